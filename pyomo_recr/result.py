@@ -1,0 +1,80 @@
+"""How a solve ended."""
+
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import Any
+
+import numpy as np
+
+from pyomo_recr.problem import Vector
+from pyomo_recr.proof import Proof
+
+
+class Status(str, Enum):
+    """Why the solve stopped. Each member equals its string."""
+
+    SOLVED = "solved"  # a checked solution; with an objective, a proved global optimum
+    INFEASIBLE = "infeasible"  # with a proof
+    UNBOUNDED = "unbounded"  # with a checked point and a ray
+    FEASIBLE = "feasible"  # a checked point whose optimality is not proved
+    TIME_LIMIT = "time_limit"
+    NODE_LIMIT = "node_limit"
+    MEMORY_LIMIT = "memory_limit"
+    INTERRUPTED = "interrupted"
+    NUMERICAL_FAILURE = "numerical_failure"
+
+    def __str__(self) -> str:
+        return self.value
+
+
+@dataclass(frozen=True, slots=True)
+class Iteration:
+    """One step of one method. `gap` is x'w, `violated` counts pairs, and `time` is seconds into the solve."""
+
+    method: str
+    gap: float
+    violated: int
+    time: float
+
+
+class History(list[Iteration]):
+    """The iterations of a solve, in order."""
+
+    def plot(self, axes: Any = None) -> Any:
+        """Draw x'w against the iteration, one colour per method, and return the Matplotlib axes."""
+        if axes is None:
+            try:
+                from matplotlib import pyplot
+            except ImportError as error:
+                raise ImportError("Plotting needs Matplotlib: install pyomo-recr with its [plot] extra.") from error
+            axes = pyplot.subplots()[1]
+        for method in dict.fromkeys(step.method for step in self):
+            gaps = [max(step.gap, 1e-16) if step.method == method else np.nan for step in self]
+            axes.semilogy(gaps, marker="o", markersize=3, label=method)
+        axes.set(xlabel="iteration", ylabel="x'w")
+        if self:
+            axes.legend()
+        return axes
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What the solver found, in the terms of the `Problem` that it was given.
+
+    `point` is None or has passed the problem's residual. `proof` is there exactly when the status is
+    INFEASIBLE, and `ray` when it is UNBOUNDED. `bound` is a proved lower bound on the objective.
+    `duals` has one entry per item: the rate at which the objective changes with that item's bound, on
+    the piece that holds the point. `stage` names the method that decided.
+    """
+
+    status: Status
+    stage: str = ""
+    message: str = ""
+    point: Vector | None = None
+    proof: Proof | None = None
+    ray: Vector | None = None
+    duals: Vector | None = None
+    bound: float = -np.inf
+    nodes: int = 0
+    time: float = 0.0
+    history: History = field(default_factory=History)
