@@ -4,7 +4,7 @@ There are n variables v and m rows. Together they are the n + m *items*: item j 
 n + i is (matrix @ v)[i]. Every condition is a bound on an item, or a choice between two such bounds.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -41,9 +41,25 @@ class Pairs:
     def __len__(self) -> int:
         return len(self.first)
 
+    @property
+    def ranged(self) -> Mask:
+        return np.isfinite(self.lower) & np.isfinite(self.upper)
+
     def take(self, which: Indices | Mask) -> "Pairs":
-        parts = self.first, self.lower, self.upper, self.second, self.sign, self.offset
-        return Pairs(*(part[which] for part in parts))  # type: ignore[arg-type]
+        return Pairs(*(getattr(self, part.name)[which] for part in fields(self)))
+
+    def join(self, other: "Pairs") -> "Pairs":
+        return Pairs(*(np.append(getattr(self, part.name), getattr(other, part.name)) for part in fields(self)))
+
+    def implied(self, size: int) -> tuple[Vector, Vector]:
+        """The bounds that the pairs put on the items, whichever side is tight."""
+        lower, upper = np.full(size, -np.inf), np.full(size, np.inf)
+        np.maximum.at(lower, self.first, self.lower)
+        np.minimum.at(upper, self.first, self.upper)
+        direction = self.sign * (np.isinf(self.upper) * 1.0 - np.isinf(self.lower))
+        np.maximum.at(lower, self.second, np.where(direction > 0, self.offset, -np.inf))
+        np.minimum.at(upper, self.second, np.where(direction < 0, self.offset, np.inf))
+        return lower, upper
 
     def sides(self, items: Vector) -> tuple[Vector, Vector]:
         """The values of a and f."""
@@ -87,6 +103,10 @@ class Choices:
         """By how much each case is missed. A choice is violated when both of its gaps are positive."""
         return self.direction * (items[self.item] - self.value)
 
+    def met(self, lower: Vector, upper: Vector) -> Mask:
+        """The cases that hold everywhere within these bounds."""
+        return np.where(self.direction > 0, upper[self.item] <= self.value, lower[self.item] >= self.value)
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -120,13 +140,8 @@ class Problem:
     @cached_property
     def relaxation(self) -> tuple[Vector, Vector]:
         """The bounds on the items that hold whichever side of each pair is tight."""
-        p, lower, upper = self.pairs, self.lower.copy(), self.upper.copy()
-        np.maximum.at(lower, p.first, p.lower)
-        np.minimum.at(upper, p.first, p.upper)
-        direction = p.sign * (np.isinf(p.upper) * 1.0 - np.isinf(p.lower))
-        np.maximum.at(lower, p.second, np.where(direction > 0, p.offset, -np.inf))
-        np.minimum.at(upper, p.second, np.where(direction < 0, p.offset, np.inf))
-        return lower, upper
+        lower, upper = self.pairs.implied(len(self.lower))
+        return np.maximum(lower, self.lower), np.minimum(upper, self.upper)
 
     @cached_property
     def choices(self) -> Choices:
@@ -144,21 +159,31 @@ class Problem:
     def items(self, v: Vector) -> Vector:
         return np.concatenate([v, self.matrix @ v])
 
-    def residual(self, v: Vector) -> float:
-        """The largest violation of a bound, row, pair or integrality, less what rounding explains.
+    def restricted(self, items: Indices, pairs: Indices) -> "Problem":
+        """The problem on some of its items, in increasing order, and on pairs among them."""
+        count, p = np.searchsorted(items, self.n), self.pairs.take(pairs)
+        columns, matrix, objective = items[:count], self.matrix, self.objective
+        if len(items) - count < self.m:
+            matrix = matrix[items[count:] - self.n]
+        if count < self.n:
+            matrix = matrix[:, columns]
+        if objective is not None:
+            hessian = None if objective.hessian is None else objective.hessian[columns][:, columns]
+            objective = Objective(objective.linear[columns], hessian if hessian is not None and hessian.nnz else None)
+        p = replace(p, first=np.searchsorted(items, p.first), second=np.searchsorted(items, p.second))
+        integers = np.flatnonzero(np.isin(columns, self.integers))
+        return Problem(matrix, self.lower[items], self.upper[items], p, integers, objective)
 
-        The point is a solution when this is at most the tolerance.
-        """
-        if not np.isfinite(v).all():
-            return np.inf
+    def violations(self, v: Vector) -> Vector:
+        """For each item, the largest violation of its bounds, pairs or integrality, less what rounding explains."""
         items, (lower, upper), choices = self.items(v), self.relaxation, self.choices
         noise = ROUNDING * np.concatenate([np.abs(v), self.magnitudes @ np.abs(v)])
+        worst = np.fmax(lower - ROUNDING * np.abs(lower) - items, items - upper - ROUNDING * np.abs(upper)) - noise
         gaps = choices.gaps(items) - noise[choices.item] - ROUNDING * np.abs(choices.value)
-        violations = (
-            lower - items - noise - ROUNDING * np.abs(lower),
-            items - upper - noise - ROUNDING * np.abs(upper),
-            np.minimum(gaps[:, 0], gaps[:, 1]),
-            np.abs(v[self.integers] - np.round(v[self.integers])),
-        )
-        worst = float(np.max([part.max(initial=0.0) for part in violations]))
-        return worst if np.isfinite(noise).all() and not np.isnan(worst) else np.inf
+        np.maximum.at(worst, choices.item[:, 0], np.minimum(gaps[:, 0], gaps[:, 1]))
+        np.maximum.at(worst, self.integers, np.abs(v[self.integers] - np.round(v[self.integers])))
+        return np.where(np.isfinite(noise) & ~np.isnan(worst), worst, np.inf)
+
+    def residual(self, v: Vector) -> float:
+        """The largest violation. The point is a solution when this is at most the tolerance."""
+        return float(self.violations(v).max(initial=0.0)) if np.isfinite(v).all() else np.inf

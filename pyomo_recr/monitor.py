@@ -1,0 +1,118 @@
+"""The clock, the history and the log of one solve, and the thread that it runs in."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+from pyomo_recr.problem import Vector
+from pyomo_recr.result import History, Iteration, Status
+
+T = TypeVar("T")
+
+GRACE = 0.3  # seconds that a solve gets to stop by itself before its caller goes on without it
+HEARTBEAT = 2.0  # seconds of silence after which the log says where the solve stands
+LINES_IN_FULL = 60  # after this many lines, the log shows one iteration a second
+HISTORY_IN_FULL = 20_000  # after this many records, the history keeps one iteration a second
+
+
+class Stop(Exception):
+    """Unwinds a solve that has reached a limit."""
+
+    def __init__(self, status: Status) -> None:
+        super().__init__(status)
+        self.status = status
+
+
+class Monitor:
+    """Methods call `record` or `check` at every step, and are unwound by `Stop` when time is up."""
+
+    def __init__(
+        self, time_limit: float | None = None, log: Callable[[str], None] | None = None, began: float | None = None
+    ) -> None:
+        self.began = time.perf_counter() if began is None else began
+        self.deadline = math.inf if time_limit is None else self.began + time_limit
+        self.history = History()
+        self.stage = "start"
+        self.nodes = 0
+        self.point: Vector | None = None  # the best checked point so far, for a solve that is cut short
+        self.incumbent, self.bound = math.inf, -math.inf
+        self.optimising = False
+        self._log, self._lines, self._spoke, self._interrupted = log, 0, -math.inf, False
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self.began
+
+    @property
+    def remaining(self) -> float:
+        return 0.0 if self._interrupted else max(0.0, self.deadline - time.perf_counter())
+
+    def check(self) -> None:
+        if self.remaining == 0:
+            raise Stop(Status.INTERRUPTED if self._interrupted else Status.TIME_LIMIT)
+
+    def record(self, method: str, gap: float, violated: int) -> None:
+        now, history = self.elapsed, self.history
+        changed, self.stage = method != self.stage, method
+        if len(history) < HISTORY_IN_FULL or now > history[-1].time + 1:
+            history.append(Iteration(method, float(gap), int(violated), now))
+        if self._log and (self._lines < LINES_IN_FULL or now > self._spoke + (0.2 if changed else 1)):
+            self._row(f"{gap:.3e}", str(violated))
+        self.check()
+
+    def say(self, line: str) -> None:
+        if self._log:
+            self._log(line)
+
+    def supervise(self, work: Callable[[], T]) -> T:
+        """Run the work in a thread of its own, and raise `Stop` soon after a limit or Ctrl-C.
+
+        The caller's thread stays free to notice both, even in the middle of a factorisation. HiGHS keeps
+        its scheduler per thread, so this also keeps us clear of the user's own use of it.
+        """
+        results: list[T] = []
+        errors: list[BaseException] = []
+        done = threading.Event()
+
+        def run() -> None:
+            try:
+                results.append(work())
+            except BaseException as error:
+                errors.append(error)
+            done.set()
+
+        try:
+            threading.Thread(target=run, name="recr").start()
+            while self.remaining > 0 and not done.wait(min(0.1, self.remaining)):
+                if self._log and self.elapsed > max(self._spoke, 0) + HEARTBEAT:
+                    self._row("", "")
+        except KeyboardInterrupt:
+            self._interrupted = True
+        except BaseException:
+            self._interrupted = True
+            raise
+        if not done.wait(GRACE):
+            self.check()
+        if errors and isinstance(errors[0], KeyboardInterrupt):
+            raise Stop(Status.INTERRUPTED)
+        if errors:
+            raise errors.pop()
+        return results[0]
+
+    def close(self) -> None:
+        """Silence the log: a step that was left running must not write to it."""
+        self._log = None
+
+    def _row(self, gap: str, violated: str) -> None:
+        layout = "{:>6}  {:<16} {:>10} {:>9} {:>9} {:>8}" + (" {:>15} {:>15} {:>9}" if self.optimising else "")
+        if not self._lines:
+            names = "step", "method", "x'w", "violated", "nodes", "seconds", "incumbent", "bound", "gap"
+            self.say(layout.format(*names))
+        self._lines, self._spoke = self._lines + 1, self.elapsed
+        spread = (self.incumbent - self.bound) / max(abs(self.incumbent), 1e-10)
+        progress = f"{self.incumbent:.8g}", f"{self.bound:.8g}", f"{spread:.2%}" if spread < 100 else "-"
+        self.say(
+            layout.format(len(self.history), self.stage, gap, violated, self.nodes, f"{self._spoke:.2f}", *progress)
+        )

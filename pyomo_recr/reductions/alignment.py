@@ -1,0 +1,111 @@
+"""Alignment: give every pair a variable and a row of its own, both with the pair's number.
+
+A pair with no variable to spare gets a new one, tied to its side by an equation.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import maximum_bipartite_matching
+
+from pyomo_recr.problem import Indices, Pairs, Problem, Vector
+from pyomo_recr.system import System
+
+
+@dataclass(frozen=True, eq=False)
+class Alignment:
+    original: Problem
+    system: System
+    items: Indices  # the item of the original that each variable of the system equals
+    position: Indices  # where each original variable went
+
+    def forward(self, v: Vector) -> Vector:
+        return self.original.items(v)[self.items]
+
+    def invert(self, y: Vector) -> Vector:
+        return y[self.position]
+
+
+def align(problem: Problem) -> Alignment:
+    n, size, p = problem.n, problem.n + problem.m, _variables_first(problem)
+    lower, upper = _side_bounds(problem)
+    owns = np.zeros(len(p), bool)
+    owns[np.unique(p.first, return_index=True)[1]] = True
+    owns &= p.first < n
+    copied = p.first[~owns]
+    paired = np.where(owns, p.first, n + np.cumsum(~owns) - 1)
+
+    is_equation = lower == upper
+    is_equation[:n] = False
+    is_inequality = (np.isfinite(lower) | np.isfinite(upper)) & ~is_equation
+    is_inequality[:n] = is_inequality[p.second] = False
+    equations, inequalities = np.flatnonzero(is_equation), np.flatnonzero(is_inequality)
+    rows = np.concatenate([p.second, copied, equations, inequalities])
+    sign = np.concatenate([p.sign, np.ones(len(rows) - len(p))])
+    offset = np.concatenate([p.offset, np.zeros(len(copied)), lower[equations], np.zeros(len(inequalities))])
+
+    if np.array_equal(rows, np.arange(n, size)):
+        K = problem.matrix
+    else:
+        K = sp.vstack([sp.eye_array(n, format="csr"), problem.matrix], format="csr")[rows]
+    if (sign < 0).any():
+        K = sp.csr_array((K.data * np.repeat(sign, np.diff(K.indptr)), K.indices, K.indptr), K.shape)
+    if len(copied):
+        K = sp.hstack([K, -sp.eye_array(len(rows), len(copied), k=-len(p), format="csr")], format="csr")
+
+    unpaired = np.ones(n + len(copied), bool)
+    unpaired[paired] = False
+    count = len(copied) + len(equations)
+    columns = np.concatenate([paired, _matched(K[len(p) : len(p) + count], np.flatnonzero(unpaired))])
+    if not np.array_equal(columns, np.arange(len(columns))):
+        K = K[:, columns]
+    items = np.concatenate([np.arange(n), copied])[columns]
+    ends = sign * (lower[rows] - offset), sign * (upper[rows] - offset)
+    row_lower, row_upper = np.minimum(*ends), np.maximum(*ends)
+    row_lower[len(p) : len(p) + count], row_upper[len(p) : len(p) + count] = -np.inf, np.inf
+    bounds = np.concatenate([lower[items], row_lower]), np.concatenate([upper[items], row_upper])
+    return Alignment(
+        problem, System(K, -sign * offset, p.lower, p.upper, count, *bounds), items, np.argsort(columns)[:n]
+    )
+
+
+def _variables_first(problem: Problem) -> Pairs:
+    """Turn a one-sided pair round where its second side is a variable and its first is a row, or is shared."""
+    p, n = problem.pairs, problem.n
+    uses = np.bincount(np.concatenate([p.first, p.second]), minlength=len(problem.lower))
+    turn = ~p.ranged & (p.second < n) & ((p.first >= n) | (uses[p.first] > uses[p.second]))
+    if not turn.any():
+        return p
+    from_below = np.isfinite(p.lower)
+    second_from_below = from_below == (p.sign > 0)
+    return Pairs(
+        np.where(turn, p.second, p.first),
+        np.where(turn, np.where(second_from_below, p.offset, -np.inf), p.lower),
+        np.where(turn, np.where(second_from_below, np.inf, p.offset), p.upper),
+        np.where(turn, p.first, p.second),
+        p.sign,
+        np.where(turn, np.where(from_below, p.lower, p.upper), p.offset),
+    )
+
+
+def _side_bounds(problem: Problem) -> tuple[Vector, Vector]:
+    """The problem's own bounds, less those that its pairs imply."""
+    lower, upper = problem.pairs.implied(len(problem.lower))
+    loose = problem.lower != problem.upper
+    return (
+        np.where(loose & (problem.lower <= lower), -np.inf, problem.lower),
+        np.where(loose & (problem.upper >= upper), np.inf, problem.upper),
+    )
+
+
+def _matched(equations: sp.csr_array, columns: Indices) -> Indices:
+    """Order the unpaired columns so that the equations have a nonzero diagonal, which sparse LU needs."""
+    block = equations[:, columns]
+    if len(columns) < block.shape[0] or block.diagonal().all():
+        return columns
+    match = maximum_bipartite_matching(block, perm_type="column")
+    spare = np.setdiff1d(np.arange(len(columns)), match)
+    missing = np.count_nonzero(match < 0)
+    match[match < 0] = spare[:missing]
+    return columns[np.concatenate([match, spare[missing:]])]

@@ -1,0 +1,103 @@
+"""Scaling: item k becomes factors[k] * item k, so the matrix becomes diag(row factors) A / diag(column factors).
+
+The factors are powers of two, so points, bounds and multipliers pass both ways without rounding.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from pyomo_recr.problem import Objective, Pairs, Problem, Vector
+from pyomo_recr.proof import HUGE, Farkas, Leaf
+
+ROOT = 4  # entries are balanced in this power mean: near enough to a logarithm, yet blind to tiny entries
+PASSES = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    original: Problem
+    problem: Problem
+    factors: Vector
+    weight: float  # the factor on the objective
+
+    def forward(self, v: Vector) -> Vector:
+        return v * self.factors[: len(v)]
+
+    def invert(self, v: Vector) -> Vector:
+        return v / self.factors[: len(v)]
+
+    def invert_leaf(self, leaf: Leaf) -> Leaf:
+        if isinstance(leaf, Farkas):
+            return Farkas(leaf.rows, leaf.weights * self.factors[self.problem.n + leaf.rows])
+        return leaf
+
+
+def scale(problem: Problem, last: Scaling | None = None) -> Scaling:
+    """Scale the problem, with the factors of the last one if it had the same matrix."""
+    n, p, A = problem.n, problem.pairs, problem.matrix
+    if last and last.original.matrix is A and (last.factors[problem.integers] == 1).all():
+        factors, matrix = last.factors, last.problem.matrix
+    else:
+        factors = _factors(problem)
+        matrix = _rescaled(A, factors[n:], 1 / factors[:n])
+    first, second = factors[p.first], factors[p.second]
+    pairs = Pairs(p.first, p.lower * first, p.upper * first, p.second, p.sign, p.offset * second)
+    objective, weight = _objective(problem.objective, 1 / factors[:n])
+    scaled = Problem(matrix, problem.lower * factors, problem.upper * factors, pairs, problem.integers, objective)
+    return Scaling(problem, scaled, factors, weight)
+
+
+def _factors(problem: Problem) -> Vector:
+    """Balance the entries by Sinkhorn's iteration, give each row unit length, and bring the bounds near 1.
+
+    The balance is unique, so a model's units hardly matter. An item's bound counts as one more entry.
+    """
+    n, A = problem.n, problem.matrix
+    sizes = np.abs(problem.relaxation)
+    sizes = np.where((sizes > 1e-13) & (sizes < HUGE), sizes, np.inf).min(axis=0)
+    anchored = np.isfinite(sizes)
+    roots = sp.csr_array((np.sqrt(np.sqrt(problem.magnitudes.data)), A.indices, A.indptr), A.shape)
+    transposed = roots.T
+    counts = np.concatenate([np.bincount(A.indices, minlength=n), np.diff(A.indptr)]) + anchored
+    anchors = np.where(anchored, sizes, 0.0) ** (1 / ROOT)
+    anchors[:n] = np.divide(1, anchors[:n], out=np.zeros(n), where=anchored[:n])
+    anchors[counts == 0], counts = 1.0, np.maximum(counts, 1)
+    columns = np.ones(n)
+    for _ in range(PASSES):
+        rows = counts[n:] / (roots @ columns + anchors[n:])
+        before, columns = columns, counts[:n] / (transposed @ rows + anchors[:n])
+        if np.abs(columns / before - 1).max(initial=0) < 0.01:
+            break
+    squares = sp.csr_array((np.minimum(problem.magnitudes.data, 1e100) ** 2, A.indices, A.indptr), A.shape)
+
+    def with_unit_rows(columns: Vector) -> Vector:
+        lengths = np.sqrt(squares @ columns**2)
+        return np.concatenate([1 / columns, np.divide(1, lengths, out=np.ones(len(lengths)), where=lengths > 0)])
+
+    columns = np.clip(columns**ROOT, 1e-30, 1e30)
+    if anchored.any():
+        columns = columns * np.median((sizes * with_unit_rows(columns))[anchored])
+    columns[problem.integers] = 1
+    return np.exp2(np.clip(np.round(np.log2(with_unit_rows(columns))), -200, 200))
+
+
+def _rescaled(matrix: sp.csr_array, rows: Vector, columns: Vector) -> sp.csr_array:
+    data = np.repeat(rows, np.diff(matrix.indptr))
+    data *= matrix.data
+    data *= columns[matrix.indices]
+    return sp.csr_array((data, matrix.indices, matrix.indptr), matrix.shape)
+
+
+def _objective(objective: Objective | None, columns: Vector) -> tuple[Objective | None, float]:
+    if objective is None:
+        return None, 1.0
+    linear = objective.linear * columns
+    hessian = None if objective.hessian is None else _rescaled(objective.hessian, columns, columns)
+    sizes = np.abs(linear) if hessian is None else np.maximum(np.abs(linear), abs(hessian).max(axis=1).toarray())
+    typical = np.median(sizes[sizes > 0]) if sizes.any() else 1.0
+    weight = float(np.exp2(-np.round(np.log2(max(typical, 1e-9 * sizes.max(initial=0))))))
+    return Objective(
+        linear * weight, None if hessian is None else hessian * weight, objective.constant * weight
+    ), weight
