@@ -13,6 +13,7 @@ from pyomo_recr.proof import HUGE, Farkas, Leaf
 
 ROOT = 4  # entries are balanced in this power mean: near enough to a logarithm, yet blind to tiny entries
 PASSES = 30
+ANCHOR = 0.1  # the weight of a bound, beside that of an entry
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,10 +61,10 @@ def _factors(problem: Problem) -> Vector:
     anchored = np.isfinite(sizes)
     roots = sp.csr_array((np.sqrt(np.sqrt(problem.magnitudes.data)), A.indices, A.indptr), A.shape)
     transposed = roots.T
-    counts = np.concatenate([np.bincount(A.indices, minlength=n), np.diff(A.indptr)]) + anchored
+    counts = np.concatenate([np.bincount(A.indices, minlength=n), np.diff(A.indptr)]) + ANCHOR * anchored
     anchors = np.where(anchored, sizes, 0.0) ** (1 / ROOT)
     anchors[:n] = np.divide(1, anchors[:n], out=np.zeros(n), where=anchored[:n])
-    anchors[counts == 0], counts = 1.0, np.maximum(counts, 1)
+    anchors, counts = np.where(counts == 0, 1.0, ANCHOR * anchors), np.where(counts == 0, 1.0, counts)
     columns = np.ones(n)
     for _ in range(PASSES):
         rows = counts[n:] / (roots @ columns + anchors[n:])

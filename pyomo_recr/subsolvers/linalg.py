@@ -1,0 +1,95 @@
+"""Linear systems: LAPACK for arrays, SuperLU for sparse matrices. Singular systems get a nearby answer."""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.linalg import lapack
+from scipy.sparse.linalg import splu
+
+from pyomo_recr.problem import Indices, Vector
+from pyomo_recr.system import Matrix, is_dense
+
+Solve = Callable[[Vector], Vector]
+
+DENSE_SHIFT, SPARSE_SHIFT = 1e-11, 1e-9  # added to the diagonal of a scaled matrix; refinement takes it out again
+
+
+def submatrix(matrix: Matrix, rows: Indices, columns: Indices) -> Matrix:
+    if isinstance(matrix, np.ndarray):
+        return matrix.take(rows, axis=0).take(columns, axis=1)
+    part = matrix[rows][:, columns]
+    return part.toarray() if is_dense(part) else part
+
+
+def factor(matrix: Matrix, diagonal: Vector | float = 0.0) -> Solve:
+    """Solve (matrix + diag(diagonal)) x = b; in the least-squares sense if the matrix is not square."""
+    rows, columns = matrix.shape
+    if not rows or not columns:
+        return lambda b: np.zeros(columns)
+    if rows != columns:
+        return _refined(_least_squares(matrix), lambda x: matrix @ x)
+    if isinstance(matrix, np.ndarray):
+        shifted = matrix.copy()
+        shifted.flat[:: rows + 1] += diagonal + DENSE_SHIFT
+        lu, pivots, _ = lapack.dgetrf(shifted.T, overwrite_a=True)
+        return _refined(lambda b: lapack.dgetrs(lu, pivots, b, trans=1)[0], lambda x: matrix @ x + diagonal * x)
+    shifted = matrix + sp.diags_array(np.full(rows, SPARSE_SHIFT) + diagonal)
+    return _refined(_sparse_lu(shifted.tocsr()), lambda x: matrix @ x + diagonal * x)
+
+
+def _sparse_lu(matrix: sp.csr_array) -> Solve:
+    """Pivot on the diagonal, which keeps the fill least, and pivot for stability only if that goes wrong."""
+    size = matrix.shape[0]
+    probe = matrix @ np.cos(np.arange(size))
+    longest = max(np.diff(matrix.indptr).max(), np.bincount(matrix.indices, minlength=1).max())
+    ordering = "MMD_AT_PLUS_A" if longest < 2000 else "COLAMD"  # minimum degree is quadratic in a dense row
+    for attempt in ({"permc_spec": ordering, "diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}, {}):
+        try:
+            lu = splu(matrix.T, relax=4, panel_size=8, **attempt)
+        except RuntimeError:
+            continue
+        if not attempt or (np.abs(matrix @ lu.solve(probe, "T") - probe) < 1e-4 * (1 + np.abs(probe))).all():
+            return lambda b: lu.solve(b, "T")  # noqa: B023
+    return lambda b: np.full(size, np.nan)
+
+
+def _least_squares(matrix: Matrix) -> Solve:
+    rows, columns = matrix.shape
+    if isinstance(matrix, np.ndarray):
+        if rows < columns:
+            solve = cholesky(matrix @ matrix.T, DENSE_SHIFT)
+            return lambda b: matrix.T @ solve(b)
+        solve = cholesky(matrix.T @ matrix, DENSE_SHIFT)
+        return lambda b: solve(matrix.T @ b)
+    solve = saddle(matrix, np.full(rows, SPARSE_SHIFT))
+    return lambda b: matrix.T @ solve(b)
+
+
+def cholesky(gram: Vector, diagonal: Vector | float) -> Solve:
+    """Solve (gram + diag(diagonal)) x = b, overwriting `gram`."""
+    gram.flat[:: len(gram) + 1] += diagonal
+    lower = lapack.dpotrf(gram.T, lower=True, overwrite_a=True, clean=False)[0]
+    return lambda b: lapack.dpotrs(lower, b, lower=True)[0]
+
+
+def saddle(matrix: sp.csr_array, diagonal: Vector) -> Solve:
+    """Solve (matrix @ matrix.T + diag(diagonal)) x = b without forming the product, which may be dense."""
+    columns = matrix.shape[1]
+    solve = _sparse_lu(sp.block_array([[-sp.eye_array(columns), matrix.T], [matrix, sp.diags_array(diagonal)]]).tocsr())
+    return lambda b: solve(np.concatenate([np.zeros(columns), b]))[columns:]
+
+
+def _refined(solve: Solve, multiply: Solve) -> Solve:
+    def refined(b: Vector) -> Vector:
+        x, size = solve(b), np.abs(b).max()
+        goal = 1e-14 * size
+        for _ in range(4):
+            error = b - multiply(x)
+            before, size = size, np.abs(error).max()
+            if not goal < size < before / 2:
+                break
+            x += solve(error)
+        return x
+
+    return refined

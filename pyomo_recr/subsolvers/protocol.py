@@ -1,0 +1,47 @@
+"""What the methods and the search ask of a linear or convex quadratic solver."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Protocol
+
+import scipy.sparse as sp
+
+from pyomo_recr.monitor import Monitor
+from pyomo_recr.problem import Vector
+
+
+class State(Enum):
+    OPTIMAL = auto()
+    INFEASIBLE = auto()
+    UNBOUNDED = auto()
+    UNKNOWN = auto()
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """A sub-solver's claim. Nothing is pruned or reported on it before it has been checked.
+
+    `duals` has one entry per row, positive at a lower bound and negative at an upper one: the optimal
+    multipliers, or a Farkas ray if the state is INFEASIBLE. `ray` is a direction of unbounded descent.
+    Any of the three may be missing, except the point of an OPTIMAL answer.
+    """
+
+    state: State
+    point: Vector | None = None
+    duals: Vector | None = None
+    ray: Vector | None = None
+
+
+class SubSolver(Protocol):
+    """Built once for a matrix and a Hessian, then solved for many costs and bounds, each from the last."""
+
+    def solve(self, cost: Vector, lower: Vector, upper: Vector, monitor: Monitor) -> Answer:
+        """Minimise cost @ v + v @ hessian @ v / 2 subject to lower <= (v, matrix @ v) <= upper.
+
+        Keeps no reference to the three arrays, and ends as UNKNOWN when the monitor's time is up.
+        """
+
+
+Factory = Callable[[sp.csr_array, sp.csr_array | None], SubSolver]
+"""Builds a sub-solver from its matrix and its positive semidefinite Hessian, or None."""
