@@ -1,0 +1,70 @@
+"""Finds a document's statement in a problem, by name."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from pyomo_recr.certificates.conflict import ENDS, Names, implied_bounds
+from pyomo_recr.certificates.text import quote
+from pyomo_recr.certificates.verifier import Record
+from pyomo_recr.problem import Problem
+
+
+def difference(document: Record, problem: Problem, names: Names) -> str | None:
+    """The first thing that the document states and the problem does not, in words; None if there is none."""
+    n, variables, pairs = problem.n, document["variables"], problem.pairs
+    own = {"lower": problem.lower, "upper": problem.upper}
+    by_name = {names.variable(j): j for j in range(n)}
+    place = np.array([by_name.get(variable["name"], -1) for variable in variables], int)
+    pair_names = [names.pair(k) for k in range(len(pairs))]
+    pairs_named, rows_named = _positions(pair_names), _positions([names.row(i) for i in range(problem.m)])
+
+    def same(stated: int, item: int) -> bool:
+        """Whether an item of the document and an item of the problem are the same function of the variables."""
+        if stated < len(variables):
+            return bool(place[stated] == item) and item >= 0
+        if item < n:
+            return False
+        row, span = document["rows"][stated - len(variables)], slice(*problem.matrix.indptr[item - n : item - n + 2])
+        columns = place[row["columns"]]
+        order = np.argsort(columns)
+        return np.array_equal(columns[order], problem.matrix.indices[span]) and np.array_equal(
+            np.array(row["coefficients"])[order], problem.matrix.data[span]
+        )
+
+    for pair in document["pairs"]:
+        numbers = pair.get("lower", -np.inf), pair.get("upper", np.inf), pair["sign"], pair["offset"]
+        if not any(
+            numbers == (pairs.lower[k], pairs.upper[k], pairs.sign[k], pairs.offset[k])
+            and same(pair["first"], pairs.first[k])
+            and same(pair["second"], pairs.second[k])
+            for k in pairs_named[pair["name"]]
+        ):
+            return f"the pair {quote(pair['name'])} has changed or is gone"
+
+    for stated, row in enumerate(document["rows"], len(variables)):
+        ends = [end for end in ENDS if end in row]
+        if ends and not any(
+            all(own[end][n + i] == row[end] for end in ends) and same(stated, n + i) for i in rows_named[row["name"]]
+        ):
+            return f"the constraint {quote(row['name'])} has changed or is gone"
+
+    bounds = zip(*(part.tolist() for part in implied_bounds(problem)), strict=True)
+    implied = {(ENDS[end], item, value, pair_names[k]) for end, item, value, k in bounds}
+    integers = set(problem.integers.tolist())
+    for variable, j in zip(variables, place.tolist(), strict=True):
+        name = quote(variable["name"])
+        if variable.get("integer") and j not in integers:
+            return f"{name} is no longer an integer variable"
+        for end in (end for end in ENDS if end in variable):
+            setter = variable.get(f"{end}_pair")
+            if j < 0 or (own[end][j] != variable[end] and (end, j, variable[end], setter) not in implied):
+                return f"the {end} bound of {name} has changed or is gone"
+    return None
+
+
+def _positions(names: list[str]) -> dict[str, list[int]]:
+    positions = defaultdict(list)
+    for position, name in enumerate(names):
+        positions[name].append(position)
+    return positions
