@@ -1,0 +1,233 @@
+"""Reads one constraint, side of a pair or objective as  lower <= constant + coefficients @ variables <= upper.
+
+A Pyomo expression never changes, but its mutable Params, named Expressions and fixed variables do. So terms
+with plain numbers are read once, and only the others are evaluated again when one of those changes.
+"""
+
+from math import inf
+from typing import Any
+
+import numpy as np
+from pyomo.common.numeric_types import native_numeric_types, native_types
+from pyomo.core import Param, value
+from pyomo.core.expr import (
+    DivisionExpression,
+    EqualityExpression,
+    ExternalFunctionExpression,
+    InequalityExpression,
+    LinearExpression,
+    MonomialTermExpression,
+    NegationExpression,
+    ProductExpression,
+    RangedExpression,
+    SumExpression,
+)
+from pyomo.repn.linear import LinearRepnVisitor
+from pyomo.repn.quadratic import QuadraticRepnVisitor
+from pyomo.repn.util import InvalidNumber
+
+FREE, INEQUALITY, RANGE, EQUATION, TRUE, FALSE = range(6)
+"""How an expression was written. TRUE and FALSE are comparisons of numbers, which Python has evaluated."""
+
+Terms = list[tuple[float, Any]]
+
+
+class Unreadable(Exception):
+    """Its text completes a sentence that begins with the component's name."""
+
+
+class Visitors:
+    """Pyomo's expression walkers. They remember named Expressions, so they serve for one reading only."""
+
+    def __init__(self) -> None:
+        self.var_map: dict[int, Any] = {}
+        self._made: dict[bool, Any] = {}
+
+    def add(self, variable: Any) -> None:
+        self.var_map[id(variable)] = variable
+
+    def walk(self, expression: Any, quadratic: bool) -> Any:
+        if quadratic not in self._made:
+            self._made[quadratic] = (QuadraticRepnVisitor if quadratic else LinearRepnVisitor)({}, var_recorder=self)
+        return self._made[quadratic].walk_expression(expression)
+
+
+class Form:
+    """The terms of one expression. A variable may occur several times, and fixed ones are among them.
+
+    If `mutable` is not None, the last of the coefficients and the three numbers are set by `evaluate`.
+    """
+
+    __slots__ = ("coefficients", "constant", "kind", "lower", "mutable", "source", "upper", "variables")
+
+    def __init__(self, source: Any, is_objective: bool = False) -> None:
+        self.source = source
+        self.variables: list[Any] = []
+        self.coefficients: list[float] = []
+        self.constant = 0.0
+        self.mutable: Mutable | None = None
+        self.kind, self.lower, body, self.upper = _split(source)
+        rest = self._collect(body)
+        if rest or type(self.lower) not in native_numeric_types or type(self.upper) not in native_numeric_types:
+            self.mutable = Mutable(self, rest, is_objective)
+
+    def _collect(self, terms: Terms) -> Terms:
+        """Take the terms that are a number, or a number times a variable. Return the others."""
+        variables, coefficients, numbers = self.variables, self.coefficients, native_numeric_types
+        rest = []
+        while terms:
+            weight, node = terms.pop()
+            start = len(coefficients)
+            for term in node.args if type(node) is LinearExpression or type(node) is SumExpression else (node,):
+                if type(term) is MonomialTermExpression:
+                    coefficient, variable = term.args
+                    if type(coefficient) in numbers:
+                        coefficients.append(coefficient)
+                        variables.append(variable)
+                    else:
+                        rest.append((weight, term))
+                elif type(term) in numbers:
+                    self.constant += weight * float(term)
+                elif term.is_variable_type():
+                    coefficients.append(1.0)
+                    variables.append(term)
+                elif (multiple := _multiple(term)) is not None:
+                    terms.append((weight * multiple[0], multiple[1]))
+                else:
+                    rest.append((weight, term))
+            if weight != 1.0:
+                coefficients[start:] = [weight * float(coefficient) for coefficient in coefficients[start:]]
+        return rest
+
+
+class Mutable:
+    """The part of a form that can change, and what it depends on."""
+
+    def __init__(self, form: Form, rest: Terms, is_objective: bool) -> None:
+        self.is_objective, self.constant, self.bounds = is_objective, form.constant, (form.lower, form.upper)
+        self.start = len(form.variables)
+        self.products: dict[tuple[int, int], float] = {}  # an objective's quadratic terms, by the variables' ids
+        self.offsets: Terms = []
+        self.factors: Terms = []
+        others = []
+        for weight, term in rest:
+            if type(term) is MonomialTermExpression:
+                self.factors.append((weight, term.args[0]))
+                form.variables.append(term.args[1])
+            elif term.is_potentially_variable():
+                others.append(term if weight == 1.0 else ProductExpression((weight, term)))
+            else:
+                self.offsets.append((weight, term))
+        self.general = SumExpression(others) if others else None
+        self.parameters: list[Any] = []
+        self.named: list[Any] = []
+        self.variables: list[Any] = []
+        self.volatile = False  # it depends on something whose changes cannot be seen
+        self._find_leaves([*self.bounds, *(term for _, term in self.offsets + self.factors), *others])
+        self.leaves = list(map(id, self.parameters + self.named + self.variables))
+        form.variables += self.variables
+
+    def _find_leaves(self, nodes: list[Any]) -> None:
+        seen = set()
+        for node in nodes:  # grows as it goes
+            if type(node) in native_types or id(node) in seen:
+                continue
+            seen.add(id(node))
+            if node.is_expression_type():
+                nodes += node.args
+                if node.is_named_expression_type():
+                    self.named.append(node)
+                    if node.args[0] is None:
+                        raise Unreadable(f"uses the Expression '{node.name}', which has no value. Give it one.")
+                self.volatile |= isinstance(node, ExternalFunctionExpression)
+            elif node.is_indexed():
+                self.volatile = True
+            elif node.is_variable_type():
+                self.variables.append(node)
+            elif node.is_parameter_type() and hasattr(node, "_value"):
+                self.parameters.append(node)
+
+    def evaluate(self, form: Form, visitors: Visitors) -> None:
+        for parameter in self.parameters:
+            if parameter._value is Param.NoValue:
+                raise Unreadable(f"uses the Param '{parameter.name}', which has no value. Give it one.")
+        for variable in self.variables:
+            if variable._fixed and variable._value is None:
+                raise Unreadable(f"uses '{variable.name}', which is fixed but has no value. Give it one, or unfix it.")
+        form.lower, form.upper = _bound(self.bounds[0]), _bound(self.bounds[1])
+        form.constant, linear = self.constant, {}
+        for weight, term in self.offsets:
+            form.constant += weight * float(term())
+        if self.general is not None:
+            terms = visitors.walk(self.general, self.is_objective)
+            if terms.nonlinear is not None:
+                allowed = "linear or quadratic" if self.is_objective else "linear"
+                raise Unreadable(
+                    f"has the nonlinear term {_shortened(terms.nonlinear)}. "
+                    f"It must be {allowed}: rewrite the term, or fix variables in it."
+                )
+            form.constant += _number(terms.constant)
+            linear = terms.linear
+            self.products = {ids: _number(a) for ids, a in (getattr(terms, "quadratic", None) or {}).items()}
+        form.coefficients[self.start :] = [weight * float(factor()) for weight, factor in self.factors] + [
+            _number(linear.get(id(variable), 0.0)) for variable in self.variables
+        ]
+
+
+def _split(source: Any) -> tuple[int, Any, Terms, Any]:
+    """The kind, lower bound, body and upper bound. The body is Pyomo's, on which the sign of a dual depends."""
+    if isinstance(source, (InequalityExpression, EqualityExpression)):
+        kind = EQUATION if type(source) is EqualityExpression else INEQUALITY
+        if kind == INEQUALITY and source.strict:
+            raise Unreadable("has a strict inequality. Write <= or >=.")
+        left, right = source.args
+        if type(right) in native_types or not right.is_potentially_variable():
+            return kind, right if kind == EQUATION else -inf, [(1.0, left)], right
+        if type(left) in native_types or not left.is_potentially_variable():
+            return kind, left, [(1.0, right)], left if kind == EQUATION else inf
+        return kind, 0.0 if kind == EQUATION else -inf, [(-1.0, right), (1.0, left)], 0.0
+    if isinstance(source, RangedExpression):
+        if any(source.strict):
+            raise Unreadable("has a strict inequality. Write <= or >=.")
+        lower, body, upper = source.args
+        return RANGE, -inf if lower is None else lower, [(1.0, body)], inf if upper is None else upper
+    if isinstance(source, (bool, np.bool_)):
+        return (TRUE, -inf, [], inf) if source else (FALSE, 1.0, [], inf)
+    if isinstance(source, (int, float, np.integer, np.floating)):
+        return FREE, -inf, [(1.0, float(source))], inf
+    if hasattr(source, "is_numeric_type") and source.is_numeric_type():
+        return FREE, -inf, [(1.0, source)], inf
+    raise Unreadable(f"holds {_shortened(source)}. Write a linear expression, inequality or equation there.")
+
+
+def _multiple(term: Any) -> tuple[float, Any] | None:
+    """The term as a number times an expression, if it is written so."""
+    kind = type(term)
+    if kind is LinearExpression or kind is SumExpression:
+        return 1.0, term
+    if kind is NegationExpression:
+        return -1.0, term.args[0]
+    if kind is ProductExpression or kind is DivisionExpression:
+        left, right = term.args
+        if type(right) in native_numeric_types:
+            return (float(right) if kind is ProductExpression else 1.0 / float(right)), left
+        if type(left) in native_numeric_types and kind is ProductExpression:
+            return float(left), right
+    return None
+
+
+def _bound(bound: Any) -> float:
+    if type(bound) in native_numeric_types:
+        return float(bound)
+    if bound.is_potentially_variable() and not bound.is_fixed():
+        raise Unreadable(f"has a range with the variable bound {_shortened(bound)}. Write it as two inequalities.")
+    return float(value(bound))
+
+
+def _number(number: Any) -> float:
+    return np.nan if type(number) is InvalidNumber else float(number)
+
+
+def _shortened(expression: Any) -> str:
+    text = str(expression)
+    return f"'{text}'" if len(text) <= 80 else f"'{text[:77]}...'"

@@ -1,0 +1,73 @@
+"""Every solution of a model, one for each piece of its solution set."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from math import inf
+from numbers import Integral
+from time import perf_counter
+from typing import Any
+
+from pyomo.common.collections import ComponentMap
+
+from pyomo_recr.errors import OptionError
+from pyomo_recr.options import Options
+from pyomo_recr.plugin.compiled import refuse_objective
+from pyomo_recr.plugin.reader import Reader
+from pyomo_recr.plugin.table import OutOfTime
+from pyomo_recr.result import Status
+
+
+class Solution(ComponentMap):
+    """Maps variables to values. It is `isolated` unless other solutions lie arbitrarily close to it."""
+
+    __slots__ = ("isolated",)
+    isolated: bool
+
+
+class Solutions:
+    """An iterator that searches only as far as it is read. Afterwards, `complete` says whether that was all,
+    and `status` why it ended.
+    """
+
+    def __init__(self, model: Any, options: Options, limit: int | None) -> None:
+        from pyomo_recr.search.pieces import Pieces
+
+        began, seconds = perf_counter(), options.time_limit
+        self._pieces: Pieces | None = None
+        self._points: Iterator[Any] = iter(())
+        try:
+            self._reading = Reader().read(model, inf if seconds is None else began + seconds)
+        except OutOfTime:
+            return
+        refuse_objective(self._reading, "Deactivate it to list the solutions, or solve the model for the best one.")
+        if seconds is not None:
+            options = replace(options, time_limit=max(0.0, seconds - (perf_counter() - began)))
+        self._pieces = Pieces(self._reading.problem, options, limit)
+        self._points = iter(self._pieces)
+
+    @property
+    def complete(self) -> bool:
+        return self._pieces is not None and self._pieces.complete
+
+    @property
+    def status(self) -> Status:
+        return Status.TIME_LIMIT if self._pieces is None else self._pieces.status
+
+    def __iter__(self) -> "Solutions":
+        return self
+
+    def __next__(self) -> Solution:
+        point, isolated = next(self._points)
+        solution = Solution(self._reading.values(point).items())
+        solution.isolated = bool(isolated)
+        return solution
+
+
+def all_solutions(
+    model: Any, *, limit: int | None = None, time_limit: float | None = None, options: Mapping[str, Any] | None = None
+) -> Solutions:
+    """The distinct solutions of the model as it stands now, at most `limit` of them. The model is not changed."""
+    if limit is not None and (not isinstance(limit, Integral) or isinstance(limit, bool) or limit < 0):
+        raise OptionError(f"The limit must be a whole number, 0 or more, not {limit!r}.")
+    timed = {} if time_limit is None else {"time_limit": time_limit}
+    return Solutions(model, Options.read({**(options or {}), **timed}), limit)
