@@ -1,0 +1,1 @@
+"""Problem families, peers and measurements. Run `python -m benchmarks --help` in a checkout."""
