@@ -1,0 +1,76 @@
+"""From the options `lo_solver` and `qo_solver` to factories of sub-solvers."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from pyomo_recr.errors import OptionError
+from pyomo_recr.monitor import Monitor
+from pyomo_recr.options import suggest
+from pyomo_recr.subsolvers.highs import Highs
+from pyomo_recr.subsolvers.piqp import Piqp
+from pyomo_recr.subsolvers.protocol import Factory
+
+NAMES = ["highspy", "piqp", "ipopt"]
+EXAMPLES = ["highs", "scip_persistent", "gurobi_persistent", "xpress_persistent", "cplex_persistent"]
+
+
+def lo_factory(choice: Any) -> Factory:
+    return _factory("lo_solver", choice, quadratic=False)
+
+
+def qo_factory(choice: Any) -> Factory:
+    return _factory("qo_solver", choice, quadratic=True)
+
+
+def _factory(option: str, choice: Any, quadratic: bool) -> Factory:
+    if isinstance(choice, str) and choice in NAMES:
+        return _ipopt(option) if choice == "ipopt" else Highs if choice == "highspy" else Piqp
+    if callable(choice) and not hasattr(choice, "available"):
+        return choice
+    return _pyomo(option, choice, quadratic)
+
+
+def _ipopt(option: str) -> Factory:
+    try:
+        from pyomo_recr.subsolvers.ipopt import Ipopt
+    except ImportError as error:
+        raise OptionError(
+            f"Option {option!r}: 'ipopt' needs cyipopt ({error}). Install Ipopt, then pyomo-recr[ipopt]."
+        ) from error
+    return Ipopt
+
+
+def _pyomo(option: str, choice: Any, quadratic: bool) -> Factory:
+    import pyomo.environ as pyo
+
+    from pyomo_recr.subsolvers.persistent import Persistent, interface_of
+
+    if isinstance(choice, str) and choice not in pyo.SolverFactory:
+        advice = suggest(choice, NAMES + EXAMPLES)
+        raise OptionError(
+            f"Option {option!r}: unknown solver {choice!r}. {advice} Any persistent Pyomo solver will do."
+        )
+    solver = pyo.SolverFactory(choice) if isinstance(choice, str) else choice
+    name = repr(choice) if isinstance(choice, str | type) else f"the {type(choice).__name__} object"
+    try:
+        interface_of(solver)
+    except TypeError:
+        raise OptionError(
+            f"Option {option!r}: {name} is not a persistent Pyomo solver. "
+            f"Give one by name or as an instance, or choose from: {', '.join(NAMES + EXAMPLES)}."
+        ) from None
+
+    # Only a trial tells whether the solver is installed and licensed, and takes its options and this kind of problem.
+    factory, one = partial(Persistent, solver), sp.eye_array(1, format="csr")
+    try:
+        factory(one, one if quadratic else None).solve(np.ones(1), np.zeros(2), np.ones(2), Monitor())
+    except Exception as error:
+        kind, default = ("quadratic", "piqp") if quadratic else ("linear", "highspy")
+        raise OptionError(
+            f"Option {option!r}: {name} is not available, or cannot solve a {kind} problem "
+            f"({type(error).__name__}: {error}). Check its installation and options, or use {default!r}."
+        ) from error
+    return factory

@@ -1,0 +1,120 @@
+"""PIQP, a proximal interior-point method for convex quadratic problems."""
+
+import math
+import time
+from typing import Any
+
+import numpy as np
+import piqp
+import scipy.sparse as sp
+
+from pyomo_recr.monitor import Monitor
+from pyomo_recr.problem import Mask, Vector
+from pyomo_recr.subsolvers.protocol import Answer, State
+from pyomo_recr.subsolvers.trivial import trivial_answer
+from pyomo_recr.system import Matrix, is_dense
+
+ITERATIONS = 150
+SMALL = 100_000  # entries of a dense KKT matrix up to which all those iterations take well under a second
+TOLERANCE = 1e-10
+ACCEPTABLE = 1e-7  # for a solve that runs out of iterations before it reaches TOLERANCE
+
+
+class Piqp:
+    """PIQP fixes at set-up which rows are equations and which bounds are finite, and needs an interior.
+
+    So fixed variables and free rows are left out. New values on the same pattern of bounds go through
+    `update`; a new pattern is set up afresh, at about the cost of one iteration.
+    """
+
+    def __init__(self, matrix: sp.csr_array, hessian: sp.csr_array | None) -> None:
+        m, n = matrix.shape
+        hessian = sp.csr_array((n, n)) if hessian is None else hessian
+        self._dense = is_dense(sp.vstack([hessian, matrix], format="csr"))
+        self._matrix: Matrix = matrix.toarray() if self._dense else matrix
+        self._hessian: Matrix = hessian.toarray() if self._dense else hessian
+        self._small = (n + m) ** 2 <= SMALL
+        self._solver: Any = None
+        self._pattern = b""
+        self._pace: float | None = None  # seconds per iteration
+
+    def solve(self, cost: Vector, lower: Vector, upper: Vector, monitor: Monitor) -> Answer:
+        if answer := trivial_answer(self._matrix, lower, upper, monitor):
+            return answer
+        n, equal, below, above = len(cost), lower == upper, lower > -np.inf, upper < np.inf
+        moving, equations, ranges = ~equal[:n], equal[n:], ((below | above) & ~equal)[n:]
+        point = np.where(moving, 0.0, lower[:n])
+        held = self._matrix @ point
+        row_lower, row_upper = lower[n:] - held, upper[n:] - held
+        vectors = {
+            "c": (cost + self._hessian @ point)[moving],
+            "b": row_lower[equations],
+            "h_l": row_lower[ranges],
+            "h_u": row_upper[ranges],
+            "x_l": lower[:n][moving],
+            "x_u": upper[:n][moving],
+        }
+        pattern = equal.tobytes() + below.tobytes() + above.tobytes()
+        if pattern == self._pattern:
+            self._solver.update(**vectors)
+        else:
+            self._set_up(moving, equations, ranges, vectors)
+            self._pattern = pattern
+
+        state, result = self._run(monitor), self._solver.result
+        if state is State.UNKNOWN:
+            return Answer(state)
+        point[moving] = result.x
+        duals = np.zeros(len(held))
+        duals[equations], duals[ranges] = -result.y, result.z_l - result.z_u
+        if state is State.OPTIMAL:
+            return Answer(state, np.clip(point, lower[:n], upper[:n]), duals)
+        # The iterates diverge along the ray.
+        if state is State.INFEASIBLE:
+            return Answer(state, duals=_normalised(duals))
+        return Answer(state, ray=_normalised(point * moving))
+
+    def _set_up(self, moving: Mask, equations: Mask, ranges: Mask, vectors: dict[str, Vector]) -> None:
+        def part(matrix: Matrix, rows: Mask) -> Any:
+            block = matrix[rows][:, moving]
+            return np.asfortranarray(block) if self._dense else sp.csc_matrix(block)
+
+        self._solver = piqp.DenseSolver() if self._dense else piqp.SparseSolver()
+        settings = self._solver.settings
+        settings.eps_abs = settings.eps_duality_gap_abs = TOLERANCE
+        settings.eps_rel = settings.eps_duality_gap_rel = TOLERANCE / 10
+        P, A, G = part(self._hessian, moving), part(self._matrix, equations), part(self._matrix, ranges)
+        self._solver.setup(P=P, A=A, G=G, **vectors)
+
+    def _run(self, monitor: Monitor) -> State:
+        """PIQP has no clock and holds the GIL, so it gets only the iterations that fit in the time left."""
+        iterations = ITERATIONS
+        if not self._small and monitor.remaining < math.inf:
+            pace = self._pace or self._iterate(1)
+            iterations = int(min(ITERATIONS, monitor.remaining / pace - 1))
+            if iterations < 1:
+                return State.UNKNOWN
+        self._iterate(iterations)
+        return _state(self._solver.result.info)
+
+    def _iterate(self, iterations: int) -> float:
+        self._solver.settings.max_iter = iterations
+        began = time.perf_counter()
+        self._solver.solve()
+        self._pace = (time.perf_counter() - began) / (self._solver.result.info.iter + 1)  # the start costs one more
+        return float(self._pace)
+
+
+def _state(info: Any) -> State:
+    if info.status == piqp.PIQP_PRIMAL_INFEASIBLE:
+        return State.INFEASIBLE
+    if info.status == piqp.PIQP_DUAL_INFEASIBLE:
+        return State.UNBOUNDED
+    errors = info.primal_res, info.dual_res, info.duality_gap / (1 + abs(info.primal_obj))
+    solved = info.status == piqp.PIQP_SOLVED or all(error <= ACCEPTABLE for error in errors)
+    return State.OPTIMAL if solved else State.UNKNOWN
+
+
+def _normalised(ray: Vector) -> Vector | None:
+    size = np.abs(ray).max(initial=0.0)
+    return ray / size if 0 < size < np.inf else None
