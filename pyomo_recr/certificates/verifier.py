@@ -5,6 +5,7 @@ docs/certificate-format.md defines the file. `check` and what it calls decide wh
 """
 
 import json
+import os
 import re
 import sys
 from collections import defaultdict
@@ -235,11 +236,11 @@ def read(path: str, limits: bool = True) -> Record:
         need(len(record := dict(items)) == len(items), "an object has the same key twice")
         return record
 
-    data = bytearray()
+    data, size = bytearray(), os.path.getsize(path)  # A pipe's size is known only as it is read.
     with open(path, "rb") as file:
         while chunk := file.read(2**20):
             data += chunk
-            need(len(data) <= MAX_BYTES or not limits, f"the file is past the limit of {MAX_BYTES:,} bytes")
+            need(max(size, len(data)) <= MAX_BYTES or not limits, f"the file is past the limit of {MAX_BYTES:,} bytes")
     values = data.count(b",") + 4 * (data.count(b"[") + data.count(b"{"))
     need(values <= MAX_VALUES or not limits, f"the file is past the limit of {MAX_VALUES:,} values")
     try:  # Given bytes, json tells UTF-8, -16 and -32 apart, with or without a byte-order mark.
