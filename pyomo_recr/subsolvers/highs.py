@@ -1,0 +1,117 @@
+"""HiGHS through highspy: the default for linear sub-problems, and the fallback for every other sub-solver."""
+
+from typing import Any
+
+import highspy
+import numpy as np
+import scipy.sparse as sp
+
+from pyomo_recr.monitor import Monitor
+from pyomo_recr.problem import Vector
+from pyomo_recr.subsolvers.protocol import Answer, State
+from pyomo_recr.system import is_dense
+
+LARGE = 50_000  # entries from which a run can be long enough to need interrupting, and presolve can pay
+
+_Status = highspy.HighsModelStatus
+_STATES = {_Status.kOptimal: State.OPTIMAL, _Status.kInfeasible: State.INFEASIBLE, _Status.kUnbounded: State.UNBOUNDED}
+_LIMITS = (_Status.kTimeLimit, _Status.kIterationLimit, _Status.kInterrupt)
+_SETTINGS = {
+    "output_flag": False,
+    "threads": 1,
+    "simplex_strategy": 0,  # primal simplex after a change of costs, dual after a change of bounds
+    "simplex_scale_strategy": 2,
+    "solver": "choose",
+    "small_matrix_value": 1e-12,
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+}
+_RETRIES: list[dict[str, Any]] = [
+    {"presolve": "off"},
+    {"presolve": "off", "simplex_strategy": 4, "simplex_scale_strategy": 0},
+    {"presolve": "on", "primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-7},
+]
+
+
+class Highs:
+    """With `pivots`, a solve ends as UNKNOWN after that many, and the next one goes on from there."""
+
+    def __init__(self, matrix: sp.csr_array, hessian: sp.csr_array | None = None, pivots: int | None = None) -> None:
+        m, n = matrix.shape
+        self._n, self._large, self._highs = n, matrix.nnz > LARGE, highspy._core._Highs()
+        presolve = self._large and not is_dense(matrix) and pivots is None
+        self._settings = {**_SETTINGS, "presolve": "on" if presolve else "off"}
+        if pivots is not None:
+            self._settings["simplex_iteration_limit"] = pivots
+        self._configure(self._settings)
+        self._cost, self._lower, self._upper = np.zeros(n), np.full(n + m, -np.inf), np.full(n + m, np.inf)
+        self._matrix, self._hessian, self._passed = matrix, hessian, False
+
+    def solve(self, cost: Vector, lower: Vector, upper: Vector, monitor: Monitor) -> Answer:
+        if not self._n:
+            holds = (lower <= 0).all() and (upper >= 0).all()
+            return Answer(State.OPTIMAL, np.zeros(0), np.zeros(len(lower))) if holds else Answer(State.INFEASIBLE)
+        self._passed = self._update(cost, lower, upper) if self._passed else self._pass(cost, lower, upper)
+        if not self._passed:
+            return Answer(State.UNKNOWN)
+        self._cost, self._lower, self._upper = cost.copy(), lower.copy(), upper.copy()
+        status = self._run(monitor)
+        for settings in _RETRIES:
+            if status in _STATES or status in _LIMITS:
+                break
+            self._highs.clearSolver()
+            self._configure(settings)
+            status = self._run(monitor)
+            self._configure(self._settings)
+        return self._answer(_STATES.get(status, State.UNKNOWN))
+
+    def _configure(self, settings: dict[str, Any]) -> None:
+        for name, value in settings.items():
+            if self._highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+                raise RuntimeError(f"HiGHS refused its option {name} = {value}")
+
+    def _pass(self, cost: Vector, lower: Vector, upper: Vector) -> bool:
+        A, n, rowwise, minimise = self._matrix, self._n, 2, 1
+        bounds = lower[:n], upper[:n], lower[n:], upper[n:]
+        entries = A.indptr, A.indices, A.data, np.zeros(n, np.int32)
+        codes = [self._highs.passModel(n, A.shape[0], A.nnz, rowwise, minimise, 0.0, cost, *bounds, *entries)]
+        if self._hessian is not None:
+            H, triangular = sp.tril(self._hessian, format="csc"), 1
+            codes.append(self._highs.passHessian(n, H.nnz, triangular, H.indptr, H.indices, H.data))
+            self._configure({"qp_iteration_limit": 1000 + 20 * len(lower)})  # its active-set code can loop
+        return highspy.HighsStatus.kError not in codes
+
+    def _update(self, cost: Vector, lower: Vector, upper: Vector) -> bool:
+        highs, n, codes = self._highs, self._n, []
+        if len(at := (cost != self._cost).nonzero()[0]):
+            codes.append(highs.changeColsCost(len(at), at, cost[at]))
+        changed = (lower != self._lower) | (upper != self._upper)
+        if len(at := changed[:n].nonzero()[0]):
+            codes.append(highs.changeColsBounds(len(at), at, lower[at], upper[at]))
+        if len(at := changed[n:].nonzero()[0]):
+            codes.append(highs.changeRowsBounds(len(at), at, lower[n + at], upper[n + at]))
+        return highspy.HighsStatus.kError not in codes
+
+    def _run(self, monitor: Monitor) -> Any:
+        highs = self._highs
+        highs.setOptionValue("time_limit", highs.getRunTime() + monitor.remaining)  # it counts all runs together
+        if self._large:
+
+            def interrupt(kind: int, message: str, output: Any, control: Any, data: Any) -> None:
+                control.user_interrupt = monitor.remaining == 0
+
+            highs.setCallback(interrupt, None)
+            highs.startCallback(highspy.cb.HighsCallbackType.kCallbackSimplexInterrupt)
+        highs.run()
+        return highs.getModelStatus()
+
+    def _answer(self, state: State) -> Answer:
+        highs = self._highs
+        if state is State.OPTIMAL:
+            solution = highs.getSolution()
+            return Answer(state, np.array(solution.col_value), np.array(solution.row_dual))
+        if state is State.INFEASIBLE and highs.getDualRayExist()[1]:
+            return Answer(state, duals=highs.getDualRay()[2])
+        if state is State.UNBOUNDED and highs.getPrimalRayExist()[1]:
+            return Answer(state, np.array(highs.getSolution().col_value), ray=highs.getPrimalRay()[2])
+        return Answer(state)
