@@ -23,7 +23,8 @@ class Result:
     """How a solve on matrices ended. `x`, `z`, `w`, `residual`, `witness` and `tight` are None without a solution,
     and `certificate` is None unless the status is "infeasible".
 
-    The last three are worked out when first read. A CSR matrix is not copied, so read them before changing it.
+    `residual`, `witness` and `tight` are worked out when first read. An M in CSR format is not copied, so read
+    them before changing it in place.
     """
 
     def __init__(self, problem: Problem, outcome: Outcome, tolerance: float, began: float) -> None:
@@ -123,7 +124,7 @@ class _Names:
         return f"x[{j}]" if j < self.pairs else f"z[{j - self.pairs}]"
 
     def row(self, i: int) -> str:
-        return f"row[{i}]" if i < self.pairs else f"equation[{i - self.pairs}]"
+        return self.pair(i) if i < self.pairs else f"equation[{i - self.pairs}]"
 
     def pair(self, k: int) -> str:
         return f"pair[{k}]"
