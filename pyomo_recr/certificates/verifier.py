@@ -171,7 +171,7 @@ def validate(document: Any, limits: bool = True) -> None:
     """Raise ValueError unless every key, type and index is as the format says."""
     need(type(document) is dict and document.get("format") == FORMAT, "this is not a pyomo-recr certificate")
     version = document.get("version")
-    need(type(version) is int, "the format version is missing, or not a whole number")
+    need(type(version) is int, "the format version is missing, or not written as an integer such as 1")
     need(version == VERSION, f"format version {version} is unknown; a newer pyomo-recr may read it")
 
     def of(*types: type) -> Callable[[Any], bool]:
@@ -247,8 +247,10 @@ def read(path: str, limits: bool = True) -> Record:
         document = json.loads(
             data, parse_int=number, parse_float=number, parse_constant=number, object_pairs_hook=unique
         )
-    except (json.JSONDecodeError, UnicodeError) as error:
-        raise ValueError(f"the file is cut short, or is not JSON in UTF-8, UTF-16 or UTF-32 ({error})") from None
+    except UnicodeError as error:
+        raise ValueError(f"the file is cut short, or must be saved again as UTF-8 or UTF-16 ({error})") from None
+    except json.JSONDecodeError as error:
+        raise ValueError(f"the file is cut short, or is not JSON ({error})") from None
     except RecursionError:
         raise ValueError("the file is nested past the limit of 4 levels") from None
     validate(document, limits)
