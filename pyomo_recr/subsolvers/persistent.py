@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 import scipy.sparse as sp
+from pyomo.common.tee import capture_output
 from pyomo.contrib.appsi import base as appsi
 from pyomo.contrib.solver.common.base import LegacySolverWrapper, PersistentSolverBase
 from pyomo.contrib.solver.common.util import NoDualsError
@@ -33,7 +34,16 @@ LEGACY_TIME_LIMITS = {  # the legacy interfaces ignore `timelimit`
     "xpress_persistent": "timelimit",
     "mosek_persistent": "dparam.optimizer_max_time",
 }
-_ONE_AT_A_TIME = threading.Lock()  # Pyomo's interfaces redirect the whole process's output while they run
+DEFAULTS: dict[str, dict[str, Any]] = {  # for the options that the user has not set, so that every solve ends
+    "highs": {"qp_iteration_limit": 100_000},  # its active-set code can loop
+    "scip_persistent": {
+        "presolving/maxrounds": 0,  # with presolve, it can loop on an unbounded LO
+        "limits/nodes": 50,  # it can branch for ever on a convex QO
+        "display/verblevel": 0,
+        "misc/catchctrlc": False,
+    },
+}
+_ONE_AT_A_TIME = threading.Lock()  # the whole process's output is redirected while a Pyomo solver runs
 
 
 class Persistent:
@@ -71,7 +81,7 @@ class Persistent:
             self._model.goal.expr = self._linear(cost, range(n)) + self._curvature
         self._cost, self._lower, self._upper = cost.copy(), lower.copy(), upper.copy()
 
-        with _ONE_AT_A_TIME:
+        with _ONE_AT_A_TIME, capture_output(capture_fd=True):
             condition = self._interface.run(self._model, changed, new_cost, monitor.remaining)
         state = STATES.get(condition, State.UNKNOWN)
         if state is not State.OPTIMAL:
@@ -105,6 +115,9 @@ class _Current:
     def __init__(self, template: Any) -> None:
         self._solver = _unwrapped(template, LegacySolverWrapper)()
         self._solver.config = template.config(preserve_implicit=True)
+        for name, value in DEFAULTS.get(self._solver.name, {}).items():
+            if name not in self._solver.config.solver_options:
+                self._solver.config.solver_options[name] = value
         self._limit = template.config.time_limit
 
     def run(self, model: Any, changed: list[Any], new_cost: bool, seconds: float) -> str:
