@@ -37,14 +37,19 @@ class Unreadable(Exception):
 
 
 class Visitors:
-    """Pyomo's expression walkers. They remember named Expressions, so they serve for one reading only."""
+    """Pyomo's expression walkers. They remember named Expressions, so they serve for one reading only.
+
+    This is also their recorder of variables. Pyomo's own would go through every entry of an indexed Var.
+    """
 
     def __init__(self) -> None:
         self.var_map: dict[int, Any] = {}
+        self.var_order: dict[int, int] = {}
         self._made: dict[bool, Any] = {}
 
     def add(self, variable: Any) -> None:
         self.var_map[id(variable)] = variable
+        self.var_order.setdefault(id(variable), len(self.var_order))
 
     def walk(self, expression: Any, quadratic: bool) -> Any:
         if quadratic not in self._made:

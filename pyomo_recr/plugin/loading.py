@@ -29,7 +29,8 @@ def load(model: Any, reading: Reading, outcome: Outcome, point: Vector) -> None:
 def _load(model: Any, reading: Reading, outcome: Outcome, point: Vector) -> None:
     StaleFlagManager.mark_all_as_stale()
     for variable, value in zip(reading.variables, (point + 0.0).tolist(), strict=True):
-        variable.set_value(value, skip_validation=True)
+        if not variable._fixed:  # one that is fixed just outside its bounds is a column too
+            variable.set_value(value, skip_validation=True)
     StaleFlagManager.mark_all_as_stale(delayed=True)
 
     record = ModelSolution()

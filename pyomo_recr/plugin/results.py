@@ -141,12 +141,10 @@ class Results(SolverResults):
         return {**self.__dict__, "_smap": None}
 
 
-def make_results(
-    name: str, reading: Reading | None, outcome: Outcome, certificate: Certificate | None, tolerance: float
-) -> Results:
-    """`reading` is None if the solve was stopped before the model had been read."""
+def bare_results(name: str, outcome: Outcome) -> Results:
+    """Only how the solve ended."""
     results, condition = Results(), _CONDITIONS[outcome.status]
-    results._stage, results._history, results._certificate = outcome.stage, outcome.history, certificate
+    results._stage, results._history = outcome.stage, outcome.history
     solver = results.solver.add()
     solver.name = "recr"
     solver.termination_condition = condition
@@ -154,12 +152,16 @@ def make_results(
     solver.message = solver.termination_message = outcome.message or str(outcome.status).replace("_", " ")
     solver.statistics.branch_and_bound.number_of_created_subproblems = outcome.nodes
     solver.statistics.black_box.number_of_iterations = len(outcome.history)
-    information = results.problem.add()
-    information.name = name
-    if reading is None:
-        return results
+    results.problem.add().name = name
+    return results
 
-    _describe(information, reading, outcome)
+
+def make_results(
+    name: str, reading: Reading, outcome: Outcome, certificate: Certificate | None, tolerance: float
+) -> Results:
+    results = bare_results(name, outcome)
+    results._certificate = certificate
+    _describe(results.problem[0], reading, outcome)
     if outcome.point is not None and outcome.ray is not None:
         results._point = ByName(reading.values(outcome.point).items())
         results._ray = ByName(zip(reading.variables, (outcome.ray + 0.0).tolist(), strict=True))

@@ -33,6 +33,7 @@ class Solutions:
         from pyomo_recr.search.pieces import Pieces
 
         began, seconds = perf_counter(), options.time_limit
+        self._found = 0
         self._pieces: Pieces | None = None
         self._points: Iterator[Any] = iter(())
         try:
@@ -60,7 +61,11 @@ class Solutions:
         point, isolated = next(self._points)
         solution = Solution(self._reading.values(point).items())
         solution.isolated = bool(isolated)
+        self._found += 1
         return solution
+
+    def __repr__(self) -> str:
+        return f"<Solutions: {self._found} found, {'complete' if self.complete else 'there may be more'}>"
 
 
 def all_solutions(

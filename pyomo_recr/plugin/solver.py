@@ -17,7 +17,7 @@ from pyomo_recr.plugin.loading import SUFFIXES, load, store
 from pyomo_recr.plugin.parts import check_model
 from pyomo_recr.plugin.private import Cache, find_cache, private
 from pyomo_recr.plugin.reader import Reading
-from pyomo_recr.plugin.results import Results, make_results
+from pyomo_recr.plugin.results import Results, bare_results, make_results
 from pyomo_recr.plugin.table import OutOfTime
 from pyomo_recr.result import Outcome, Status
 from pyomo_recr.solve import solve
@@ -25,9 +25,6 @@ from pyomo_recr.version import __version__
 
 Log = Callable[[str], None]
 
-_KEYWORDS = (
-    "tee logfile timelimit options options_string executor warmstart load_solutions suffixes report_timing"
-).split()
 _FILE_KEYWORDS = ("keepfiles", "symbolic_solver_labels", "file_determinism")
 """These shape the files that are written for other solvers. No file is written here, so they have no effect."""
 
@@ -70,22 +67,20 @@ class RecrSolver(OptSolver):
         settings = self._settings(options, options_string, timelimit, executor)
         check_model(model)
         cache = find_cache(model, self) or Cache()
-        reading: Reading | Outcome = _read(model, cache, settings, began)
-        read = perf_counter()
         with _open_log(tee, logfile) as log:
-            if isinstance(reading, Reading):
+            try:
+                reading = cache.reader.read(
+                    model, began + (inf if settings.time_limit is None else settings.time_limit)
+                )
+            except (OutOfTime, KeyboardInterrupt) as stop:
+                read = solved = perf_counter()
+                results = _unread(model, isinstance(stop, OutOfTime), log)
+            else:
+                read, private(model).caches[self] = perf_counter(), cache
                 start = np.array([v.value for v in reading.variables], float) if warmstart else None
                 outcome = solve(reading.problem, settings, start=start, memory=cache.memory, log=log, began=began)
-            elif log is not None:
-                log(reading.message)
-        solved = perf_counter()
-
-        if isinstance(reading, Reading):
-            private(model).caches[self] = cache
-            results = _answer(model, reading, outcome, settings.tolerance, load_solutions, suffixes or ())
-        else:
-            clear_conflict(model)
-            results = make_results(model.name, None, reading, None, settings.tolerance)
+                solved = perf_counter()
+                results = _answer(model, reading, outcome, settings.tolerance, load_solutions, suffixes or ())
         ended = perf_counter()
         results.solver.wallclock_time = results.solver.time = ended - began
         if report_timing:
@@ -117,20 +112,20 @@ def _check_keywords(others: Mapping[str, Any], suffixes: Sequence[str]) -> None:
     for name in others.keys() - _FILE_KEYWORDS:
         if name in Options.__dataclass_fields__:
             raise OptionError(f"{name!r} is an option. Give it as solve(model, options={{{name!r}: ...}}).")
-        raise OptionError(f"Unknown keyword {name!r}. {suggest(name, _KEYWORDS)}")
+        raise OptionError(f"Unknown keyword {name!r}. {suggest(name, list(RecrSolver.solve.__kwdefaults__ or ()))}")
     for name in suffixes:
         if name not in SUFFIXES:
             raise OptionError(f"There is no suffix {name!r} to import. {suggest(name, list(SUFFIXES))}")
 
 
-def _read(model: Any, cache: Cache, settings: Options, began: float) -> Reading | Outcome:
-    """The model, or else why it was not read to its end."""
-    try:
-        return cache.reader.read(model, inf if settings.time_limit is None else began + settings.time_limit)
-    except OutOfTime:
-        return Outcome(Status.TIME_LIMIT, "reading", "The time limit passed while the model was being read.")
-    except KeyboardInterrupt:
-        return Outcome(Status.INTERRUPTED, "reading", "Interrupted while the model was being read.")
+def _unread(model: Any, timed_out: bool, log: Log | None) -> Results:
+    """The results of a solve that was stopped before the model had been read."""
+    status, event = (Status.TIME_LIMIT, "The time limit passed") if timed_out else (Status.INTERRUPTED, "Interrupted")
+    outcome = Outcome(status, "reading", f"{event} while the model was being read.")
+    if log is not None:
+        log(outcome.message)
+    clear_conflict(model)
+    return bare_results(model.name, outcome)
 
 
 def _answer(

@@ -1,7 +1,7 @@
 """Solves a model under many settings of its Params, in this process or through an executor."""
 
 from collections.abc import Iterable, Mapping
-from concurrent.futures import CancelledError, Future, as_completed
+from concurrent.futures import CancelledError, Future, as_completed, wait
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Integral
@@ -94,6 +94,12 @@ class _Sweep:
             executor = executor.get_executor(pure=False)
         positions = list(self.settings)
         running: dict[Future[Any], list[_Job]] = {}
+
+        def collect(futures: Iterable[Future[Any]]) -> None:
+            for future in futures:
+                self.receive(future, running[future])
+                del running[future]
+
         try:
             for start in range(0, len(positions), chunk_size):
                 jobs = [job for position in positions[start : start + chunk_size] if (job := self.compile(position))]
@@ -102,13 +108,10 @@ class _Sweep:
                 except Exception as error:
                     for job in jobs:
                         self.fail(job.position, _message(error))
-            for future in as_completed(running):
-                self.collect(future, running[future])
-                del running[future]
+                collect(wait(running, timeout=0).done)
+            collect(as_completed(running))
         finally:
-            for future, jobs in running.items():
-                if not future.cancel() and future.done():
-                    self.collect(future, jobs)
+            collect([future for future in running if not future.cancel() and future.done()])
 
     def compile(self, position: int) -> _Job | None:
         try:
@@ -118,7 +121,7 @@ class _Sweep:
             self.fail(position, _message(error))
             return None
 
-    def collect(self, future: Future[Any], jobs: list[_Job]) -> None:
+    def receive(self, future: Future[Any], jobs: list[_Job]) -> None:
         try:
             outcomes = future.result()
         except (CancelledError, KeyboardInterrupt) as error:

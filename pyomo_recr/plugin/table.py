@@ -1,5 +1,6 @@
 """All the expressions of a model as the rows of one matrix, kept up to date from one solve to the next."""
 
+import sys
 from itertools import chain, compress, repeat
 from operator import is_, is_not
 from time import perf_counter
@@ -138,12 +139,15 @@ class Table:
                 column[id(entries[entry])] = len(self.variables)
                 self.variables.append(entries[entry])
             self._indices[entry] = column[id(entries[entry])]
-        self._data = np.fromiter(chain.from_iterable([form.coefficients for form in forms]), float, len(entries))
+        try:
+            self._data = np.fromiter(chain.from_iterable([form.coefficients for form in forms]), float, len(entries))
+            self.constant, self.lower, self.upper = _numbers(forms)
+        except OverflowError as error:
+            raise parts.refusal(list(map(_overflows, forms)).index(True), _reason(error)) from None
         self._starts = np.cumsum([0] + [len(form.variables) for form in forms], dtype=np.int32)
         self.used = np.zeros(len(self.variables), bool)
         self.used[self._indices] = True
         self.kind = np.array([form.kind for form in forms], np.int8)
-        self.constant, self.lower, self.upper = _numbers(forms)
         self._build_matrix(parts)
 
     def _patch(self, parts: Parts, rows: list[int]) -> None:
@@ -187,6 +191,11 @@ def _numbers(forms: list[Form]) -> tuple[Any, Any, Any]:
         np.array([form.lower for form in forms], float),
         np.array([form.upper for form in forms], float),
     )
+
+
+def _overflows(form: Form) -> bool:
+    """Whether it holds a whole number too large for a float."""
+    return any(sys.float_info.max < abs(number) < np.inf for number in (form.lower, form.upper, *form.coefficients))
 
 
 def _reason(error: Exception) -> str:
