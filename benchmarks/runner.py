@@ -1,0 +1,78 @@
+"""Runs each measurement in a process of its own, on one thread, under a time limit that cannot be overrun."""
+
+import multiprocessing
+import os
+import resource
+import signal
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from multiprocessing.connection import Connection, wait
+from time import perf_counter
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+GRACE = 2.0  # seconds past its limit at which timed work is killed
+LONGEST = 600.0  # seconds for a whole process, set-up included
+THREAD_VARIABLES = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"
+
+
+class Failed(Exception):
+    """The measurement raised an error, or its process died."""
+
+
+class OutOfTime(Failed):
+    """The measurement was killed at its time limit."""
+
+
+def isolated(job: Callable[..., T], *arguments: Any) -> T:
+    """The job's value, computed in a new process."""
+    os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["benchmarks.sections"])
+    receiver, sender = context.Pipe(duplex=False)
+    process = context.Process(target=_serve, args=(sender, job, arguments))
+    process.start()
+    sender.close()
+    assert process.pid is not None
+    try:
+        if not wait([receiver, process.sentinel], LONGEST):
+            raise OutOfTime(f"no answer in {LONGEST:g} s")
+        answer: Any = Failed("the process died")
+        with suppress(EOFError):
+            answer = receiver.recv() if receiver.poll() else answer
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.join()
+        receiver.close()
+    if process.exitcode == -signal.SIGALRM:
+        raise OutOfTime("killed at the time limit")
+    if isinstance(answer, Failed):
+        raise answer
+    return answer
+
+
+def timed(work: Callable[[], T], limit: float = LONGEST) -> tuple[T, float]:
+    """The work's value and its seconds. Only for a job of `isolated`: overrunning the limit kills the process."""
+    signal.setitimer(signal.ITIMER_REAL, limit + GRACE)
+    began = perf_counter()
+    try:
+        return work(), perf_counter() - began
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+
+
+def peak_megabytes() -> float:
+    """The most memory that this process has held."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+
+
+def _serve(sender: Connection, job: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
+    os.setsid()  # a group of its own, so that any workers that it starts end with it
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # the peers' banners would break the tables
+    try:
+        sender.send(job(*arguments))
+    except Exception as error:
+        sender.send(Failed(f"{type(error).__name__}: {error}"))

@@ -1,0 +1,87 @@
+"""Each example runs, and gives the answer that can be worked out by hand."""
+
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from scipy.optimize import minimize
+
+from pyomo_recr.cli import main
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+@pytest.fixture
+def example(request, tmp_path, monkeypatch):
+    """The variables of the example that the test is named after, once it has run in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(EXAMPLES)
+    yield runpy.run_path(str(EXAMPLES / f"{request.node.name.removeprefix('test_')}.py"), run_name="__main__")
+    pyplot.close("all")
+
+
+def test_every_example_has_a_test_and_is_in_the_manual():
+    page = (EXAMPLES.parent / "docs" / "examples.md").read_text()
+    for path in EXAMPLES.glob("*.py"):
+        assert f"test_{path.stem}" in globals()
+        assert f"examples/{path.name}" in page
+
+
+def test_market(capsys, example):
+    model = example["model"]
+    prices = {"Leeds": 20, "Dover": 24, "York": 22, "London": 27, "Bristol": 26}
+    assert model.price.extract_values() == pytest.approx(prices)
+    assert list(model.flow.extract_values().values()) == pytest.approx([30, 30, 40, 0, 60, 0], abs=1e-6)
+    assert "27.00" in capsys.readouterr().out
+
+
+def test_tax_sweep(example):
+    """An equilibrium's flows maximise the surplus of buyers and makers together."""
+    a, b, slope = np.array([74, 171, 92]), np.array([2, 3, 2]), np.array([5, 2.5])
+    assert {record["status"] for record in example["records"]} == {"solved"}
+    for record in example["records"][::8]:
+        freight = np.array([[2, 7, 6], [8, 3, 6]]) + np.array([[record["tax[Leeds]"]], [0]])
+
+        def loss(flows, freight=freight):
+            made, bought = flows.reshape(2, 3).sum(axis=1), flows.reshape(2, 3).sum(axis=0)
+            return (made**2 / slope).sum() / 2 + freight.ravel() @ flows - ((a - bought / 2) * bought / b).sum()
+
+        flows = minimize(loss, np.ones(6), bounds=[(0, None)] * 6, tol=1e-14).x.reshape(2, 3)
+        prices = [record[f"price[{city}]"] for city in ("York", "London", "Bristol")]
+        assert np.maximum(a - b * prices, 0) == pytest.approx(flows.sum(axis=0), abs=0.01)
+    assert Path("tax_sweep.png").exists()
+
+
+def test_cournot(example):
+    assert example["model"].output.extract_values() == pytest.approx({"hydro": 25, "gas": 27.5, "oil": 0}, abs=1e-6)
+
+
+def test_bimatrix_game(example):
+    assert np.array(example["equilibria"]) == pytest.approx(np.array([[0, 0], [3 / 5, 1 / 3], [1, 1]]), abs=1e-6)
+    assert example["solutions"].complete
+    assert example["model"].payoff.extract_values() == pytest.approx({"Ann": 4, "Bob": 2})
+
+
+def test_toll(example):
+    """The best toll is the extra delay to others when one more driver takes the bridge."""
+    model = example["model"]
+    assert model.minutes() == pytest.approx(64.6875)
+    assert model.toll.value == pytest.approx(22.5, abs=1e-3)
+    assert model.drivers.flow.extract_values() == pytest.approx({"north": 1.75, "south": 1.75, "bridge": 0.5}, abs=1e-3)
+
+
+def test_obstacle(example):
+    """The string leaves the hill along the tangents that pass through its ends."""
+    t, touch = np.abs(example["t"]), 1 - 0.5**0.5
+    assert example["height"] == pytest.approx(np.where(t < touch, 0.5 - t**2, 2 * touch * (1 - t)), abs=1e-5)
+    assert example["contact"][[0, -1]] == pytest.approx([-touch, touch], abs=0.003)
+    assert Path("obstacle.png").exists()
+
+
+def test_infeasible_market(example):
+    assert {"no_profit[gas]", "price_cap", "demand"} <= set(example["conflict"])
+    assert "no_profit[coal]" not in example["conflict"]
+    assert main(["verify", "proof.json"]) == 0
+    assert example["model"].price.value == pytest.approx(60)

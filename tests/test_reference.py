@@ -1,0 +1,37 @@
+"""Public problems with known answers, through Pyomo. Without them beside the checkout, these tests skip."""
+
+from pathlib import Path
+
+import pyomo.environ as pyo
+import pytest
+
+from benchmarks.cases import paths
+from benchmarks.instances import Instance
+from benchmarks.judge import same_value
+
+REFERENCE = Path(__file__).resolve().parents[2] / "shared" / "reference"
+PATHS = paths(REFERENCE, "siconos", "dcabl", "basblib", "macmpec")
+
+pytestmark = pytest.mark.skipif(not PATHS, reason="the reference problems are not in ../shared/reference")
+
+
+@pytest.mark.parametrize("path", PATHS, ids=lambda path: str(Instance(path)))
+def test_the_known_answer(path):
+    instance = Instance(path)
+    expected, goal = instance.data["expected"], instance.data["objective"]
+    if expected["status"] == "unknown":
+        pytest.skip("no optimum is known; the benchmark's section `unknown` runs this one")
+    model = instance.model()
+    results = pyo.SolverFactory("recr").solve(model, timelimit=120)
+    condition = results.solver.termination_condition
+    if expected["status"] == "infeasible":
+        assert condition == "infeasible"
+        assert results.certificate.verify(model)
+        return
+
+    assert condition in (["optimal", "locallyOptimal", "feasible"] if goal and not goal["convex"] else ["optimal"])
+    point = instance.point(model)
+    assert instance.conditions.violation(point) <= 1e-6
+    if goal and condition == "optimal":
+        found = instance.conditions.objective(point)
+        assert same_value(found, expected["objective"]), (found, expected["objective"])
