@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pyomo_recr.methods.linear import LinearSolver
 from pyomo_recr.methods.relaxation import ZERO, Steps, converged, first_cost, minimiser, stalled, violated
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.options import Options
@@ -11,7 +12,7 @@ from pyomo_recr.system import Slcc
 
 
 def p_recr(form: Slcc, options: Options, lo: Factory, qo: Factory, monitor: Monitor) -> Steps:
-    solver, epsilon = lo(form.matrix, None), options.epsilon
+    solver, epsilon = LinearSolver(form.matrix, options, lo, qo), options.epsilon
 
     # Steps 0.1 to 0.3
     c = first_cost(form)

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
+from pyomo_recr.methods.linear import LinearSolver
 from pyomo_recr.methods.relaxation import Steps, converged, first_cost, minimiser, stalled
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.options import Options
@@ -20,7 +21,7 @@ NOISE = 1e-13  # the share of the largest eigenvalue, or of a row's sum, that is
 
 
 def reqr(form: Slcc, options: Options, lo: Factory, qo: Factory, monitor: Monitor) -> Steps:
-    t = minimiser(lo(form.matrix, None), first_cost(form), *form.bounds, monitor)  # Step 0
+    t = minimiser(LinearSolver(form.matrix, options, lo, qo), first_cost(form), *form.bounds, monitor)  # Step 0
     if t is not None:
         yield "reqr", t
         yield from descend(form, t, options.max_iterations, options.epsilon, qo, monitor)
