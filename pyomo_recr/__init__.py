@@ -1,0 +1,20 @@
+"""A Pyomo solver for linear complementarity constraints. Importing it registers `SolverFactory("recr")`."""
+
+from pyomo_recr.errors import ModelError, OptionError, RecrError
+from pyomo_recr.matrices import solve_lcp, solve_slcc
+from pyomo_recr.plugin import all_solutions, compile_model, sweep
+from pyomo_recr.result import Status
+from pyomo_recr.version import __version__
+
+__all__ = [
+    "ModelError",
+    "OptionError",
+    "RecrError",
+    "Status",
+    "__version__",
+    "all_solutions",
+    "compile_model",
+    "solve_lcp",
+    "solve_slcc",
+    "sweep",
+]
