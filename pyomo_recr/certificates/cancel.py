@@ -1,6 +1,7 @@
 """Moves whole-number multipliers by a hair, so that chosen columns cancel exactly."""
 
 import math
+from typing import cast
 
 import numpy as np
 import scipy.linalg
@@ -86,7 +87,7 @@ def _solve_together(
     square = flint.fmpz_mat([[equations[e].get(i, 0) for i in pivots] for e in chosen])
     residuals = flint.fmpz_mat([[sum(weights[i] * a for i, a in equations[e].items())] for e in chosen])
     try:
-        steps, denominator = square.solve(residuals).numer_denom()
+        steps, denominator = cast("flint.fmpq_mat", square.solve(residuals)).numer_denom()
     except ZeroDivisionError:
         return None
     result = [weight * int(denominator) for weight in weights]

@@ -63,7 +63,7 @@ class Conflict:
     @cached_property
     def active(self) -> Mask:
         """The items that are members of the conflict in their own right."""
-        active = np.logical_or(self.used[0], self.used[1])
+        active: Mask = self.used[0] | self.used[1]
         active[list(self.split_variables)] = True
         return active
 
@@ -110,7 +110,7 @@ def extract(problem: Problem, proof: Proof, tolerance: float, names: Names) -> C
     keep_pair[setter[:, n:][(used & (setter >= 0))[:, n:]]] = True
     pairs = problem.pairs.take(keep_pair)
 
-    keep = used.any(axis=0)
+    keep = used[0] | used[1]
     keep[pairs.first] = keep[pairs.second] = True
     keep[[node.variable for node in proof if isinstance(node, IntegerSplit)]] = True
     rows = np.flatnonzero(keep[n:])

@@ -7,7 +7,6 @@ side. Such a column must be cancelled exactly, or pushed to the side on which it
 import math
 from collections.abc import Iterator
 
-import highspy
 import numpy as np
 import scipy.sparse as sp
 
@@ -110,21 +109,21 @@ def _push(shares: sp.csr_array, residue: Vector, may_rise: Mask, may_fall: Mask)
     with s * (shares @ step) >= t, 0 <= t <= 1, and shares @ step = 0 on free columns. Also returns the columns
     that stay where they are, and so must be cancelled.
     """
+    from scipy.optimize import LinearConstraint, milp  # Slow to import, and most proofs never get here.
+
     side, free = may_rise * 1.0 - may_fall, ~may_rise & ~may_fall
     pushed, (count, width) = side != 0, shares.shape
     if not pushed.any():
         return np.zeros(width), free
-    matrix = sp.hstack([shares, sp.diags_array(-side)], format="csr")
-    lo = highspy.Highs()
-    lo.setOptionValue("output_flag", False)
-    lo.setOptionValue("presolve", "off")
-    lo.addVars(width + count, np.r_[np.full(width, -1e4), np.zeros(count)], np.r_[np.full(width, 1e4), pushed * 1.0])
-    lo.changeColsCost(count, np.arange(width, width + count), np.full(count, -1.0))
-    bounds = np.where(may_fall, -np.inf, 0.0), np.where(may_rise, np.inf, 0.0)
-    lo.addRows(count, *bounds, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
-    lo.run()
-    if lo.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+    matrix = sp.hstack([shares, sp.diags_array(-side)], format="csc")
+    point = milp(
+        np.r_[np.zeros(width), np.full(count, -1.0)],
+        bounds=(np.r_[np.full(width, -1e4), np.zeros(count)], np.r_[np.full(width, 1e4), pushed * 1.0]),
+        constraints=LinearConstraint(matrix, np.where(may_fall, -np.inf, 0.0), np.where(may_rise, np.inf, 0.0)),
+        options={"presolve": False},
+    ).x
+    if point is None:
         return np.zeros(width), free | pushed
-    step = np.array(lo.getSolution().col_value)[:width]
+    step = point[:width]
     noise = max(1e-15, float(np.max(-side * residue)))
     return 64 * noise * step, free | (pushed & (side * (shares @ step) < 1 / 32))
