@@ -107,6 +107,12 @@ class Choices:
         """The cases that hold everywhere within these bounds."""
         return np.where(self.direction > 0, upper[self.item] <= self.value, lower[self.item] >= self.value)
 
+    def impose(self, choice: Indices, case: Indices, lower: Vector, upper: Vector) -> None:
+        """Tighten the bounds, in place, so that these cases of these choices hold."""
+        item, value, above = self.item[choice, case], self.value[choice, case], self.direction[choice, case] > 0
+        np.minimum.at(upper, item[above], value[above])
+        np.maximum.at(lower, item[~above], value[~above])
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:

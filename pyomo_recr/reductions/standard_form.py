@@ -4,6 +4,7 @@
 them. `standard_form` goes the rest of the way, with slacks and split variables.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -61,6 +62,19 @@ def slcc(system: System) -> Shifted:
     z_bounds = system.lower[count:size], system.upper[count:size]
     form = Slcc(W, r, rows, lower[bounded], upper[bounded], *z_bounds)
     return Shifted(system, form, np.append(np.arange(count), ranged), lift, shift)
+
+
+def square_lcp(system: System) -> tuple[Vector, Vector, Callable[[Vector], Vector]]:
+    """A square system, less its side conditions, as a dense LCP: M, q, and the map from its x to y.
+
+    A free variable is the difference of two, which stand against its equation's two inequalities.
+    """
+    free = np.full(len(system.lower), np.inf)
+    shifted = slcc(replace(system, lower=-free, upper=free))
+    form = shifted.slcc
+    M, q, n = form.matrix.toarray(), -np.append(form.r, form.row_lower), form.n
+    M = np.block([[M, -M[:, n:]], [-M[n:], M[n:, n:]]])
+    return M, np.append(q, -q[n:]), lambda x: shifted.invert(x[: len(q)] - np.append(np.zeros(n), x[len(q) :]))
 
 
 @dataclass(frozen=True, eq=False)

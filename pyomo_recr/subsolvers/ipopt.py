@@ -32,7 +32,7 @@ STATES = {0: State.OPTIMAL, 1: State.OPTIMAL, 2: State.INFEASIBLE, 4: State.UNBO
 class Ipopt:
     """Keeps the derivatives and the last point. Ipopt's C interface takes new bounds only in a new handle."""
 
-    def __init__(self, matrix: sp.csr_array, hessian: sp.csr_array | None) -> None:
+    def __init__(self, matrix: sp.csr_array, hessian: sp.csr_array | None, start: Vector | None = None) -> None:
         n = matrix.shape[1]
         self._matrix, self._hessian = matrix, sp.csr_array((n, n)) if hessian is None else hessian
         # Ipopt wants an entry in each derivative, so a row that bounds nothing comes last, and zeros fill in.
@@ -40,7 +40,7 @@ class Ipopt:
         below, diagonal = sp.tril(self._hessian, -1, format="coo"), np.arange(n)
         places = np.append(below.row, diagonal), np.append(below.col, diagonal)
         self._triangle = sp.coo_array((np.append(below.data, self._hessian.diagonal()), places), (n, n))
-        self._start = np.zeros(n)
+        self._start = np.zeros(n) if start is None else start
 
     def solve(self, cost: Vector, lower: Vector, upper: Vector, monitor: Monitor) -> Answer:
         if answer := trivial_answer(self._matrix, lower, upper, monitor):

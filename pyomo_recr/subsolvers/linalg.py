@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 from scipy.sparse.linalg import splu
 
 from pyomo_recr.problem import Indices, Vector
@@ -36,6 +36,25 @@ def factor(matrix: Matrix, diagonal: Vector | float = 0.0) -> Solve:
         return _refined(lambda b: lapack.dgetrs(lu, pivots, b, trans=1)[0], lambda x: matrix @ x + diagonal * x)
     shifted = matrix + sp.diags_array(np.full(rows, SPARSE_SHIFT) + diagonal)
     return _refined(_sparse_lu(shifted.tocsr()), lambda x: matrix @ x + diagonal * x)
+
+
+class LastFactor:
+    """Keeps the latest factorisation, for when the same matrix comes again."""
+
+    def __init__(self) -> None:
+        self._last: tuple[Matrix, Solve] | None = None
+
+    def factor(self, matrix: Matrix) -> Solve:
+        if self._last is None or not _equal(self._last[0], matrix):
+            self._last = None  # frees the old factors before the new ones are made
+            self._last = matrix, factor(matrix)
+        return self._last[1]
+
+
+def _equal(a: Matrix, b: Matrix) -> bool:
+    if a.shape != b.shape or type(a) is not type(b):
+        return False
+    return np.array_equal(a, b) if isinstance(a, np.ndarray) else a.size == b.size and not (a != b).sum()
 
 
 def _sparse_lu(matrix: sp.csr_array) -> Solve:
@@ -71,6 +90,31 @@ def cholesky(gram: Vector, diagonal: Vector | float) -> Solve:
     gram.flat[:: len(gram) + 1] += diagonal
     lower = lapack.dpotrf(gram.T, lower=True, overwrite_a=True, clean=False)[0]
     return lambda b: lapack.dpotrs(lower, b, lower=True)[0]
+
+
+def inverse(gram: Vector, diagonal: Vector) -> Solve:
+    """The same as `cholesky`, for many right-hand sides: a product is quicker than two triangular solves."""
+    gram.flat[:: len(gram) + 1] += diagonal
+    lower = lapack.dpotrf(gram.T, lower=True, overwrite_a=True, clean=False)[0]
+    lower = lapack.dpotri(lower, lower=True, overwrite_c=True)[0]
+    return lambda b: blas.dsymv(1.0, lower, b, lower=True)
+
+
+def is_semidefinite(matrix: sp.csr_array) -> bool:
+    """Whether a symmetric matrix, scaled to a unit diagonal, is positive semidefinite to rounding."""
+    used = np.flatnonzero(np.diff(matrix.indptr))
+    block = matrix[used][:, used]
+    if (block.diagonal() <= 0).any():
+        return False
+    scale = sp.diags_array(block.diagonal() ** -0.5)
+    block = (scale @ block @ scale + 1e-11 * sp.eye_array(len(used))).tocsr()
+    if is_dense(block):
+        return bool(lapack.dpotrf(block.toarray())[1] == 0)
+    try:
+        lu = splu(block.T, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+    except RuntimeError:
+        return False
+    return bool((lu.perm_r == lu.perm_c).all() and (lu.U.diagonal() > 0).all())
 
 
 def saddle(matrix: sp.csr_array, diagonal: Vector) -> Solve:

@@ -1,0 +1,54 @@
+"""Mehrotra's predictor-corrector method for a square system. It converges if K is monotone, and often if not.
+
+Each finite bound has a slack s and a multiplier u, with F = sum of sign * u and s * u -> 0.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pyomo_recr.problem import Vector
+from pyomo_recr.subsolvers.linalg import factor, submatrix
+from pyomo_recr.system import System
+
+START = 30.0  # scaled slacks and multipliers are about 1 at a solution; a start well above them takes long steps
+ITERATIONS = 80
+
+
+def interior_point(system: System) -> Iterator[tuple[Vector, Vector | None]]:
+    """Yield each point, with an aim for the finish once the guess at the tight sides has nearly settled."""
+    size, (low, high), every = system.size, system.box, np.arange(system.size)
+    K = system.matrix if system.K.shape[0] == size else submatrix(system.matrix, every, every)
+    side, at = np.isfinite([low, high]).nonzero()
+    sign, bound = 1.0 - 2 * side, np.where(side, high[at], low[at])
+    y, s, u = np.clip(0.0, low, high), np.full(len(at), START), np.full(len(at), START)
+    y[at] = np.clip(y[at], (low + np.minimum(START, (high - low) / 2))[at], (high - np.minimum(START, (high - low) / 2))[at])
+    s = np.maximum(s, sign * (y[at] - bound))
+    u *= START / s
+    tight, short = np.zeros(len(at), bool), 0
+
+    def newton(target: Vector | float) -> tuple[Vector, Vector, Vector, float]:
+        """The step towards s * u = target, and how much of it keeps s and u positive."""
+        dy = solve(np.bincount(at, sign * (target - u * slip) / s, size) - F)
+        ds = sign * dy[at] + slip
+        du = (target - u * ds) / s - u
+        return dy, ds, du, 1 / max(1.0, (-ds / s).max(), (-du / u).max())
+
+    for _ in range(ITERATIONS if len(at) else 0):
+        F, slip, mu = system.values(y)[:size], sign * (y[at] - bound) - s, s @ u / len(at)
+        solve = factor(K, np.bincount(at, u / s, size))
+        dy, ds, du, length = newton(0.0)
+        before, tight = tight, ds / s < du / u  # Tapia's indicator: which of the two is heading for zero
+        settled = np.count_nonzero(tight != before) <= 0.002 * len(at) and length > 0.3
+        sigma = ((s + length * ds) @ (u + length * du) / len(at) / mu) ** 3
+        dy, ds, du, length = newton(sigma * mu - ds * du)
+        y, s, u = y + 0.99 * length * dy, s + 0.99 * length * ds, u + 0.99 * length * du
+        solve = None
+        short = short + 1 if length < 0.1 else 0
+        if short == 3 or not np.isfinite(y).all() or mu < 1e-22:
+            return
+        aim = None
+        if settled:
+            aim = np.clip(y, np.nextafter(low, np.inf), np.nextafter(high, -np.inf))
+            aim[at[tight]] = bound[tight]
+        yield y, None if aim is None else aim[: system.pairs]

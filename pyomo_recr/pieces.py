@@ -1,0 +1,70 @@
+"""One solution for each piece of the solution set, found only as they are asked for."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+from time import perf_counter
+
+import numpy as np
+import scipy.sparse as sp
+
+from pyomo_recr.monitor import Monitor, Stop
+from pyomo_recr.options import Options
+from pyomo_recr.problem import Problem, Vector
+from pyomo_recr.reductions.alignment import align
+from pyomo_recr.reductions.presolve import presolve
+from pyomo_recr.result import Status
+from pyomo_recr.search.enumeration import Enumeration
+from pyomo_recr.solve import solve
+from pyomo_recr.subsolvers.choose import lo_factory, qo_factory
+from pyomo_recr.subsolvers.linalg import is_semidefinite
+from pyomo_recr.work import Setting, Work
+
+
+class Pieces:
+    """Yields (point, isolated). Afterwards, `complete` says whether that was all, and `status` why it ended.
+
+    The time limit counts the time spent searching, not the time between two requests.
+    """
+
+    def __init__(self, problem: Problem, options: Options, limit: int | None = None) -> None:
+        self.problem, self.options, self.limit = problem, options, limit
+        self.complete, self.status = False, Status.FEASIBLE
+        self._factories = lo_factory(options.lo_solver), qo_factory(options.qo_solver)
+
+    def __iter__(self) -> Iterator[tuple[Vector, bool]]:
+        return islice(self._all(), self.limit)
+
+    def _all(self) -> Iterator[tuple[Vector, bool]]:
+        monitor = Monitor(self.options.time_limit)
+        first = solve(self.problem, self.options)
+        if first.point is None:
+            self.complete, self.status = first.status is Status.INFEASIBLE, first.status
+            return
+        work = Work(self.problem, Setting(replace(self.options, time_limit=None), *self._factories, monitor))
+        enumeration = Enumeration(work.relaxation(), work.incumbent)
+        found = enumeration.run(work.scaling.forward(first.point), _is_monotone(self.problem))
+        try:
+            while piece := monitor.supervise(lambda: next(found, None)):
+                paused = perf_counter()
+                yield work.scaling.invert(piece[0]), piece[1]
+                monitor.deadline += perf_counter() - paused
+        except Stop as stop:
+            self.status = stop.status
+            return
+        self.complete = enumeration.sure
+        self.status = Status.SOLVED if self.complete else Status.NUMERICAL_FAILURE
+
+
+def _is_monotone(problem: Problem) -> bool:
+    """Whether the problem is a square system with K + K' semidefinite, for either sign of its equations."""
+    if len(problem.integers):
+        return False
+    system = align(presolve(problem, *problem.relaxation).problem).system
+    if not system.is_square:
+        return False
+    for sign in 1, -1:
+        K = sp.diags_array(np.append(np.ones(system.pairs), np.full(system.equations, sign))) @ system.K[: system.size]
+        if is_semidefinite(sp.csr_array(K + K.T)):
+            return True
+    return False

@@ -1,0 +1,60 @@
+"""Independent blocks: parts of a problem that share no row, pair or term of the objective."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from pyomo_recr.problem import Indices, Problem
+from pyomo_recr.proof import Crossed, Farkas, IntegerSplit, PairSplit, Proof
+
+GROUPS = 30  # more blocks than this are grouped; a group that resists the quick methods is split again
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    original: Problem
+    problem: Problem
+    items: Indices
+    pairs: Indices
+
+    @property
+    def variables(self) -> Indices:
+        return self.items[: self.problem.n]
+
+    def invert_proof(self, proof: Proof) -> Proof:
+        choices = np.flatnonzero(np.isin(self.original.choices.pair, self.pairs))
+        rows = self.items[self.problem.n :] - self.original.n
+        whole: Proof = []
+        for node in proof:
+            if isinstance(node, PairSplit):
+                whole.append(PairSplit(int(choices[node.choice])))
+            elif isinstance(node, IntegerSplit):
+                whole.append(IntegerSplit(int(self.items[node.variable]), node.floor))
+            elif isinstance(node, Crossed):
+                whole.append(Crossed(int(self.items[node.item])))
+            else:
+                whole.append(Farkas(rows[node.rows], node.weights))
+        return whole
+
+
+def blocks(problem: Problem) -> list[Block]:
+    """The blocks, smallest first, or none unless at least two of them have something to branch on."""
+    n, size, p, A = problem.n, problem.n + problem.m, problem.pairs, problem.matrix
+    if len(p) + len(problem.integers) < 2 or np.diff(A.indptr).max(initial=0) == n:
+        return []
+    graph = sp.csr_array((A.data, A.indices, np.append(np.zeros(n, int), A.indptr)), (size, size))
+    ends = np.array([p.first, p.second])
+    if problem.objective is not None and problem.objective.hessian is not None:
+        ends = np.hstack([ends, problem.objective.hessian.nonzero()])
+    count, label = connected_components(abs(graph) + sp.csr_array((np.ones(ends.shape[1]), ends), (size, size)), False)
+    branching = np.unique(label[np.concatenate([p.first, problem.integers])])
+    if len(branching) < 2:
+        return []
+    group = np.zeros(count, int)  # what has nothing to branch on goes with the first
+    by_size = branching[np.argsort(np.bincount(label)[branching], kind="stable")]
+    group[by_size] = np.arange(len(by_size)) * min(GROUPS, len(by_size)) // len(by_size)
+    label = group[label]
+    parts = [(np.flatnonzero(label == k), np.flatnonzero(label[p.first] == k)) for k in range(group.max() + 1)]
+    return [Block(problem, problem.restricted(*part), *part) for part in parts]

@@ -1,0 +1,172 @@
+"""The complete search: branch on one pair or integer at a time, with or without an objective."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from pyomo_recr.monitor import Monitor, Stop
+from pyomo_recr.problem import ROUNDING, Vector
+from pyomo_recr.proof import Leaf, margin
+from pyomo_recr.reductions.propagation import Propagator
+from pyomo_recr.result import Status
+from pyomo_recr.search.branching import PseudoCosts, open_gaps, split_of
+from pyomo_recr.search.goal import Goal
+from pyomo_recr.search.relaxation import Relaxed
+from pyomo_recr.search.tree import Node, Tree
+
+EXACT = 1e-9  # a scaled gap up to this is no reason to branch
+LOOSENINGS = 1.002, 0.01, 0.5, 0.99  # shares of the tolerance: the first for a proof, the others for a point
+FIRST_DIVE = 50  # nodes; later dives are multiples of this
+
+
+class Search:
+    """`step` visits one node. The search is over when `done`; what it found is in the goal's incumbent."""
+
+    def __init__(self, goal: Goal, tree: Tree, propagator: Propagator, monitor: Monitor) -> None:
+        self.goal, self.tree, self.monitor, self._propagator = goal, tree, monitor, propagator
+        self.problem, self.relaxation, self.incumbent = goal.problem, goal.relaxation, goal.incumbent
+        self.costs = PseudoCosts(self.problem)
+        self.doubtful: list[Node] = []  # infeasible, but by less than the tolerance
+        self.floor = math.inf  # the least bound of the nodes that were closed without a leaf
+        self.nodes = 0
+        self._dives, self._dive_ends, self._credit = 1, FIRST_DIVE, 20.0
+
+    @property
+    def done(self) -> bool:
+        if self.incumbent.point is not None and self.goal.satisfied(self.nodes):
+            return True
+        return not self.tree and (self.incumbent.value < math.inf or not self.doubtful)
+
+    @property
+    def bound(self) -> float:
+        return min(self.tree.bound, self.floor, self.incumbent.value)
+
+    def step(self) -> None:
+        tree, limit = self.tree, self.incumbent.options.node_limit
+        if not tree:
+            tree.stack, self.doubtful = self.doubtful, []
+        node = tree.pop()
+        if node.bound >= self.incumbent.cutoff:
+            return self._abandon(node)
+        if limit is not None and self.monitor.nodes >= limit:
+            tree.stack.append(node)
+            raise Stop(Status.NODE_LIMIT)
+        self.nodes += 1
+        self.monitor.nodes += 1
+        branched = self._visit(node)
+        # With an incumbent, go back to the best bound after each dive. Without, restart on Luby's sequence.
+        if self.nodes >= self._dive_ends if self.incumbent.value == math.inf else not branched:
+            self._dives += 1
+            self._dive_ends = self.nodes + FIRST_DIVE * (self._dives & -self._dives)
+            tree.end_dive()
+            self.goal.restart()
+
+    def _visit(self, node: Node) -> bool:
+        """Close the node or branch on it. Returns whether it has children."""
+        problem, goal = self.problem, self.goal
+        lower, upper = self.tree.bounds(node)
+        if leaf := self._propagate(node, lower, upper):
+            return self._refute(node, leaf, lower, upper)
+        found, low, high = self._relax(node, lower, upper)
+        if node.lesson and not node.loose and (found.leaf or found.bound > -np.inf):
+            candidate, gap, before = node.lesson
+            self.costs.learn(candidate, node.case, gap, self._rise(found, before))
+        if found.leaf:
+            return self._refute(node, found.leaf, lower, upper)
+        node.bound = max(node.bound, found.bound)
+        if node.bound >= self.incumbent.cutoff:
+            return self._abandon(node)
+
+        items = np.clip(0.0, lower, upper) if found.items is None else found.items
+        gaps = open_gaps(problem, items, lower, upper)
+        if found.rates is not None:  # the pairs must hold all along the ray
+            far = items + found.rates * 1e3 * (1 + np.abs(items).max()) / np.abs(found.rates).max()
+            gaps[: len(problem.choices)] = np.maximum(gaps, open_gaps(problem, far, lower, upper))[: len(problem.choices)]
+        missed = np.minimum(gaps[:, 0], gaps[:, 1])
+        candidates = (missed > EXACT).nonzero()[0]
+        self.monitor.record("search", gaps[candidates].prod(axis=1).sum(), len(candidates))
+        if found.items is not None and (node.loose or not len(candidates)):
+            settled = goal.settle(found, low, high)
+            node.bound = max(node.bound, settled.bound)
+            if settled.leaf and margin(problem, settled.leaf, lower, upper) > 0:
+                return self._refute(node, settled.leaf, lower, upper)
+        elif found.items is not None:
+            goal.explore(found, self.nodes, lower, upper)
+        if node.bound >= self.incumbent.cutoff or not (missed > -np.inf).any():
+            return self._abandon(node)
+
+        if len(candidates) and found.bound > -np.inf:
+            split = partial(split_of, problem, items=items, lower=lower, upper=upper)
+            trial = partial(self._trial, node, split, found.bound, lower, upper)
+            candidate = self.costs.choose(candidates, gaps, trial if goal.affords_trials and not node.loose else None)
+        else:
+            candidate = goal.choose(gaps, missed)
+        first = int(gaps[candidate, 1] < gaps[candidate, 0])
+        for case in 1 - first, first:
+            child = node.child(problem, split_of(problem, candidate, items, lower, upper), case)
+            if found.bound > -np.inf:
+                child.lesson = candidate, gaps[candidate, case], found.bound
+            self.tree.stack.append(child)
+        return True
+
+    def _propagate(self, node: Node, lower: Vector, upper: Vector) -> Leaf | None:
+        """Propagate at every node while that pays, and at one in fifty when it does not."""
+        self._credit += 0.02
+        if self._credit < 1 or node.parent is None:
+            return None
+        steps, leaf = self._propagator.run(lower, upper, 5)
+        node.forced = [*node.forced, *steps]
+        self._credit = min(100.0, self._credit - 1 + (4 if steps or leaf else 0))
+        return leaf
+
+    def _relax(self, node: Node, lower: Vector, upper: Vector) -> tuple[Relaxed, Vector, Vector]:
+        """The node's relaxation and the bounds that it was solved in: for a loose node, as little wider as will do."""
+        if not node.loose:
+            return self.goal.relax(lower, upper), lower, upper
+        for share in LOOSENINGS:
+            slack, rounding = share * self.relaxation.widening, ROUNDING * (4 if share > 1 else share)
+            slack[self.problem.integers] *= share > 1
+            low, high = lower - slack - rounding * np.abs(lower), upper + slack + rounding * np.abs(upper)
+            found = self.goal.relax(low, high)
+            if found.leaf if share > 1 else found.items is not None:
+                return found, low, high
+        return Relaxed(), lower, upper
+
+    def _trial(
+        self, node: Node, split: Callable, before: float, lower: Vector, upper: Vector, candidate: int
+    ) -> tuple[Vector, bool]:
+        rises, closed = np.zeros(2), False
+        for case in 0, 1:
+            low, high = lower.copy(), upper.copy()
+            split(candidate).case(self.problem, case).impose(low, high)
+            found = self.goal.relax(low, high)
+            rises[case] = self._rise(found, before)
+            closed |= bool(found.leaf) or found.bound >= self.incumbent.cutoff
+        return rises, closed
+
+    def _rise(self, found: Relaxed, before: float) -> float:
+        """An infeasible case counts as one that rises to the cutoff."""
+        room = self.incumbent.cutoff - before
+        if found.leaf:
+            return room if room < math.inf else 0.1 * abs(before) + 1e-3
+        return max(0.0, min(found.bound - before, room))
+
+    def _refute(self, node: Node, leaf: Leaf, lower: Vector, upper: Vector) -> bool:
+        if self.incumbent.value < math.inf:
+            self.tree.close(node, None)
+        elif self.relaxation.firm(leaf, lower, upper):
+            self.tree.close(node, leaf)
+        elif node.loose:
+            self._abandon(node)
+        else:
+            node.loose, node.lesson = True, None
+            self.doubtful.append(node)
+        return False
+
+    def _abandon(self, node: Node) -> bool:
+        """Close a node without a leaf. Unless its bound prunes it, the search can then prove nothing better."""
+        self.floor = min(self.floor, node.bound)
+        self.tree.close(node, None)
+        return False

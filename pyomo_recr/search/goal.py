@@ -1,0 +1,76 @@
+"""What the search is after. This goal is any solution; `optimum.py` has those with an objective."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from pyomo_recr.problem import Vector
+from pyomo_recr.search.branching import nearest_cases, piece
+from pyomo_recr.search.incumbent import Incumbent
+from pyomo_recr.search.rectify import minimum_weights, product_weights, pull
+from pyomo_recr.search.relaxation import Relaxation, Relaxed
+
+Finish = Callable[[Vector], Iterator[Vector]]
+"""From a rough point to points that are exact to rounding, if it finds any."""
+
+import os
+RULE = int(os.environ.get("RULE", 0)); STEPS = int(os.environ.get("STEPS", 1)); PICK = int(os.environ.get("PICK", 0)); FIN = int(os.environ.get("FIN", 8))
+
+
+class Goal:
+    proves = True  # whether the bounds that `relax` gives are proved
+    affords_trials = False
+
+    def __init__(self, relaxation: Relaxation, incumbent: Incumbent, finish: Finish) -> None:
+        self.problem, self.relaxation, self.incumbent, self.finish = relaxation.problem, relaxation, incumbent, finish
+        self.rng = np.random.default_rng(incumbent.options.seed)
+        self._gaps = np.ones((len(self.problem.choices), 2))
+        self._rule, self._noise = product_weights, np.ones(len(self._gaps))
+
+    def satisfied(self, nodes: int) -> bool:
+        """Whether the incumbent ends the search, although nodes are open."""
+        return True
+
+    def relax(self, lower: Vector, upper: Vector) -> Relaxed:
+        """One rectification step from the last point, within these bounds."""
+        for _ in range(STEPS):
+            cost = pull(self.problem, self._rule(self._gaps) * self._noise[:, None], lower, upper)
+            found = self.relaxation.solve(cost / (np.abs(cost).max(initial=0) or 1), lower, upper, prove=False)
+            if found.items is None:
+                break
+            self._gaps = self.problem.choices.gaps(found.items)
+        return Relaxed(found.leaf, found.items)
+
+    def restart(self) -> None:
+        self._rule = (product_weights, minimum_weights)[self.rng.integers(2) if RULE == 2 else RULE]
+        self._noise = self.rng.lognormal(size=len(self._gaps))
+
+    def choose(self, gaps: Vector, missed: Vector) -> int:
+        """The candidate to branch on where no bound can guide the choice."""
+        if PICK == 1 and missed.max() > 1e-9:
+            return int(np.where(missed > 1e-9, np.abs(gaps.prod(axis=1)), -1).argmax())
+        if PICK == 2 and missed.max() > 1e-9:
+            return int(np.where(missed > 1e-9, np.abs(gaps.max(axis=1) - missed), -1).argmax())
+        return int(missed.argmax())
+
+    def explore(self, found: Relaxed, nodes: int, lower: Vector, upper: Vector) -> None:
+        """Look for a solution near a node's point, which violates some pair."""
+        if found.items is not None and (nodes - 1) % FIN == 0:
+            any(map(self.incumbent.offer, self.finish(found.items[: self.problem.n])))
+
+    def settle(self, found: Relaxed, lower: Vector, upper: Vector) -> Relaxed:
+        """Make a solution of a node's point, which seems to be one. Returns any news about the node."""
+        problem, items = self.problem, found.items
+        if items is None or self.incumbent.offer(items[: problem.n]):
+            return Relaxed()
+        bounds = piece(problem, nearest_cases(problem, items, lower, upper), items, lower, upper)
+        return self.insist(self.relaxation.solve(np.zeros(problem.n), *bounds, prove=False), *bounds)
+
+    def insist(self, found: Relaxed, lower: Vector, upper: Vector, cost: Vector | None = None) -> Relaxed:
+        """Offer a piece's point, with corrections until it passes the check. Returns the leaf if there is none."""
+        n, weights = self.problem.n, found.weights if cost is not None else None
+        for _ in range(3):
+            if found.items is None or self.incumbent.offer(found.items[:n], weights):
+                break
+            found = self.relaxation.magnified(found.items, np.zeros(n) if cost is None else cost, lower, upper)
+        return Relaxed(found.leaf)

@@ -1,0 +1,177 @@
+"""The goals of a search with an objective: a proved optimum if it is convex, and a good point if it is not."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_recr.problem import Indices, Objective, Vector
+from pyomo_recr.search.branching import nearest_cases, piece
+from pyomo_recr.search.goal import Finish, Goal
+from pyomo_recr.search.incumbent import Incumbent
+from pyomo_recr.search.rectify import minimum_weights, product_weights, pull
+from pyomo_recr.search.relaxation import Relaxation, Relaxed
+
+TIGHT = 1e-8
+PATIENCE = 300  # nodes without a better point, after which a search that can prove nothing ends
+
+
+class Optimum(Goal):
+    def __init__(self, relaxation: Relaxation, incumbent: Incumbent, finish: Finish, objective: Objective) -> None:
+        super().__init__(relaxation, incumbent, finish)
+        self.objective, self.curved = objective, relaxation.solvers.hessian is not None
+        self.affords_trials = not self.curved
+        self._solves, self._next_look, self._interval = 0, 0, 1.0
+        self._seen: set[int] = set()
+
+    def satisfied(self, nodes: int) -> bool:
+        return self.incumbent.ray is not None
+
+    def relax(self, lower: Vector, upper: Vector, extra: Vector | float = 0.0) -> Relaxed:
+        """Minimise the objective, plus an extra cost, within these bounds."""
+        self._solves += 1
+        found = self.relaxation.solve(self.objective.linear + extra, lower, upper, self.curved)
+        return replace(found, value=found.value + self.objective.constant, bound=found.bound + self.objective.constant)
+
+    def sharpened(self, found: Relaxed, lower: Vector, upper: Vector) -> Relaxed:
+        if not self.curved or found.rates is not None:
+            return found
+        constant = self.objective.constant
+        found = replace(found, value=found.value - constant, bound=found.bound - constant)
+        found = self.relaxation.sharpened(found, self.objective.linear, lower, upper)
+        return replace(found, value=found.value + constant, bound=found.bound + constant)
+
+    def restart(self) -> None:
+        """The objective is the cost, so there is nothing to vary."""
+
+    def settle(self, found: Relaxed, lower: Vector, upper: Vector) -> Relaxed:
+        problem = self.problem
+        if found.items is None:
+            return Relaxed()
+        along = found.items if found.rates is None else found.items + found.rates
+        cases = nearest_cases(problem, along, lower, upper)
+        if found.rates is not None:
+            self._follow(found, cases, lower, upper)
+        own = self._solve_piece(*piece(problem, cases, found.items, lower, upper))
+        if own.items is not None and own.value <= self.incumbent.value:
+            self._descend(own.items)
+        return Relaxed(own.leaf, bound=self.sharpened(found, lower, upper).bound)
+
+    def explore(self, found: Relaxed, nodes: int, lower: Vector, upper: Vector) -> None:
+        """Each look that finds nothing better puts the next one further off."""
+        if found.items is None or self._solves < self._next_look:
+            return
+        before, solves = self.incumbent.value, self._solves
+        for v in self.finish(found.items[: self.problem.n]):
+            self._descend(self.problem.items(v))
+        self._descend(self._penalised(found.items, lower, upper))
+        self._interval = 0.5 if self.incumbent.value < before else min(1.3 * self._interval, 20)
+        self._next_look = self._solves + int(self._interval * (self._solves - solves + 5))
+
+    def _penalised(self, items: Vector, lower: Vector, upper: Vector) -> Vector:
+        """Rectification steps with the objective in the cost, and ever more weight on the pairs."""
+        problem, rule = self.problem, (product_weights, minimum_weights)[self.rng.integers(2)]
+        weight = 0.03 * self.rng.lognormal() * (np.abs(self.objective.gradient(items[: problem.n])).mean() or 1)
+        for _ in range(15):
+            gaps = problem.choices.gaps(items)
+            if gaps.min(axis=1).max(initial=0) <= TIGHT:
+                break
+            weights = rule(gaps)
+            found = self.relax(lower, upper, weight * pull(problem, weights / weights.mean(), lower, upper))
+            items, weight = items if found.items is None else found.items, 2 * weight
+        return items
+
+    def _descend(self, items: Vector) -> None:
+        """Solve the nearest piece. Where both cases of a choice hold and the one imposed is costly, take the other."""
+        problem, choices, value = self.problem, self.problem.choices, math.inf
+        cases, every = nearest_cases(problem, items, *problem.relaxation), np.arange(len(choices))
+        while (key := hash((cases.tobytes(), np.round(items[problem.integers]).tobytes()))) not in self._seen:
+            self._seen.add(key)
+            found = self._solve_piece(*piece(problem, cases, items, *problem.relaxation))
+            if found.items is None or found.weights is None or found.value > value - 1e-9 * (1 + abs(found.value)):
+                break
+            items, value = found.items, found.value
+            costly = (choices.direction * found.weights[choices.item])[every, cases] < -TIGHT
+            cases = cases ^ (costly & (choices.gaps(items)[every, 1 - cases] <= 100 * TIGHT))
+        if len(self._seen) > 100_000:
+            self._seen.clear()
+
+    def _solve_piece(self, lower: Vector, upper: Vector) -> Relaxed:
+        """Every point within these bounds is a solution: offer the best."""
+        found = self.relax(lower, upper)
+        if found.items is None or found.value > self.incumbent.value + 1e-6 * (1 + abs(found.value)):
+            return found
+        if found.rates is not None:
+            self._follow(found, np.zeros(0, int), lower, upper)
+            return found
+        found = self.sharpened(found, lower, upper)
+        cost = self.objective.gradient(np.asarray(found.items)[: self.problem.n])
+        return replace(found, leaf=self.insist(found, lower, upper, cost).leaf)
+
+    def _follow(self, found: Relaxed, cases: Indices, lower: Vector, upper: Vector) -> None:
+        """The model is unbounded if the ray keeps these cases, and a solution has them.
+
+        Integers are no obstacle: a ray of rational numbers meets whole numbers again and again.
+        """
+        problem, items, rates = self.problem, np.asarray(found.items), np.asarray(found.rates)
+        choices, at = problem.choices, (np.arange(len(cases)), cases)
+        if ((choices.direction * rates[choices.item])[at] > 0).any():
+            return
+        incumbent = self.incumbent
+        witness = Goal(self.relaxation, Incumbent(incumbent.scaling, incumbent.options), self.finish)
+        bounds = piece(problem, cases, items, lower, upper)
+        witness.insist(self.relaxation.solve(np.zeros(problem.n), *bounds, prove=False), *bounds)
+        if witness.incumbent.point is not None:
+            incumbent.point, incumbent.ray = witness.incumbent.point, rates[: problem.n]
+
+
+class LocalOptimum(Optimum):
+    """The Hessian is P - N with both convex, as in ReQR. Each step minimises with N's term made linear.
+
+    The values that it reaches guide and prune the search as bounds would, but they prove nothing.
+    """
+
+    proves = False
+
+    def __init__(self, relaxation: Relaxation, incumbent: Incumbent, finish: Finish, objective: Objective) -> None:
+        super().__init__(relaxation, incumbent, finish, objective)
+        convex = relaxation.solvers.hessian
+        self._concave = objective.hessian if convex is None else objective.hessian - convex
+        self._last, self._best, self._improved = np.zeros(self.problem.n), math.inf, 0
+        self.affords_trials = False
+
+    def satisfied(self, nodes: int) -> bool:
+        if self.incumbent.value < self._best:
+            self._best, self._improved = self.incumbent.cutoff, nodes
+        return super().satisfied(nodes) or nodes > self._improved + PATIENCE
+
+    def relax(self, lower: Vector, upper: Vector, extra: Vector | float = 0.0, steps: int = 5) -> Relaxed:
+        found = Relaxed()
+        for _ in range(steps):
+            step = super().relax(lower, upper, extra + self._concave @ self._last)
+            if step.items is None or step.rates is not None or np.abs(step.items).max() > 1e9:
+                self._last = np.zeros(self.problem.n)
+                return step if found.items is None or step.rates is not None else replace(found, bound=-math.inf)
+            self._last, before = step.items[: self.problem.n], found.value
+            value = self.objective.value(self._last)
+            found = replace(step, value=value, bound=value)
+            if abs(before - value) <= 1e-7 * (1 + abs(value)):
+                return found
+        return replace(found, bound=-math.inf)
+
+    def sharpened(self, found: Relaxed, lower: Vector, upper: Vector) -> Relaxed:
+        """More steps, then Ipopt from where they end, if it is installed."""
+        if found.items is None or found.rates is not None:
+            return found
+        self._last = found.items[: self.problem.n]
+        further = self.relax(lower, upper, steps=30)
+        found = found if further.items is None or further.rates is not None else further
+        try:
+            from pyomo_recr.subsolvers.ipopt import Ipopt
+        except ImportError:
+            return found
+        ipopt = Ipopt(self.problem.matrix, self.objective.hessian, self._last)
+        v = ipopt.solve(self.objective.linear, lower, upper, self.relaxation.monitor).point
+        if v is None or (value := self.objective.value(v)) >= found.value:
+            return found
+        return replace(found, items=self.problem.items(v), value=value, bound=value)

@@ -1,0 +1,24 @@
+"""Rectification at a node: a cost that draws the relaxation's point towards the pairs."""
+
+import numpy as np
+
+from pyomo_recr.problem import Problem, Vector
+
+
+def pull(problem: Problem, weights: Vector, lower: Vector, upper: Vector) -> Vector:
+    """The cost of the weighted gaps. A gap that can fall without end, as a ranged pair's can, is left out."""
+    choices, n = problem.choices, problem.n
+    floor = np.where(choices.direction > 0, lower[choices.item], upper[choices.item])
+    signed = np.where(np.abs(floor) < 1e9, weights * choices.direction, 0.0)
+    on_items = np.bincount(choices.item.ravel(), signed.ravel(), len(lower))
+    return on_items[:n] + on_items[n:] @ problem.matrix
+
+
+def product_weights(gaps: Vector) -> Vector:
+    """The gradient of x'w: each gap is weighted by the other. The paper's witness M'x is its part on w."""
+    return np.clip(gaps[:, ::-1], 0, 1e4)
+
+
+def minimum_weights(gaps: Vector) -> Vector:
+    """The gradient of the sum of min(x, w)."""
+    return (gaps <= gaps[:, ::-1]) * 1.0

@@ -1,0 +1,191 @@
+"""A node's convex relaxation, solved by the user's sub-solver and checked, with built-in ways round a failure."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from pyomo_recr.monitor import Monitor, Stop
+from pyomo_recr.problem import ROUNDING, Problem, Vector
+from pyomo_recr.proof import Crossed, Leaf, margin
+from pyomo_recr.search.evidence import descent, refutation, shortfall
+from pyomo_recr.search.farkas import FarkasLo
+from pyomo_recr.subsolvers.highs import Highs
+from pyomo_recr.subsolvers.linalg import factor, submatrix
+from pyomo_recr.subsolvers.piqp import Piqp
+from pyomo_recr.subsolvers.protocol import Answer, Factory, State, SubSolver
+from pyomo_recr.system import Matrix, is_dense
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxed:
+    """A leaf if the relaxation is infeasible; a point's items if not; neither if nothing could be confirmed.
+
+    `bound` is proved. `weights` are the multipliers of the items, and `rates` their rates along an endless descent.
+    """
+
+    leaf: Leaf | None = None
+    items: Vector | None = None
+    value: float = -np.inf
+    bound: float = -np.inf
+    weights: Vector | None = None
+    rates: Vector | None = None
+
+
+class Solvers:
+    """The sub-solvers for one matrix and Hessian, each built on first use and then kept."""
+
+    def __init__(self, matrix: sp.csr_array, hessian: sp.csr_array | None, lo: Factory, qo: Factory) -> None:
+        self.matrix, self.hessian, self.lo, self.qo = matrix, hessian, lo, qo
+        self._built: dict[str, SubSolver] = {}
+
+    def serves(self, matrix: sp.csr_array, hessian: sp.csr_array | None, lo: Factory, qo: Factory) -> bool:
+        same = hessian is self.hessian or (hessian is not None and self.hessian is not None)
+        return matrix is self.matrix and (lo, qo) == (self.lo, self.qo) and same and not np.sum(hessian != self.hessian)
+
+    def solve(self, role: str, cost: Vector, lower: Vector, upper: Vector, monitor: Monitor) -> Answer:
+        """The role is "linear" or "quadratic"."""
+        try:
+            solver = self._built.pop(role, None) or self._build(role)
+            answer = solver.solve(cost, lower, upper, monitor)
+            self._built[role] = solver
+        except (Stop, MemoryError):
+            raise
+        except Exception as error:  # a sub-solver may fail in any way: drop it, and let a built-in one answer
+            monitor.say(f"A sub-solver failed: {type(error).__name__}: {error}")
+            answer = Answer(State.UNKNOWN)
+        monitor.check()
+        return answer
+
+    def _build(self, role: str) -> SubSolver:
+        return self.lo(self.matrix, None) if role == "linear" else self.qo(self.matrix, self.hessian)
+
+    @cached_property
+    def operators(self) -> tuple[Matrix, Matrix, Matrix | None]:
+        """The matrix, its transpose and the Hessian, stored for quick products."""
+        A, H = (M.toarray() if M is not None and is_dense(M) else M for M in (self.matrix, self.hessian))
+        return A, A.T, H
+
+
+class Relaxation:
+    def __init__(self, problem: Problem, widening: Vector, solvers: Solvers, monitor: Monitor) -> None:
+        self.problem, self.widening, self.solvers, self.monitor = problem, widening, solvers, monitor
+        self._zero = np.zeros(problem.n)
+
+    def solve(self, cost: Vector, lower: Vector, upper: Vector, curved: bool = False, prove: bool = True) -> Relaxed:
+        """Minimise the cost, plus the Hessian's term if `curved`. With `prove`, insist on a bound."""
+        if (lower > upper).any():
+            leaf = Crossed(int(((lower - upper) / self.widening).argmax()))
+            if margin(self.problem, leaf, lower, upper) > 0:
+                return Relaxed(leaf)
+            upper = np.maximum(lower, upper)
+        best = Relaxed()
+        if curved:
+            vertex = self.solve(self._zero, lower, upper, prove=False)  # simplex is the quicker and surer to refute
+            if vertex.leaf:
+                return vertex
+            best = Relaxed(items=vertex.items)
+        for answer in self._answers(cost, lower, upper, curved):
+            found = self._checked(answer, cost, lower, upper, curved)
+            if found.leaf or found.rates is not None:
+                return found
+            if found.items is not None and (not prove or found.value - found.bound < 1e-6 * (1 + abs(found.value))):
+                return found
+            if found.items is not None and found.bound >= best.bound:
+                best = found
+        return best
+
+    def firm(self, leaf: Leaf, lower: Vector, upper: Vector) -> bool:
+        """Whether the tolerance cannot explain the leaf's contradiction."""
+        return margin(self.problem, leaf, lower, upper, self.widening) > 0
+
+    def sharpened(self, found: Relaxed, cost: Vector, lower: Vector, upper: Vector) -> Relaxed:
+        """Solve the optimality conditions on the active bounds: an interior-point answer becomes exact."""
+        if found.items is None or found.weights is None:
+            return found
+        n, (A, _, H), weights = self.problem.n, self.solvers.operators, found.weights
+        ends = np.where(weights > 0, lower, upper)
+        active = (np.abs(found.items - ends) <= np.abs(weights)) | (lower == upper)
+        free, rows = (~active[:n]).nonzero()[0], active[n:].nonzero()[0]
+        v, y = np.where(active, ends, found.items)[:n], np.where(active, weights, 0.0)[n:]
+        if H is None or not len(free) + len(rows):
+            return found
+        B, G = sp.csr_array(submatrix(A, rows, free)), sp.csr_array(submatrix(H, free, free))
+        conditions = sp.block_array([[G, -B.T], [B, None]], format="csr")
+        errors = np.concatenate([(y @ A - cost - H @ v)[free], (ends[n:] - A @ v)[rows]])
+        step = factor(conditions.toarray() if is_dense(conditions) else conditions)(errors)
+        v[free] += step[: len(free)]
+        y[rows] += step[len(free) :]
+        exact = self._checked(Answer(State.OPTIMAL, v, y), cost, lower, upper, True, 1e-12)
+        if exact.items is None or exact.value > found.value + 1e-7 * (1 + abs(found.value)):
+            return found
+        return Relaxed(None, exact.items, exact.value, max(exact.bound, found.bound), exact.weights)
+
+    def magnified(self, items: Vector, cost: Vector, lower: Vector, upper: Vector) -> Relaxed:
+        """Correct a point that misses the bounds by less than a sub-solver can see, by solving for its error."""
+        problem, v = self.problem, items[: self.problem.n]
+        error = np.maximum(lower - items, items - upper).max(initial=0)
+        slack = ROUNDING / 4 * np.concatenate([np.abs(v), problem.magnitudes @ np.abs(v)])
+        for reach in (1e3, 1e9) if error > 0 else ():
+            low, high = np.maximum((lower - slack - items) / error, -reach), (upper + slack - items) / error
+            answer = Highs(problem.matrix).solve(cost, low, np.minimum(high, reach), self.monitor)
+            if answer.point is not None:
+                return Relaxed(items=problem.items(v + error * answer.point))
+            if leaf := refutation(problem, answer.duals, lower, upper, self.widening):
+                return Relaxed(leaf)
+        return Relaxed()
+
+    def _answers(self, cost: Vector, lower: Vector, upper: Vector, curved: bool) -> Iterator[Answer]:
+        """The chosen sub-solver's answer, then others for as long as they fail their checks."""
+        A, H, monitor = self.problem.matrix, self.solvers.hessian if curved else None, self.monitor
+        yield self.solvers.solve("quadratic" if curved else "linear", cost, lower, upper, monitor)
+        if not curved:
+            yield Highs(A).solve(cost, lower, upper, monitor)
+            yield Answer(State.INFEASIBLE, duals=FarkasLo(self.problem, lower, upper).ray(monitor))
+        if cost.any():
+            yield self._recession(cost, lower, upper, H)
+        if curved:
+            yield Highs(A, H).solve(cost, lower, upper, monitor)
+            yield Piqp(A, H).solve(cost, lower, upper, monitor)
+        monitor.check()
+
+    def _recession(self, cost: Vector, lower: Vector, upper: Vector, hessian: sp.csr_array | None) -> Answer:
+        """The steepest direction that meets no bound and no curvature."""
+        n, A = self.problem.n, self.problem.matrix
+        low, high = np.where(np.isfinite(lower), 0.0, -np.inf), np.where(np.isfinite(upper), 0.0, np.inf)
+        low[:n], high[:n] = np.maximum(low[:n], -1), np.minimum(high[:n], 1)
+        if hessian is not None:
+            A, low, high = sp.vstack([A, hessian], format="csr"), np.append(low, self._zero), np.append(high, self._zero)
+        return Answer(State.UNBOUNDED, ray=Highs(A).solve(cost, low, high, self.monitor).point)
+
+    def _checked(
+        self, answer: Answer, cost: Vector, lower: Vector, upper: Vector, curved: bool, slack: float = 1e-6
+    ) -> Relaxed:
+        problem, (A, transposed, H), v = self.problem, self.solvers.operators, answer.point
+        if answer.state is State.INFEASIBLE:
+            return Relaxed(refutation(problem, answer.duals, lower, upper, self.widening))
+        if answer.state is State.UNBOUNDED:
+            rates = descent(problem, answer.ray, cost, lower, upper)
+            if rates is None or (curved and not _flat(H, rates[: problem.n])):
+                return Relaxed()
+            start = self._checked(Answer(State.OPTIMAL, v), self._zero, lower, upper, False)
+            start = start if start.items is not None else self.solve(self._zero, lower, upper, prove=False)
+            return start if start.items is None else Relaxed(items=start.items, rates=rates)
+        if answer.state is not State.OPTIMAL or v is None:
+            return Relaxed()
+        items = np.concatenate([v, A @ v])
+        if not np.maximum(lower - items, items - upper).max(initial=0) <= slack * (1 + np.abs(v).max(initial=0)) < np.inf:
+            return Relaxed()
+        gradient = cost + H @ v if curved and H is not None else cost
+        value, y = float((cost + gradient) @ v / 2), answer.duals
+        if y is None or not np.isfinite(y).all():
+            return Relaxed(None, items, value)
+        weights = np.concatenate([gradient - transposed @ y, y])
+        sizes = np.abs(cost).max(initial=0) + np.abs(weights).max(initial=0) + 1e-3 * curved
+        return Relaxed(None, items, value, value - shortfall(weights, sizes, items, lower, upper), weights)
+
+
+def _flat(hessian: Matrix, ray: Vector) -> bool:
+    return bool((np.abs(hessian @ ray) <= 1e-11 * (abs(hessian) @ np.abs(ray))).all())

@@ -1,0 +1,102 @@
+"""From a problem to an outcome, within the limits, and with a last check of whatever was found."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_recr.monitor import Monitor, Stop
+from pyomo_recr.options import Options
+from pyomo_recr.problem import Problem, Vector
+from pyomo_recr.proof import holds
+from pyomo_recr.result import History, Outcome, Status
+from pyomo_recr.schedule import decide
+from pyomo_recr.subsolvers.choose import lo_factory, qo_factory
+from pyomo_recr.subsolvers.threads import blas_threads
+from pyomo_recr.version import __version__
+from pyomo_recr.work import Memory, Setting, Work
+
+__all__ = ["Memory", "solve"]
+
+MESSAGES = {
+    Status.SOLVED: "Found a solution, and checked it.",
+    Status.INFEASIBLE: "There is no solution; the certificate proves it.",
+    Status.UNBOUNDED: "The objective is unbounded along a ray that keeps every pair.",
+    Status.FEASIBLE: "Found a solution, and checked it, but did not prove it optimal.",
+    Status.TIME_LIMIT: "Stopped at the time limit.",
+    Status.NODE_LIMIT: "Stopped at the node limit.",
+    Status.MEMORY_LIMIT: "Stopped at the memory limit.",
+    Status.INTERRUPTED: "Interrupted.",
+    Status.NUMERICAL_FAILURE: (
+        "Rounding errors prevented both a solution and a proof that there is none. "
+        "Rescale the model, or change the tolerance."
+    ),
+}
+
+
+def solve(
+    problem: Problem,
+    options: Options,
+    *,
+    start: Vector | None = None,
+    memory: Memory | None = None,
+    log: Callable[[str], None] | None = None,
+    began: float | None = None,
+) -> Outcome:
+    """`start` may hold NaN for a missing value. `memory` is read, and filled for the next solve."""
+    monitor = Monitor(options.time_limit, log, began)
+    setting = Setting(options, lo_factory(options.lo_solver), qo_factory(options.qo_solver), monitor)
+    monitor.optimising = problem.objective is not None
+    monitor.say(f"recr {__version__}: {problem.n} variables, {problem.m} rows, {len(problem.pairs)} pairs")
+    # A step that overruns a limit is left to end by itself, so it must share nothing with the next solve.
+    own = Memory() if memory is None else replace(memory)
+    if memory is not None:
+        vars(memory).update(vars(Memory()))
+    try:
+        with blas_threads(options.threads):
+            outcome = monitor.supervise(lambda: _run(problem, setting, start, own))
+        if memory is not None:
+            vars(memory).update(vars(own), point=own.point if outcome.point is None else outcome.point)
+    except Stop as stop:
+        outcome = Outcome(stop.status, monitor.stage, point=monitor.point, bound=monitor.bound)
+    except BaseException:
+        monitor.close()
+        raise
+    message, seconds = MESSAGES[outcome.status], monitor.elapsed
+    monitor.say(f"{message} Stage: {outcome.stage}. Nodes: {monitor.nodes}. Seconds: {seconds:.2f}.")
+    monitor.close()
+    return replace(outcome, message=message, nodes=monitor.nodes, time=seconds, history=History(monitor.history))
+
+
+def _run(problem: Problem, setting: Setting, start: Vector | None, memory: Memory) -> Outcome:
+    monitor, tolerance = setting.monitor, setting.options.tolerance
+    with np.errstate(all="ignore"):
+        if start is not None:
+            start = np.where(np.isfinite(start), start, np.clip(0.0, *problem.relaxation)[: problem.n])
+            if problem.objective is None and problem.residual(start) <= tolerance:
+                return Outcome(Status.SOLVED, "warm start", point=start)
+        elif memory.point is not None and len(memory.point) == problem.n:
+            start = memory.point
+        monitor.check()
+        work = Work(problem, setting, memory)
+        work.start = None if start is None else work.scaling.forward(start)
+        try:
+            for _ in decide(work):
+                _publish(work)
+        except Stop as stop:
+            work.conclude(stop.status, monitor.stage)
+        except MemoryError:
+            work.conclude(Status.MEMORY_LIMIT, monitor.stage)
+        outcome = work.outcome or Outcome(Status.NUMERICAL_FAILURE)
+        wrong_point = outcome.point is not None and problem.residual(outcome.point) > tolerance
+        if wrong_point or (outcome.proof is not None and not holds(problem, outcome.proof, tolerance)):
+            return Outcome(Status.NUMERICAL_FAILURE, outcome.stage)
+        return outcome
+
+
+def _publish(work: Work) -> None:
+    """Keep the monitor's copy of the best point and bound fresh, for the log and for a solve that is cut short."""
+    monitor, best = work.monitor, work.incumbent
+    monitor.bound = work.bound
+    if best.point is not None and best.value / work.scaling.weight < monitor.incumbent:
+        monitor.point, monitor.incumbent = work.scaling.invert(best.point), best.value / work.scaling.weight

@@ -1,0 +1,154 @@
+"""The stages of a solve. Each is a generator that pauses after every step, and leaves what it finds in the `Work`."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_recr.errors import OptionError
+from pyomo_recr.methods import douglas_rachford, finish, h_recr, interior_point, lemke, p_recr, pd_recr, reqr
+from pyomo_recr.methods.relaxation import first_cost, minimiser
+from pyomo_recr.proof import Leaf, margin
+from pyomo_recr.reductions.alignment import align
+from pyomo_recr.reductions.standard_form import slcc, square_lcp
+from pyomo_recr.result import Status
+from pyomo_recr.search.evidence import refutation
+from pyomo_recr.search.farkas import FarkasLo
+from pyomo_recr.subsolvers.highs import Highs
+from pyomo_recr.system import System
+from pyomo_recr.work import Work
+
+Steps = Iterator[None]
+
+PAPER = {"h-recr": h_recr.h_recr, "p-recr": p_recr.p_recr, "pd-recr": pd_recr.pd_recr, "reqr": reqr.reqr}
+TABLEAU = 2000  # the largest order for a dense tableau
+
+
+def warm_start(work: Work) -> Steps:
+    """The user's start, or the last solution: take it if it still is one, or else its pattern of tight sides."""
+    if work.start is not None and not work.incumbent.offer(work.start):
+        for y in finish.active_set(work.system, work.forward(work.start), work.memory.factor, patience=3):
+            work.offer(y, "warm start")
+            yield
+
+
+def propagation(work: Work) -> Steps:
+    work.root.forced, leaf = work.propagator.run(work.lower, work.upper, 20)
+    _refute_root(work, leaf, "propagation")
+    yield
+
+
+def active_set(work: Work) -> Steps:
+    system = _nearly_monotone(work.system)
+    for y in finish.active_set(system, np.zeros(system.size), work.memory.factor, patience=2):
+        work.offer(y, "active set")
+        yield
+
+
+def farkas(work: Work) -> Steps:
+    """Propagation has fixed some pairs and the active set has failed: a short look for a contradiction."""
+    if work.root.forced:
+        y = FarkasLo(work.problem, work.lower, work.upper, pivots=300).ray(work.monitor)
+        _refute_root(work, refutation(work.problem, y, work.lower, work.upper, work.widening), "farkas")
+        yield
+
+
+def interior(work: Work) -> Steps:
+    system = _nearly_monotone(work.system)
+    for y, aim in interior_point.interior_point(system) if system.is_square else ():
+        if not work.offer(y, "interior point") and aim is not None:
+            work.finish(y, system, aim)
+        yield
+
+
+def splitting(work: Work) -> Steps:
+    """The finish is tried whenever the violation has halved."""
+    system, best = work.system, math.inf
+    for y in douglas_rachford.douglas_rachford(system) if system.K.shape[0] else ():
+        error = np.linalg.norm(system.errors(y, system.values(y)))
+        if not work.offer(y, "douglas-rachford") and error < best / 2:
+            best = error
+            work.finish(y)
+        yield
+
+
+def pivoting(work: Work) -> Steps:
+    if work.system.is_square and 0 < work.system.size + work.system.equations <= TABLEAU:
+        M, q, invert = square_lcp(work.system)
+        for x in lemke.lemke(M, q, np.random.default_rng(work.options.seed)):
+            if x is not None and not work.offer(invert(x), "lemke"):
+                work.finish(invert(x))
+            yield
+
+
+def first_lo(work: Work) -> Steps:
+    """The paper's step 0, which solves least-element problems outright, with a limit on its pivots."""
+    shifted = slcc(work.system)
+    form = shifted.slcc
+    pivots = min(2 * form.matrix.shape[0] + 50, 10**8 // (form.matrix.nnz + 1))
+    t = minimiser(Highs(form.matrix, pivots=pivots), first_cost(form), *form.bounds, work.monitor)
+    if t is not None and not work.offer(shifted.invert(t), "p-recr"):
+        work.finish(shifted.invert(t))
+    yield
+
+
+def hybrid(work: Work) -> Steps:
+    shifted, setting = slcc(work.system), work.setting
+    for method, t in h_recr.h_recr(shifted.slcc, work.options, setting.lo, setting.qo, work.monitor):
+        if not work.offer(shifted.invert(t), method):
+            work.finish(shifted.invert(t))
+        yield
+
+
+def paper(work: Work) -> Steps:
+    """The chosen method of the paper on the problem as written, with the finish after every step."""
+    alignment, setting, name = align(work.original), work.setting, work.options.method
+    shifted, system = slcc(alignment.system), alignment.system
+    if name == "pd-recr" and not shifted.slcc.is_lcp:
+        raise OptionError(
+            "Method 'pd-recr' solves LCPs only: each variable in one pair, and no other constraint or bound. "
+            "Use 'auto', 'h-recr', 'p-recr' or 'reqr'."
+        )
+    for method, t in PAPER[name](shifted.slcc, work.options, setting.lo, setting.qo, work.monitor):
+        y = shifted.invert(t)
+        work.monitor.record(method, *system.progress(y, system.values(y)))
+        v = work.scaling.forward(alignment.invert(y))
+        if not work.offer(work.forward(v)):
+            work.finish(work.forward(v))
+        yield
+
+
+def search(work: Work) -> Steps:
+    engine = work.search(work.tree())
+    while not engine.done:
+        engine.step()
+        if work.incumbent.point is not None:
+            engine.tree.forget_proof()
+        if engine.goal.proves and work.problem.objective is not None:
+            work.bound = engine.bound / work.scaling.weight
+        if not engine.done:
+            yield
+    best = work.incumbent
+    if best.point is None:
+        work.refute(engine.tree.outline(), "search")
+    elif best.ray is not None:
+        work.bound = -math.inf
+        work.conclude(Status.UNBOUNDED, "search")
+    else:
+        proved = work.problem.objective is None or (engine.goal.proves and engine.bound >= best.cutoff)
+        work.conclude(Status.SOLVED if proved else Status.FEASIBLE, "search")
+
+
+def _nearly_monotone(system: System) -> System:
+    """A negative diagonal entry is what most often spoils monotonicity: try the branch where its F is 0."""
+    diagonal = np.zeros(system.pairs)
+    diagonal[: min(system.K.shape)] = system.K.diagonal()[: system.pairs]
+    return system.holding(diagonal < 0) if (diagonal < 0).any() else system
+
+
+def _refute_root(work: Work, leaf: Leaf | None, stage: str) -> None:
+    if leaf and margin(work.problem, leaf, work.lower, work.upper, work.widening) > 0:
+        tree = work.tree()
+        tree.close(tree.pop(), leaf)
+        work.refute(tree.outline(), stage)
