@@ -1,15 +1,14 @@
 """Which sub-solver takes the LOs of the paper's methods."""
 
-from functools import cached_property
-
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
+from pyomo_recr.methods.relaxation import Guarded
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.options import Options
 from pyomo_recr.problem import Vector
-from pyomo_recr.subsolvers.protocol import Answer, Factory, State, SubSolver
+from pyomo_recr.subsolvers.protocol import Answer, Factory, State
 from pyomo_recr.system import is_dense
 
 DENSE_ENTRIES = 50_000
@@ -22,12 +21,12 @@ class LinearSolver:
 
     A rectified cost moves the optimum so far that a warm start saves few pivots, and on a large dense
     matrix an interior-point method is then over ten times quicker. On a long band it is quicker from the
-    start, as its time is linear in the length. `gentle` says that the first cost is step 0's, which
+    start, as simplex takes quadratic time. `gentle` says that the first cost is step 0's, which
     simplex often settles in a few pivots.
     """
 
     def __init__(self, matrix: sp.csr_array, options: Options, lo: Factory, qo: Factory, gentle: bool = True) -> None:
-        self._matrix, self._lo, self._qo = matrix, lo, qo
+        self._linear, self._quadratic = Guarded(lo, matrix), Guarded(qo, matrix)
         defaults = (options.lo_solver, options.qo_solver) == (Options.lo_solver, Options.qo_solver)
         self._dense = defaults and matrix.nnz > DENSE_ENTRIES and is_dense(matrix)
         self._use_qo = (self._dense and not gentle) or (defaults and _is_long_band(matrix))
@@ -39,14 +38,6 @@ class LinearSolver:
             if answer.state in (State.OPTIMAL, State.INFEASIBLE):
                 return answer
         return self._linear.solve(cost, lower, upper, monitor)
-
-    @cached_property
-    def _linear(self) -> SubSolver:
-        return self._lo(self._matrix, None)
-
-    @cached_property
-    def _quadratic(self) -> SubSolver:
-        return self._qo(self._matrix, None)
 
 
 def _is_long_band(matrix: sp.csr_array) -> bool:

@@ -7,7 +7,7 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from pyomo_recr.methods.linear import LinearSolver
-from pyomo_recr.methods.relaxation import Steps, converged, first_cost, minimiser, stalled
+from pyomo_recr.methods.relaxation import Guarded, Steps, converged, first_cost, minimiser, stalled
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.options import Options
 from pyomo_recr.problem import Vector
@@ -82,7 +82,7 @@ def _step(form: Slcc, qo: Factory, monitor: Monitor) -> Step:
 def _eigenvalue_step(form: Slcc, H: sp.csr_array, qo: Factory, monitor: Monitor) -> Step:
     """The paper's QO: with H = H+ - H-, minimise t'(H+)t / 2 - t_k'(H-)t - r'x."""
     H_plus = convex_split(H)
-    solver, r = qo(form.matrix, H_plus if H_plus.nnz else None), np.append(form.r, np.zeros(len(form.z_lower)))
+    solver, r = Guarded(qo, form.matrix, H_plus if H_plus.nnz else None), np.append(form.r, np.zeros(len(form.z_lower)))
     H_minus = H_plus - H
     return lambda t: minimiser(solver, -(H_minus @ t) - r, *form.bounds, monitor)
 
@@ -95,7 +95,7 @@ def _sparse_step(form: Slcc, qo: Factory, monitor: Monitor) -> Step:
     n, size = form.W.shape
     matrix = sp.hstack([form.matrix, -sp.eye_array(form.matrix.shape[0], n)], format="csr")
     x, w = sp.eye_array(n, size + n, format="csr"), sp.eye_array(n, size + n, k=size, format="csr")
-    solver, difference = qo(matrix, sp.csr_array((x + w).T @ (x + w) / 2)), x - w
+    solver, difference = Guarded(qo, matrix, sp.csr_array((x + w).T @ (x + w) / 2)), x - w
     lower = np.concatenate([np.zeros(n), form.z_lower, np.zeros(n), form.r, form.row_lower])
     upper = np.concatenate([np.full(n, np.inf), form.z_upper, np.full(n, np.inf), form.r, form.row_upper])
 

@@ -101,7 +101,8 @@ class Persistent:
 
     def _quadratic(self, hessian: sp.csr_array) -> Any:
         half = sp.csr_array(sp.triu(hessian, 1) + sp.diags_array(hessian.diagonal() / 2))
-        return pyo.quicksum(self._items[i] * self._row(half, i) for i in np.flatnonzero(np.diff(half.indptr)))
+        used = np.flatnonzero(np.diff(half.indptr)).tolist()
+        return pyo.quicksum(self._items[i] * self._row(half, i) for i in used)
 
 
 def _vector(read: Callable[[list[Any]], Mapping[Any, float]], components: list[Any]) -> Vector:

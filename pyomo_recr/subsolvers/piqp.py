@@ -83,26 +83,30 @@ class Piqp:
         settings = self._solver.settings
         settings.eps_abs = settings.eps_duality_gap_abs = TOLERANCE
         settings.eps_rel = settings.eps_duality_gap_rel = TOLERANCE / 10
+        settings.eps_primal_inf = settings.eps_dual_inf = 1e-9  # its default, 1e-4, refutes some feasible problems
+        settings.rho_init = settings.delta_init = 1e-10  # from its defaults it crawls on ill-conditioned matrices
         P, A, G = part(self._hessian, moving), part(self._matrix, equations), part(self._matrix, ranges)
         self._solver.setup(P=P, A=A, G=G, **vectors)
 
     def _run(self, monitor: Monitor) -> State:
-        """PIQP has no clock and holds the GIL, so it gets only the iterations that fit in the time left."""
-        iterations = ITERATIONS
-        if not self._small and monitor.remaining < math.inf:
-            pace = self._pace or self._iterate(1)
-            iterations = int(min(ITERATIONS, monitor.remaining / pace - 1))
-            if iterations < 1:
-                return State.UNKNOWN
-        self._iterate(iterations)
-        return _state(self._solver.result.info)
+        """PIQP has no clock and holds the GIL, so it gets only the iterations that fit in the time left.
 
-    def _iterate(self, iterations: int) -> float:
-        self._solver.settings.max_iter = iterations
-        began = time.perf_counter()
-        self._solver.solve()
-        self._pace = (time.perf_counter() - began) / (self._solver.result.info.iter + 1)  # the start costs one more
-        return float(self._pace)
+        It cannot resume. A run that was cut short is repeated if its own pace shows that a longer one fits.
+        """
+        solver, tried = self._solver, 0
+        while (iterations := self._affordable(monitor.remaining)) > tried:
+            solver.settings.max_iter = tried = iterations
+            began = time.perf_counter()
+            status = solver.solve()
+            self._pace = (time.perf_counter() - began) / (solver.result.info.iter + 1)  # the start costs one more
+            if status != piqp.PIQP_MAX_ITER_REACHED:
+                break
+        return _state(solver.result.info) if tried else State.UNKNOWN
+
+    def _affordable(self, seconds: float) -> int:
+        if self._small or seconds == math.inf:
+            return ITERATIONS
+        return 1 if self._pace is None else int(min(ITERATIONS, seconds / self._pace - 1))
 
 
 def _state(info: Any) -> State:
