@@ -30,7 +30,7 @@ class Solutions:
     """
 
     def __init__(self, model: Any, options: Options, limit: int | None) -> None:
-        from pyomo_recr.search.pieces import Pieces
+        from pyomo_recr.pieces import Pieces
 
         began, seconds = perf_counter(), options.time_limit
         self._found = 0

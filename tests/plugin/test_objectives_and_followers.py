@@ -140,6 +140,17 @@ def test_neither_follower_bounds_nor_large_multipliers_change_the_optimum(scale,
     assert max(multiplier.value for multiplier in m.follower.kkt.alpha.values()) >= 0.49 * scale
 
 
+@pytest.mark.parametrize("solved_before", [False, True])
+def test_the_leaders_constraints_get_duals(solved_before):
+    m, solver = bilevel(), pyo.SolverFactory("recr")
+    if solved_before:
+        solver.solve(m)
+    m.budget = pyo.Constraint(expr=m.x <= 3.9)
+    m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    solver.solve(m)
+    assert m.dual[m.budget] == pytest.approx(-5)
+
+
 def test_an_indifferent_follower_does_what_the_leader_likes():
     m = bilevel(scale=0)
     assert pyo.check_optimal_termination(solve(m))

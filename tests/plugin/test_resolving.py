@@ -108,6 +108,7 @@ def test_reading_again_gives_exactly_what_a_first_reading_gives():
 def test_a_reused_solver_agrees_with_a_fresh_one(seed):
     editor, solver = started(seed), pyo.SolverFactory("recr")
     m = editor.model
+    m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     for step in range(30):
         fresh = pyo.SolverFactory("recr").solve(m.clone())
         reused = solver.solve(m, warmstart=step % 3 == 0)
@@ -116,6 +117,7 @@ def test_a_reused_solver_agrees_with_a_fresh_one(seed):
             assert reused.certificate.verify(m).status in ("exact", "bounded"), step
         else:
             assert violation(m) <= 2e-6, step
+            assert all(row in m.dual for row in m.component_data_objects(pyo.Constraint, active=True)), step
         if m.component("goal") is not None and pyo.check_optimal_termination(fresh):
             assert pyo.value(m.goal) == pytest.approx(fresh.problem.upper_bound, rel=1e-5, abs=1e-5), step
         editor.edit()

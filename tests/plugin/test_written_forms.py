@@ -11,6 +11,7 @@ import pyomo_recr
 
 def check(model, seed, **options):
     expected = brute_force(model)
+    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     results = pyo.SolverFactory("recr").solve(model, options=options)
     assert results.solver.termination_condition == ("infeasible" if expected is None else "optimal"), seed
     if expected is None:
@@ -18,6 +19,7 @@ def check(model, seed, **options):
         assert len(model.recr_conflict) > 0, seed
         return False
     assert violation(model) <= 2e-6, seed
+    assert len(model.dual) == len(model.rows) + len(model.block.rows), seed
     if model.component("goal") is not None:
         assert pyo.value(model.goal) == pytest.approx(expected, rel=1e-5, abs=1e-5), seed
     return True
