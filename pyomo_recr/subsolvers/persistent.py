@@ -3,6 +3,7 @@
 import math
 import threading
 from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
@@ -81,8 +82,9 @@ class Persistent:
             self._model.goal.expr = self._linear(cost, range(n)) + self._curvature
         self._cost, self._lower, self._upper = cost.copy(), lower.copy(), upper.copy()
 
-        with _ONE_AT_A_TIME, capture_output(capture_fd=True):
-            condition = self._interface.run(self._model, changed, new_cost, monitor.remaining)
+        # HiGHS fixes its number of workers once for each calling thread, and then refuses any other number there.
+        with _ONE_AT_A_TIME, capture_output(capture_fd=True), ThreadPoolExecutor(1) as apart:
+            condition = apart.submit(self._interface.run, self._model, changed, new_cost, monitor.remaining).result()
         state = STATES.get(condition, State.UNKNOWN)
         if state is not State.OPTIMAL:
             return Answer(state)
