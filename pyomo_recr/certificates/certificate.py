@@ -46,10 +46,6 @@ class Certificate:
             return Verdict("false", printable(f"the proof is not about this model: {change}"))
         return self._verdict
 
-    def describes(self, problem: Problem, names: Names) -> bool:
-        """Whether all that the proof uses stands unchanged in the problem, matched by name."""
-        return difference(self._document, problem, names) is None
-
     def minimize(self, time_limit: float | None = None) -> bool:
         """Shrink the conflict in place. Returns whether it is now irreducible: solvable without any one member."""
         from pyomo_recr.certificates.minimize import minimize

@@ -108,6 +108,8 @@ class Story:
                 deduced.append(
                     self.relation(item, "=" if value == self.root[1 - end][item] else (">=", "<=")[end], value)
                 )
+        if len(names) + len(deduced) <= 5 < len(given):
+            given = [f"the bounds of {len(given):,} variables"]
         return list(dict.fromkeys(names)), deduced + given
 
     def deduction(self, split: Record, closed: int, grounds: list[str]) -> str:

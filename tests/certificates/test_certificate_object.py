@@ -45,6 +45,11 @@ def test_a_long_argument_is_summarised():
     assert "... 86 more steps ..." in text and "and 92 more" in text and len(text.splitlines()) == 20
 
 
+def test_many_plain_bounds_are_counted_and_not_listed():
+    certificate = certify(lcp(-np.ones((9, 9)), np.ones(9)), [farkas({0: 1})])
+    assert "`row[0]` cannot hold, given the bounds of 9 variables." in str(certificate)
+
+
 def test_cases_are_told_one_under_the_other():
     problem = make_problem([[1, 1], [1, -1]], {2: (1, 1), 3: (0, 0)}, integers=[0, 1])
     low, high = farkas({0: 1}), farkas({0: -1})
