@@ -1,6 +1,6 @@
 """From the options `lo_solver` and `qo_solver` to factories of sub-solvers."""
 
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -30,7 +30,13 @@ def _factory(option: str, choice: Any, quadratic: bool) -> Factory:
         return _ipopt(option) if choice == "ipopt" else Highs if choice == "highspy" else Piqp
     if callable(choice) and not hasattr(choice, "available"):
         return choice
-    return _pyomo(option, choice, quadratic)
+    return (_named if isinstance(choice, str) else _pyomo)(option, choice, quadratic)
+
+
+@cache
+def _named(option: str, name: str, quadratic: bool) -> Factory:
+    """Keeping the solver saves a trial at each solve, and APPSI frees Gurobi's environment with its last instance."""
+    return _pyomo(option, name, quadratic)
 
 
 def _ipopt(option: str) -> Factory:

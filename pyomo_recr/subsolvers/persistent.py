@@ -85,6 +85,9 @@ class Persistent:
         # HiGHS fixes its number of workers once for each calling thread, and then refuses any other number there.
         with _ONE_AT_A_TIME, capture_output(capture_fd=True), ThreadPoolExecutor(1) as apart:
             condition = apart.submit(self._interface.run, self._model, changed, new_cost, monitor.remaining).result()
+        if condition == "infeasibleOrUnbounded":  # with no cost, nothing is unbounded
+            state = self.solve(np.zeros(n), lower, upper, monitor).state if cost.any() else State.INFEASIBLE
+            return Answer(State.UNBOUNDED if state is State.OPTIMAL else state)
         state = STATES.get(condition, State.UNKNOWN)
         if state is not State.OPTIMAL:
             return Answer(state)
