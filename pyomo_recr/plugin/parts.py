@@ -6,6 +6,7 @@ from typing import Any
 from pyomo.core import Block, Constraint, Objective, Suffix, Var
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
+from pyomo.core.expr import RangedExpression
 from pyomo.mpec import Complementarity
 
 from pyomo_recr.errors import ModelError
@@ -41,7 +42,7 @@ class Parts:
             raise ModelError(
                 f"Complementarity '{empty.name}' has no value. Give it one with complements(a, b), or deactivate it."
             ) from None
-        return [row.expr for row in self.constraints] + sides + [goal.args[0] for goal in self.objectives]
+        return list(map(_relation, self.constraints)) + sides + [goal.args[0] for goal in self.objectives]
 
     def owner(self, position: int) -> Any:
         """The component that holds `expressions()[position]`."""
@@ -97,6 +98,13 @@ def check_model(model: Any) -> None:
 def listed(components: list[Any], most: int = 5) -> str:
     names = ", ".join(f"'{component.name}'" for component in components[:most])
     return names + (f" and {len(components) - most} more" if len(components) > most else "")
+
+
+def _relation(constraint: Any) -> Any:
+    try:
+        return constraint.expr
+    except AttributeError:  # a row of a MatrixConstraint stores no expression
+        return RangedExpression((constraint.lower, constraint.body, constraint.upper), (False, False))
 
 
 def _matters(component: Any) -> bool:

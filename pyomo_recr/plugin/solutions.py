@@ -11,6 +11,7 @@ from pyomo.common.collections import ComponentMap
 
 from pyomo_recr.errors import OptionError
 from pyomo_recr.options import Options
+from pyomo_recr.pieces import Pieces
 from pyomo_recr.plugin.compiled import refuse_objective
 from pyomo_recr.plugin.reader import Reader
 from pyomo_recr.plugin.table import OutOfTime
@@ -30,8 +31,6 @@ class Solutions:
     """
 
     def __init__(self, model: Any, options: Options, limit: int | None) -> None:
-        from pyomo_recr.pieces import Pieces
-
         began, seconds = perf_counter(), options.time_limit
         self._found = 0
         self._pieces: Pieces | None = None

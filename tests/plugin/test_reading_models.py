@@ -8,6 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from model_judge import violation
+from pyomo.core.base.matrix_constraint import MatrixConstraint
 from pyomo.dae import ContinuousSet, DerivativeVar
 from pyomo.gdp import Disjunction
 from pyomo.mpec import Complementarity, ComplementarityList, complements
@@ -171,6 +172,12 @@ def test_models_without_pairs(m):
     assert (m.x.value, m.y.value) == pytest.approx((2, 1))
     m.rows.add(pyo.Constraint.Infeasible)
     assert solve(m) == "infeasible"
+
+
+def test_a_matrix_constraint(m):
+    m.rows = MatrixConstraint([1, 1, 1, -1, 1], [0, 1, 0, 1, 0], [0, 2, 4, 5], [3, 1, None], [3, 1, 9], [m.x, m.y])
+    assert solve(m) == "optimal"
+    assert (m.x.value, m.y.value) == pytest.approx((2, 1))
 
 
 def test_rounding_is_not_a_contradiction(m):
