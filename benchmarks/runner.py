@@ -1,5 +1,6 @@
 """Runs each measurement in a process of its own, on one thread, under a time limit that cannot be overrun."""
 
+import gc
 import multiprocessing
 import os
 import resource
@@ -42,6 +43,7 @@ def isolated(job: Callable[..., T], *arguments: Any) -> T:
         answer: Any = Failed("the process died")
         with suppress(EOFError):
             answer = receiver.recv() if receiver.poll() else answer
+        process.join(1)
     finally:
         with suppress(ProcessLookupError):
             os.killpg(process.pid, signal.SIGKILL)
@@ -72,6 +74,7 @@ def peak_megabytes() -> float:
 def _serve(sender: Connection, job: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
     os.setsid()  # a group of its own, so that any workers that it starts end with it
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # the peers' banners would break the tables
+    gc.freeze()  # a collection would otherwise copy every page shared with the parent, on the clock
     try:
         sender.send(job(*arguments))
     except Exception as error:

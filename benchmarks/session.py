@@ -69,9 +69,12 @@ class Session:
         return [Instance(source, n, seed, form) for seed in range(self.pick(count, 1))]
 
     def files(self, *sets: str) -> list[Instance]:
-        """The reference problems of these sets, or a sample of them in a quick run."""
-        paths = [] if self.reference is None else cases.paths(self.reference, *sets)
-        return [Instance(path) for path in paths[:: self.pick(1, 12)]]
+        """The reference problems of these sets, if their folder was given."""
+        return [] if self.reference is None else [Instance(path) for path in cases.paths(self.reference, *sets)]
+
+    def sample(self, problems: list[T]) -> list[T]:
+        """All of them, or every twelfth in a quick run."""
+        return problems[:: self.pick(1, 12)]
 
     def ours(self, instances: Iterable[Instance], limit: float, **details: Any) -> Series:
         entry = Entry(OURS, limit, **details)

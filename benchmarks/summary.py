@@ -8,8 +8,6 @@ from statistics import geometric_mean
 from benchmarks.contest import OURS, Run
 from benchmarks.session import Session, table
 
-PROFILE_ENDS = 1000
-
 
 def tally(session: Session) -> None:
     rows = []
@@ -31,14 +29,20 @@ def draw_profile(session: Session, path: Path) -> None:
 
     contests = [runs for instance, runs in session.contests.items() if session.asked[instance] == set(session.peers)]
     best = [min(map(_cost, runs.values())) for runs in contests]
+    ratios = {
+        name: sorted(
+            _cost(runs.get(name)) / fastest for runs, fastest in zip(contests, best, strict=True) if fastest < inf
+        )
+        for name in ([OURS, *session.peers] if contests else [])
+    }
+    end = 2 * max((ratio for own in ratios.values() for ratio in own if ratio < inf), default=5)
     figure = Figure(figsize=(6.4, 3.8), layout="constrained")
     axes = figure.subplots()
-    for name in [OURS, *session.peers] if contests else []:
-        ratios = [_cost(runs.get(name)) / fastest for runs, fastest in zip(contests, best, strict=True)]
-        steps = sorted(ratio for ratio in ratios if ratio <= PROFILE_ENDS)
+    for name, own in ratios.items():
+        steps = [ratio for ratio in own if ratio < inf]
         shares = [count / len(contests) for count in [*range(len(steps) + 1), len(steps)]]
-        axes.step([1, *steps, PROFILE_ENDS], shares, where="post", label=name, linewidth=2.5 if name == OURS else 1.3)
-    axes.set(xscale="log", xlim=(1, PROFILE_ENDS), ylim=(0, 1.02), ylabel=f"share of {len(contests)} problems")
+        axes.step([1, *steps, end], shares, where="post", label=name, linewidth=2.5 if name == OURS else 1.3)
+    axes.set(xscale="log", xlim=(1, end), ylim=(0, 1.02), ylabel=f"share of {len(contests)} problems")
     axes.set(xlabel="right within this factor of the fastest solver's time")
     axes.grid(alpha=0.3)
     if contests:

@@ -10,6 +10,7 @@ import numpy as np
 
 from pyomo_recr.arrays import join, read_matrix, read_vector
 from pyomo_recr.certificates.certificate import Certificate
+from pyomo_recr.certificates.text import count
 from pyomo_recr.errors import ModelError, OptionError
 from pyomo_recr.options import Options
 from pyomo_recr.problem import Mask, Pairs, Problem, Vector
@@ -69,7 +70,7 @@ class Result:
         return np.column_stack(tight_sides(self._problem, self._point, self._tolerance))
 
     def __repr__(self) -> str:
-        facts = [str(self.status), f"{len(self._problem.pairs)} pairs"]
+        facts = [str(self.status), count(len(self._problem.pairs), "pair")]
         if self.x is not None:
             shown = np.array2string(self.x, precision=6, separator=", ", threshold=6, max_line_width=200)
             facts += [f"x = {shown}", f"residual {self.residual:.1e}"]

@@ -5,6 +5,7 @@ from pathlib import Path
 import pyomo.environ as pyo
 import pytest
 
+import pyomo_recr  # noqa: F401 (registers the solver)
 from benchmarks.cases import paths
 from benchmarks.instances import Instance
 from benchmarks.judge import same_value

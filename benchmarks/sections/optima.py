@@ -17,7 +17,7 @@ def bilevel(session: Session) -> None:
     """Random linear bilevel programs, to a proved optimum. A run that reaches the limit counts as the limit."""
     rows, limit = [], session.pick(15, 2)
     for n in session.pick([20, 25, 30], [8]):
-        instances = session.seeds("bilevel", n)
+        instances = session.seeds("bilevel", n, count=3 if n == 30 else 5)
         ours = session.ours(instances, limit)
         scip = session.peer("SCIP SOS1", instances, limit, every=True)
         rows.append([instances[0], ours, scip])
@@ -38,6 +38,7 @@ def optima(session: Session) -> None:
     if not known:
         print("Not run: it needs --reference.\n")
         return
+    known = session.sample(known)
     convex = [instance for instance, case in known if case["objective"]["convex"]]
     others = [(instance, case) for instance, case in known if not case["objective"]["convex"]]
     proved = session.ours(convex, session.pick(30, 2))
@@ -66,7 +67,7 @@ def unknown(session: Session) -> None:
     if not hard:
         print("Not run: it needs --reference.\n")
         return
-    limit, rows, excesses = session.pick(30, 1), [], []
+    hard, limit, rows, excesses = session.sample(hard), session.pick(30, 1), [], []
     with ThreadPoolExecutor(2) as pool:
         runs = list(pool.map(lambda instance: session.ours([instance], limit)[0], [instance for instance, _ in hard]))
     for (instance, case), run in zip(hard, runs, strict=True):

@@ -9,12 +9,12 @@ from benchmarks.session import Series, Session, duration, table
 
 
 def small(session: Session) -> None:
-    """Every family at a size that every solver can attempt. Times are medians over the seeds that were right."""
+    """Every family, small. The peers get two seeds and 1 s. A time is the median of the runs that were right."""
     rows, total = [], Series()
     for family in session.pick(list(FAMILIES), ["P15", "P16", "P21", "bimatrix"]):
         instances = session.seeds(family, session.pick(60, 20))
         total += (ours := session.ours(instances, 10))
-        peers = [session.peer(name, instances, 1, every=True) for name in session.peers]
+        peers = [session.peer(name, instances[:2], 1, every=True) for name in session.peers]
         rows.append([instances[0], ours, ours.stages, *peers])
     table(["Problem", OURS, "Stage", *session.peers], rows)
     session.target("Every family, small", "all right", str(total), total.all_right)
@@ -25,7 +25,7 @@ def dense(session: Session) -> None:
     rows = []
     for family in session.pick(["P15", "P17", "P19", "P21", "P14", "P18", "P20"], ["P15", "P18"]):
         in_lu, running = family in ("P15", "P17", "P19", "P21"), session.peers
-        for n, limit in session.pick([(1000, 4), (2000, 15)], [(200, 1)])[: 1 + in_lu]:
+        for n, limit in session.pick([(1000, 3), (2000, 15)], [(200, 1)])[: 1 + in_lu]:
             instances = session.seeds(family, n)
             ours = session.ours(instances, 30, unit="dense")
             peers = {name: session.peer(name, instances, limit) for name in running}
@@ -51,11 +51,11 @@ def infeasible(session: Session) -> None:
 
 
 def sparse(session: Session) -> None:
-    """Large sparse problems, in units of one SuperLU factorisation of [[M, Q], [A, B]] + I."""
+    """Large sparse problems, against SuperLU on [[M, Q], [A, B]] + I. P11-P13 are not random, and run three times."""
     sizes = {"P11": 10**6, "P12": 10**6, "P13": 10**6, "obstacle": 250_000, "P18": 100_000, "market": 10_000}
     rows = []
     for family, n in sizes.items():
-        instances = session.seeds(family, n // session.pick(1, 50))
+        instances = session.seeds(family, n // session.pick(1, 50), count=3 if n == 10**6 else 5)
         ours = session.ours(instances, 60, unit="sparse")
         rows.append([instances[0], ours, f"{ours.lu:.1f}", f"{ours.megabytes:.0f}", ours.stages])
         met = ours.all_right and ours.lu <= 30 and ours.megabytes < 3000
@@ -76,17 +76,16 @@ def bimatrix(session: Session) -> None:
 
 def reference(session: Session) -> None:
     """The LCPs of Siconos and DCA-BL. Ours goes through Pyomo, and its time includes reading the model."""
-    instances, limit = session.files("siconos", "dcabl"), session.pick(5, 1)
+    instances = session.sample(session.files("siconos", "dcabl"))
     if not instances:
         print("Not run: it needs --reference.\n")
         return
-    ours = session.ours(instances, limit)
-    series = {OURS: ours, **{name: session.peer(name, instances, limit, every=True) for name in session.peers}}
-    totals = {name: sum(min(run.seconds, limit) for run in runs) for name, runs in series.items()}
-    table(
-        [f"Solver, {limit} s each", "Median", "Total"],
-        [[name, series[name], duration(totals[name])] for name in series],
-    )
+    limits = {name: session.pick(5 if name in (OURS, "SCIP SOS1") else 2, 1) for name in [OURS, *session.peers]}
+    ours = session.ours(instances, limits[OURS])
+    series = {OURS: ours, **{name: session.peer(name, instances, limits[name], every=True) for name in session.peers}}
+    totals = {name: sum(min(run.seconds, limits[name]) for run in runs) for name, runs in series.items()}
+    rows = [[name, f"{limits[name]} s", series[name], duration(totals[name])] for name in series]
+    table(["Solver", "Limit", "Median", "Total"], rows)
     work, measured = "siconos and dcabl", f"{sum(run.verdict == 'right' for run in ours)} of {len(ours)}"
     session.target(work, "all right", measured, ours.all_right)
     if "SCIP SOS1" in totals:
