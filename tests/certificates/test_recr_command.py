@@ -7,6 +7,7 @@ import sys
 
 import pytest
 
+import pyomo_recr
 from pyomo_recr.cli import main
 from pyomo_recr.version import __version__
 from tests.certificates.specimens import SAMPLE, certify, nearly_parallel, paper_example, sample
@@ -60,9 +61,16 @@ def test_an_ascii_terminal_gets_escapes():
     assert run.returncode == 0 and rb"Z\xfcrich" in run.stdout
 
 
-@pytest.mark.skipif(os.name != "posix", reason="the stand-in for the installed command is a shell script")
+@pytest.mark.skipif(os.name != "posix", reason="the stand-in for the installed command is a script")
 def test_pyomo_without_the_import_shows_the_hint(tmp_path):
-    (tmp_path / "recr").write_text(f'#!/bin/sh\nexec "{sys.executable}" -m pyomo_recr.cli "$@"\n')
+    # Pyomo waits only 5 s for a version, so the stand-in skips the package's slow __init__.
+    (tmp_path / "command.py").write_text(
+        "import sys, types\n"
+        f"sys.modules['pyomo_recr'] = types.SimpleNamespace(__path__={list(pyomo_recr.__path__)!r}, __spec__=None)\n"
+        "from pyomo_recr.cli import main\n"
+        "sys.exit(main())\n"
+    )
+    (tmp_path / "recr").write_text(f'#!/bin/sh\nexec "{sys.executable}" "{tmp_path / "command.py"}" "$@"\n')
     (tmp_path / "recr").chmod(0o755)
     script = (
         "import pyomo.environ as pyo; m = pyo.ConcreteModel(); m.x = pyo.Var(); m.c = pyo.Constraint(expr=m.x >= 1);"
