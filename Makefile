@@ -20,6 +20,7 @@ lint: $(VENV)/with-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# Ipopt joins the peers after `make .venv/with-ipopt`, which needs Ipopt's headers and a compiler.
 bench: $(VENV)/with-bench
 	$(BENCH) --profile docs/images/profile.png $(ARGS)
 

@@ -27,9 +27,10 @@ MAY_USE = {
     "stages": ENGINE | {"work"},
     "schedule": ENGINE | {"work", "stages"},
     "solve": ENGINE | {"work", "schedule"},
+    "pieces": ENGINE | {"work", "schedule", "solve"},
     "certificates": set(),
     "matrices": {"arrays", "solve", "certificates", "reductions"},
-    "plugin": {"solve", "certificates", "reductions", "search"},
+    "plugin": {"solve", "pieces", "certificates", "reductions"},
     "cli": {"certificates"},
     "__init__": {"matrices", "plugin"},
 }
