@@ -17,7 +17,7 @@ from pyomo_recr.system import Matrix, is_dense
 ITERATIONS = 150
 SMALL = 100_000  # entries of a dense KKT matrix up to which all those iterations take well under a second
 TOLERANCE = 1e-10
-ACCEPTABLE = 1e-7  # for a solve that runs out of iterations before it reaches TOLERANCE
+ACCEPTABLE = 1e-6  # for a solve that runs out of iterations before it reaches TOLERANCE
 
 
 class Piqp:
