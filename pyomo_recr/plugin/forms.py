@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from pyomo.common.numeric_types import native_numeric_types, native_types
-from pyomo.core import Param, value
+from pyomo.core import Param
 from pyomo.core.expr import (
     DivisionExpression,
     EqualityExpression,
@@ -18,6 +18,10 @@ from pyomo.core.expr import (
     LinearExpression,
     MonomialTermExpression,
     NegationExpression,
+    NPV_DivisionExpression,
+    NPV_NegationExpression,
+    NPV_ProductExpression,
+    NPV_SumExpression,
     ProductExpression,
     RangedExpression,
     SumExpression,
@@ -30,6 +34,8 @@ FREE, INEQUALITY, RANGE, EQUATION, TRUE, FALSE = range(6)
 """How an expression was written. TRUE and FALSE are comparisons of numbers, which Python has evaluated."""
 
 Terms = list[tuple[float, Any]]
+
+_ARITHMETIC = {NPV_DivisionExpression, NPV_NegationExpression, NPV_ProductExpression, NPV_SumExpression}
 
 
 class Unreadable(Exception):
@@ -162,7 +168,7 @@ class Mutable:
         form.lower, form.upper = _bound(self.bounds[0]), _bound(self.bounds[1])
         form.constant, linear = self.constant, {}
         for weight, term in self.offsets:
-            form.constant += weight * float(term())
+            form.constant += weight * float(_value(term))
         if self.general is not None:
             terms = visitors.walk(self.general, self.is_objective)
             if terms.nonlinear is not None:
@@ -174,7 +180,7 @@ class Mutable:
             form.constant += _number(terms.constant)
             linear = terms.linear
             self.products = {ids: _number(a) for ids, a in (getattr(terms, "quadratic", None) or {}).items()}
-        form.coefficients[self.start :] = [weight * float(factor()) for weight, factor in self.factors] + [
+        form.coefficients[self.start :] = [weight * float(_value(factor)) for weight, factor in self.factors] + [
             _number(linear.get(id(variable), 0.0)) for variable in self.variables
         ]
 
@@ -221,12 +227,21 @@ def _multiple(term: Any) -> tuple[float, Any] | None:
     return None
 
 
+def _value(node: Any, depth: int = 8) -> Any:
+    """Most data are an operation or two on Params, for which starting Pyomo's walker costs more than the work."""
+    if type(node) in native_types:
+        return node
+    if depth and type(node) in _ARITHMETIC:
+        return node._apply_operation([_value(argument, depth - 1) for argument in node.args])
+    return node()
+
+
 def _bound(bound: Any) -> float:
     if type(bound) in native_numeric_types:
         return float(bound)
     if bound.is_potentially_variable() and not bound.is_fixed():
         raise Unreadable(f"has a range with the variable bound {_shortened(bound)}. Write it as two inequalities.")
-    return float(value(bound))
+    return float(_value(bound))
 
 
 def _number(number: Any) -> float:

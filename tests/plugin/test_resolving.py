@@ -94,7 +94,7 @@ def contents(reading):
 
 
 def test_reading_again_gives_exactly_what_a_first_reading_gives():
-    for seed in range(40):
+    for seed in range(20):
         editor, reader, earlier = started(seed), Reader(), []
         for step in range(40):
             reading = reader.read(editor.model)

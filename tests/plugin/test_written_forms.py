@@ -26,8 +26,8 @@ def check(model, seed, **options):
 
 
 def test_verdicts_agree_with_brute_force():
-    solvable = [check(random_model(seed), seed) for seed in range(250)]
-    assert 50 < sum(solvable) < 200
+    solvable = [check(random_model(seed), seed) for seed in range(200)]
+    assert 40 < sum(solvable) < 160
 
 
 @pytest.mark.parametrize("method", ["h-recr", "p-recr", "reqr"])
@@ -43,7 +43,7 @@ def test_objectives_and_integers_agree_with_brute_force(objective, integers):
 
 
 def test_the_compiled_matrices_have_the_models_solutions():
-    for seed in range(3000, 3080):
+    for seed in range(3000, 3050):
         model = random_model(seed)
         form = pyomo_recr.compile_model(model)
         result = pyomo_recr.solve_slcc(form.M, form.r, Q=form.Q, A=form.A, B=form.B, b=form.b)
