@@ -14,7 +14,7 @@ from pyomo_recr.reductions.alignment import align
 from pyomo_recr.reductions.standard_form import slcc, square_lcp
 from pyomo_recr.result import Status
 from pyomo_recr.search.evidence import refutation
-from pyomo_recr.search.farkas import FarkasLo
+from pyomo_recr.search.farkas import sparse_rays
 from pyomo_recr.subsolvers.highs import Highs
 from pyomo_recr.system import System
 from pyomo_recr.work import Work
@@ -22,12 +22,13 @@ from pyomo_recr.work import Work
 Steps = Iterator[None]
 
 PAPER = {"h-recr": h_recr.h_recr, "p-recr": p_recr.p_recr, "pd-recr": pd_recr.pd_recr, "reqr": reqr.reqr}
+PIVOT_WORK = 5e7  # pivots times entries, up to which simplex is worth an early try
 TABLEAU = 2000  # the largest order for a dense tableau
 
 
 def warm_start(work: Work) -> Steps:
     """The user's start, or the last solution: take it if it still is one, or else its pattern of tight sides."""
-    if work.start is not None and not work.incumbent.offer(work.start):
+    if work.start is not None and not work.incumbent.offer(work.start) and work.problem.objective is None:
         for y in finish.active_set(work.system, work.forward(work.start), work.memory.factor, patience=3):
             work.offer(y, "warm start")
             yield
@@ -46,10 +47,18 @@ def active_set(work: Work) -> Steps:
         yield
 
 
+def all_tight(work: Work) -> Steps:
+    """The active set from the other end, with F = 0 in every pair: the start for mostly interior solutions."""
+    system = work.system
+    aim = np.clip(0.0, np.nextafter(system.low, np.inf), np.nextafter(system.high, -np.inf))
+    for y in finish.active_set(system, np.zeros(system.size), work.memory.factor, aim=aim) if system.is_square else ():
+        work.offer(y, "all tight")
+        yield
+
+
 def farkas(work: Work) -> Steps:
     """Propagation has fixed some pairs and the active set has failed: a short look for a contradiction."""
-    if work.root.forced:
-        y = FarkasLo(work.problem, work.lower, work.upper, pivots=300).ray(work.monitor)
+    for y in sparse_rays(work.problem, work.lower, work.upper, work.monitor) if work.root.forced else ():
         _refute_root(work, refutation(work.problem, y, work.lower, work.upper, work.widening), "farkas")
         yield
 
@@ -84,9 +93,11 @@ def pivoting(work: Work) -> Steps:
 
 def first_lo(work: Work) -> Steps:
     """The paper's step 0, which solves least-element problems outright, with a limit on its pivots."""
+    pivots = 2 * work.system.K.shape[0] + 50
+    if pivots * work.system.K.nnz > PIVOT_WORK:
+        return
     shifted = slcc(work.system)
     form = shifted.slcc
-    pivots = min(2 * form.matrix.shape[0] + 50, 10**8 // (form.matrix.nnz + 1))
     t = minimiser(Highs(form.matrix, pivots=pivots), first_cost(form), *form.bounds, work.monitor)
     if t is not None and not work.offer(shifted.invert(t), "p-recr"):
         work.finish(shifted.invert(t))
@@ -121,6 +132,8 @@ def paper(work: Work) -> Steps:
 
 def search(work: Work) -> Steps:
     engine = work.search(work.tree())
+    if work.start is not None or work.incumbent.point is not None:
+        engine.goal.start(work.start if work.incumbent.point is None else work.incumbent.point)
     while not engine.done:
         engine.step()
         if work.incumbent.point is not None:

@@ -11,7 +11,7 @@ from pyomo_recr.problem import Vector
 from pyomo_recr.subsolvers.linalg import factor, submatrix
 from pyomo_recr.system import System
 
-START = 30.0  # scaled slacks and multipliers are about 1 at a solution; a start well above them takes long steps
+START = 300.0  # scaled slacks and multipliers are about 1 at a solution; a start well above them takes long steps
 ITERATIONS = 80
 
 
@@ -21,10 +21,10 @@ def interior_point(system: System) -> Iterator[tuple[Vector, Vector | None]]:
     K = system.matrix if system.K.shape[0] == size else submatrix(system.matrix, every, every)
     side, at = np.isfinite([low, high]).nonzero()
     sign, bound = 1.0 - 2 * side, np.where(side, high[at], low[at])
-    y, s, u = np.clip(0.0, low, high), np.full(len(at), START), np.full(len(at), START)
-    y[at] = np.clip(y[at], (low + np.minimum(START, (high - low) / 2))[at], (high - np.minimum(START, (high - low) / 2))[at])
-    s = np.maximum(s, sign * (y[at] - bound))
-    u *= START / s
+    inset = np.minimum(START, (high - low) / 2)
+    y = np.clip(0.0, low + inset, high - inset)
+    s = np.maximum(START, sign * (y[at] - bound))
+    u = START**2 / s
     tight, short = np.zeros(len(at), bool), 0
 
     def newton(target: Vector | float) -> tuple[Vector, Vector, Vector, float]:
@@ -44,8 +44,8 @@ def interior_point(system: System) -> Iterator[tuple[Vector, Vector | None]]:
         dy, ds, du, length = newton(sigma * mu - ds * du)
         y, s, u = y + 0.99 * length * dy, s + 0.99 * length * ds, u + 0.99 * length * du
         solve = None
-        short = short + 1 if length < 0.1 else 0
-        if short == 3 or not np.isfinite(y).all() or mu < 1e-22:
+        short = short + 1 if length < 0.05 else 0
+        if short == 4 or not np.isfinite(y).all() or mu < 1e-22:
             return
         aim = None
         if settled:

@@ -83,7 +83,9 @@ class Search:
         gaps = open_gaps(problem, items, lower, upper)
         if found.rates is not None:  # the pairs must hold all along the ray
             far = items + found.rates * 1e3 * (1 + np.abs(items).max()) / np.abs(found.rates).max()
-            gaps[: len(problem.choices)] = np.maximum(gaps, open_gaps(problem, far, lower, upper))[: len(problem.choices)]
+            gaps[: len(problem.choices)] = np.maximum(gaps, open_gaps(problem, far, lower, upper))[
+                : len(problem.choices)
+            ]
         missed = np.minimum(gaps[:, 0], gaps[:, 1])
         candidates = (missed > EXACT).nonzero()[0]
         self.monitor.record("search", gaps[candidates].prod(axis=1).sum(), len(candidates))
@@ -102,13 +104,16 @@ class Search:
             trial = partial(self._trial, node, split, found.bound, lower, upper)
             candidate = self.costs.choose(candidates, gaps, trial if goal.affords_trials and not node.loose else None)
         else:
-            candidate = goal.choose(gaps, missed)
+            candidate = int(missed.argmax())
         first = int(gaps[candidate, 1] < gaps[candidate, 0])
         for case in 1 - first, first:
             child = node.child(problem, split_of(problem, candidate, items, lower, upper), case)
             if found.bound > -np.inf:
                 child.lesson = candidate, gaps[candidate, case], found.bound
-            self.tree.stack.append(child)
+            if found.items is None:  # sub-solvers fail here, so try everything else first
+                self.tree.postpone(child, penalty=10**6)
+            else:
+                self.tree.stack.append(child)
         return True
 
     def _propagate(self, node: Node, lower: Vector, upper: Vector) -> Leaf | None:

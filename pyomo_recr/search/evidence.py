@@ -1,10 +1,14 @@
 """Checks on what a sub-solver claims. The search prunes and reports on these, never on a status."""
 
+from collections.abc import Iterator
+
 import numpy as np
+import scipy.sparse as sp
 
 from pyomo_recr.problem import ROUNDING, Problem, Vector
 from pyomo_recr.proof import Farkas, combine, margin
-from pyomo_recr.subsolvers.linalg import factor, submatrix
+from pyomo_recr.subsolvers.linalg import factor
+from pyomo_recr.system import is_dense
 
 DUAL_NOISE = 1e-8  # a multiplier this small, beside the terms that make it, may face a missing or distant bound
 
@@ -14,24 +18,28 @@ def refutation(problem: Problem, y: Vector | None, lower: Vector, upper: Vector,
     if y is None or not np.isfinite(y).all():
         return None
     y = np.where(np.isfinite(np.where(y > 0, lower[problem.n :], upper[problem.n :])), y, 0.0)
-    weak, largest = None, np.abs(y).max(initial=0)
-    for noise, project in (1e-13, False), (1e-9, False), (1e-9, True), (0.0, False):
-        rows = (np.abs(y) > noise * largest).nonzero()[0]
-        leaf = Farkas(rows, y[rows] / largest)
-        leaf = _projected(problem, leaf) if project else leaf
+    weak = None
+    for leaf in _cleaned(problem, y / np.abs(y).max()) if y.any() else ():
         if margin(problem, leaf, lower, upper, widening) > 0:
             return leaf
-        if weak is None and margin(problem, leaf, lower, upper) > 0:
+        if margin(problem, leaf, lower, upper) > 0:
+            if weak:
+                break
             weak = leaf
     return weak
 
 
-def _projected(problem: Problem, leaf: Farkas) -> Farkas:
-    """The nearest multipliers that cancel, to rounding, the columns that these nearly cancel."""
-    columns, d, sizes = combine(problem, leaf)
-    near = (np.abs(d) < 1e-6 * sizes).nonzero()[0]
-    change = factor(submatrix(problem.matrix, leaf.rows, columns[near]).T)(d[near]) if len(near) else 0.0
-    return Farkas(leaf.rows, leaf.weights - change)
+def _cleaned(problem: Problem, y: Vector) -> Iterator[Farkas]:
+    """The ray without its smallest entries, which may be noise, and then with its near cancellations made exact."""
+    for noise in 1e-14, 1e-10:
+        rows = (np.abs(y) > noise).nonzero()[0]
+        leaf = Farkas(rows, y[rows])
+        yield leaf
+        columns, d, sizes = combine(problem, leaf)
+        if len(near := (np.abs(d) < 1e-8 * sizes).nonzero()[0]):
+            terms = sp.diags_array(1 / sizes[near]) @ problem.matrix[rows][:, columns[near]].T @ sp.diags_array(y[rows])
+            shares = factor(terms.toarray() if is_dense(terms) else terms.tocsr())(d[near] / sizes[near])
+            yield Farkas(rows, y[rows] * (1 - shares))
 
 
 def shortfall(weights: Vector, sizes: Vector, items: Vector, lower: Vector, upper: Vector) -> float:

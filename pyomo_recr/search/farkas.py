@@ -7,12 +7,15 @@ With the variables measured from a bound, and one multiplier y >= 0 per finite b
 where mu >= 0 is there only for variables with two bounds, and a free variable's column must cancel.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 import scipy.sparse as sp
 
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.problem import Problem, Vector
 from pyomo_recr.subsolvers.highs import Highs
+from pyomo_recr.system import is_dense
 
 DISTANT = 1e9  # a scaled bound beyond this is left out
 
@@ -35,10 +38,52 @@ class FarkasLo:
         count = matrix.shape[1]
         self._cost = np.append(np.ones(len(side)), np.zeros(len(boxed)))
         self._lower = np.concatenate([np.zeros(count), np.where(below[:n], -np.inf, 0.0)[moving], [1.0]])
-        self._upper = np.concatenate([np.full(count, np.inf), np.where((above & ~below)[:n], np.inf, 0.0)[moving], [1.0]])
-        self._highs = Highs(matrix, pivots=pivots)
+        self._upper = np.concatenate(
+            [np.full(count, np.inf), np.where((above & ~below)[:n], np.inf, 0.0)[moving], [1.0]]
+        )
+        self._matrix, self._highs = matrix, Highs(matrix, pivots=pivots)
 
-    def ray(self, monitor: Monitor) -> Vector | None:
-        """Multipliers on the rows, if there are any and they were found within the pivots."""
-        y = self._highs.solve(self._cost, self._lower, self._upper, monitor).point
-        return None if y is None else np.bincount(self._rows, self._signs * y[: len(self._rows)], self._m)
+    def rays(self, monitor: Monitor) -> Iterator[Vector]:
+        """Multipliers on the rows, if any are found; then the same with their error solved for and taken out."""
+        y, error, lower, upper = np.zeros(len(self._cost)), 1.0, self._lower, self._upper
+        for _ in range(3):
+            step = self._highs.solve(self._cost, lower, upper, monitor).point
+            if step is None:
+                return
+            y = np.maximum(y + error * step, 0)
+            yield np.bincount(self._rows, self._signs * y[: len(self._rows)], self._m)
+            items = np.append(y, self._matrix @ y)
+            error = np.maximum(self._lower - items, items - self._upper).max() + 1e-15 * y.max()
+            lower, upper = (
+                np.maximum((self._lower - items) / error, -1e7),
+                np.minimum((self._upper - items) / error, 1e7),
+            )
+
+
+def sparse_rays(problem: Problem, lower: Vector, upper: Vector, monitor: Monitor) -> Iterator[Vector]:
+    """Rays on the few rows that stay most violated under least squares: first 8 of them, then 32, then 128."""
+    n, errors = problem.n, _least_squares_errors(problem, lower, upper, monitor)
+    suspects = np.argsort(-np.abs(errors))
+    for count in 8, 32, 128:
+        rows = np.sort(suspects[:count])
+        items = np.append(np.arange(n), n + rows)
+        few = problem.restricted(items, rows[:0])
+        for y in FarkasLo(few, lower[items], upper[items], pivots=5 * count).rays(monitor):
+            yield np.bincount(rows, y, problem.m)
+        if count >= problem.m:
+            return
+
+
+def _least_squares_errors(problem: Problem, lower: Vector, upper: Vector, monitor: Monitor) -> Vector:
+    """Projected gradient steps, of Barzilai and Borwein's length, on the rows' squared violations."""
+    n, A = problem.n, problem.matrix.toarray() if is_dense(problem.matrix) else problem.matrix
+    v, move, gradient, total = np.clip(0.0, lower[:n], upper[:n]), np.zeros(n), np.zeros(n), np.zeros(problem.m)
+    for _ in range(40):
+        monitor.check()
+        rows = A @ v
+        errors = rows - np.clip(rows, lower[n:], upper[n:])
+        before, gradient, total = gradient, errors @ A, errors + 0.7 * total
+        curvature = move @ (gradient - before)
+        move = np.clip(v - gradient * (move @ move / curvature if curvature > 0 else 0.1), lower[:n], upper[:n]) - v
+        v = v + move
+    return total

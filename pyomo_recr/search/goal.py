@@ -13,8 +13,8 @@ from pyomo_recr.search.relaxation import Relaxation, Relaxed
 Finish = Callable[[Vector], Iterator[Vector]]
 """From a rough point to points that are exact to rounding, if it finds any."""
 
-import os
-RULE = int(os.environ.get("RULE", 0)); STEPS = int(os.environ.get("STEPS", 1)); PICK = int(os.environ.get("PICK", 0)); FIN = int(os.environ.get("FIN", 8))
+STEPS = 5  # rectification steps at a node, at most
+FINISH_EVERY = 3  # nodes
 
 
 class Goal:
@@ -32,30 +32,30 @@ class Goal:
         return True
 
     def relax(self, lower: Vector, upper: Vector) -> Relaxed:
-        """One rectification step from the last point, within these bounds."""
+        """Rectification steps from the last point, within these bounds, for as long as x'w falls quickly."""
+        gap = np.inf
         for _ in range(STEPS):
             cost = pull(self.problem, self._rule(self._gaps) * self._noise[:, None], lower, upper)
             found = self.relaxation.solve(cost / (np.abs(cost).max(initial=0) or 1), lower, upper, prove=False)
             if found.items is None:
                 break
             self._gaps = self.problem.choices.gaps(found.items)
+            gap, before = np.maximum(self._gaps, 0).prod(axis=1).sum(), gap
+            if not 1e-12 < gap < 0.8 * before:
+                break
         return Relaxed(found.leaf, found.items)
 
-    def restart(self) -> None:
-        self._rule = (product_weights, minimum_weights)[self.rng.integers(2) if RULE == 2 else RULE]
-        self._noise = self.rng.lognormal(size=len(self._gaps))
+    def start(self, v: Vector) -> None:
+        """Make use of a point that may be near an answer."""
+        self._gaps = self.problem.choices.gaps(self.problem.items(v))
 
-    def choose(self, gaps: Vector, missed: Vector) -> int:
-        """The candidate to branch on where no bound can guide the choice."""
-        if PICK == 1 and missed.max() > 1e-9:
-            return int(np.where(missed > 1e-9, np.abs(gaps.prod(axis=1)), -1).argmax())
-        if PICK == 2 and missed.max() > 1e-9:
-            return int(np.where(missed > 1e-9, np.abs(gaps.max(axis=1) - missed), -1).argmax())
-        return int(missed.argmax())
+    def restart(self) -> None:
+        self._rule = minimum_weights if self.rng.random() < 0.25 else product_weights
+        self._noise = self.rng.lognormal(size=len(self._gaps))
 
     def explore(self, found: Relaxed, nodes: int, lower: Vector, upper: Vector) -> None:
         """Look for a solution near a node's point, which violates some pair."""
-        if found.items is not None and (nodes - 1) % FIN == 0:
+        if found.items is not None and (nodes - 1) % FINISH_EVERY == 0:
             any(map(self.incumbent.offer, self.finish(found.items[: self.problem.n])))
 
     def settle(self, found: Relaxed, lower: Vector, upper: Vector) -> Relaxed:

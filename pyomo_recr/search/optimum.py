@@ -13,6 +13,7 @@ from pyomo_recr.search.rectify import minimum_weights, product_weights, pull
 from pyomo_recr.search.relaxation import Relaxation, Relaxed
 
 TIGHT = 1e-8
+FAR = 1e4  # a scaled point beyond this may be on its way to infinity
 PATIENCE = 300  # nodes without a better point, after which a search that can prove nothing ends
 
 
@@ -40,6 +41,9 @@ class Optimum(Goal):
         found = replace(found, value=found.value - constant, bound=found.bound - constant)
         found = self.relaxation.sharpened(found, self.objective.linear, lower, upper)
         return replace(found, value=found.value + constant, bound=found.bound + constant)
+
+    def start(self, v: Vector) -> None:
+        self._descend(self.problem.items(v))
 
     def restart(self) -> None:
         """The objective is the cost, so there is nothing to vary."""
@@ -101,10 +105,10 @@ class Optimum(Goal):
         found = self.relax(lower, upper)
         if found.items is None or found.value > self.incumbent.value + 1e-6 * (1 + abs(found.value)):
             return found
+        found = self.sharpened(found, lower, upper)
         if found.rates is not None:
             self._follow(found, np.zeros(0, int), lower, upper)
             return found
-        found = self.sharpened(found, lower, upper)
         cost = self.objective.gradient(np.asarray(found.items)[: self.problem.n])
         return replace(found, leaf=self.insist(found, lower, upper, cost).leaf)
 
@@ -149,7 +153,9 @@ class LocalOptimum(Optimum):
         found = Relaxed()
         for _ in range(steps):
             step = super().relax(lower, upper, extra + self._concave @ self._last)
-            if step.items is None or step.rates is not None or np.abs(step.items).max() > 1e9:
+            if step.items is not None and np.abs(step.items).max() > FAR:
+                step = self._escape(step.items, lower, upper)
+            if step.items is None or step.rates is not None:
                 self._last = np.zeros(self.problem.n)
                 return step if found.items is None or step.rates is not None else replace(found, bound=-math.inf)
             self._last, before = step.items[: self.problem.n], found.value
@@ -159,19 +165,31 @@ class LocalOptimum(Optimum):
                 return found
         return replace(found, bound=-math.inf)
 
+    def _escape(self, items: Vector, lower: Vector, upper: Vector) -> Relaxed:
+        """The steps are running away. If a ray leads on with negative curvature, the objective has no bound."""
+        cost, H = self.objective.gradient(items[: self.problem.n]), self.objective.hessian
+        found = self.relaxation.endless(cost / (np.abs(cost).max() or 1), lower, upper)
+        if found.rates is not None and H is not None:
+            ray = found.rates[: self.problem.n]
+            if ray @ (H @ ray) < -1e-9 * np.abs(ray) @ (abs(H) @ np.abs(ray)):
+                return found
+        return Relaxed(items=items) if np.abs(items).max() < FAR**2 else Relaxed()
+
     def sharpened(self, found: Relaxed, lower: Vector, upper: Vector) -> Relaxed:
         """More steps, then Ipopt from where they end, if it is installed."""
         if found.items is None or found.rates is not None:
             return found
         self._last = found.items[: self.problem.n]
         further = self.relax(lower, upper, steps=30)
-        found = found if further.items is None or further.rates is not None else further
+        found = found if further.items is None else further
+        if found.rates is not None:
+            return found
         try:
             from pyomo_recr.subsolvers.ipopt import Ipopt
         except ImportError:
             return found
         ipopt = Ipopt(self.problem.matrix, self.objective.hessian, self._last)
         v = ipopt.solve(self.objective.linear, lower, upper, self.relaxation.monitor).point
-        if v is None or (value := self.objective.value(v)) >= found.value:
+        if v is None or np.abs(v).max() > FAR or (value := self.objective.value(v)) >= found.value:
             return found
         return replace(found, items=self.problem.items(v), value=value, bound=value)

@@ -97,6 +97,10 @@ class Relaxation:
                 best = found
         return best
 
+    def endless(self, cost: Vector, lower: Vector, upper: Vector) -> Relaxed:
+        """A point, and a ray from it along which the cost falls, if there are any."""
+        return self._checked(self._recession(cost, lower, upper, None), cost, lower, upper, False)
+
     def firm(self, leaf: Leaf, lower: Vector, upper: Vector) -> bool:
         """Whether the tolerance cannot explain the leaf's contradiction."""
         return margin(self.problem, leaf, lower, upper, self.widening) > 0
@@ -142,8 +146,9 @@ class Relaxation:
         A, H, monitor = self.problem.matrix, self.solvers.hessian if curved else None, self.monitor
         yield self.solvers.solve("quadratic" if curved else "linear", cost, lower, upper, monitor)
         if not curved:
+            for ray in FarkasLo(self.problem, lower, upper).rays(monitor):
+                yield Answer(State.INFEASIBLE, duals=ray)
             yield Highs(A).solve(cost, lower, upper, monitor)
-            yield Answer(State.INFEASIBLE, duals=FarkasLo(self.problem, lower, upper).ray(monitor))
         if cost.any():
             yield self._recession(cost, lower, upper, H)
         if curved:
@@ -157,7 +162,11 @@ class Relaxation:
         low, high = np.where(np.isfinite(lower), 0.0, -np.inf), np.where(np.isfinite(upper), 0.0, np.inf)
         low[:n], high[:n] = np.maximum(low[:n], -1), np.minimum(high[:n], 1)
         if hessian is not None:
-            A, low, high = sp.vstack([A, hessian], format="csr"), np.append(low, self._zero), np.append(high, self._zero)
+            A, low, high = (
+                sp.vstack([A, hessian], format="csr"),
+                np.append(low, self._zero),
+                np.append(high, self._zero),
+            )
         return Answer(State.UNBOUNDED, ray=Highs(A).solve(cost, low, high, self.monitor).point)
 
     def _checked(
@@ -176,7 +185,11 @@ class Relaxation:
         if answer.state is not State.OPTIMAL or v is None:
             return Relaxed()
         items = np.concatenate([v, A @ v])
-        if not np.maximum(lower - items, items - upper).max(initial=0) <= slack * (1 + np.abs(v).max(initial=0)) < np.inf:
+        if (
+            not np.maximum(lower - items, items - upper).max(initial=0)
+            <= slack * (1 + np.abs(v).max(initial=0))
+            < np.inf
+        ):
             return Relaxed()
         gradient = cost + H @ v if curved and H is not None else cost
         value, y = float((cost + gradient) @ v / 2), answer.duals

@@ -69,8 +69,11 @@ class Tree:
 
     def end_dive(self) -> None:
         while self.stack and len(self._heap) < BEST_FIRST_NODES:
-            node = self.stack.pop()
-            heapq.heappush(self._heap, (node.bound, node.depth, next(self._order), node))
+            self.postpone(self.stack.pop())
+
+    def postpone(self, node: Node, penalty: int = 0) -> None:
+        """Among equal bounds, the least depth plus penalty comes first."""
+        heapq.heappush(self._heap, (node.bound, node.depth + penalty, next(self._order), node))
 
     def close(self, node: Node, leaf: Leaf | None) -> None:
         if self.ends is not None:

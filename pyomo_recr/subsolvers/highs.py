@@ -27,9 +27,13 @@ _SETTINGS = {
     "dual_feasibility_tolerance": 1e-9,
 }
 _RETRIES: list[dict[str, Any]] = [
-    {"presolve": "off"},
-    {"presolve": "off", "simplex_strategy": 4, "simplex_scale_strategy": 0},
-    {"presolve": "on", "primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-7},
+    {"presolve": "off", "simplex_strategy": 4},
+    {
+        "presolve": "on",
+        "simplex_scale_strategy": 2,
+        "primal_feasibility_tolerance": 1e-7,
+        "dual_feasibility_tolerance": 1e-7,
+    },
 ]
 
 
@@ -41,6 +45,11 @@ class Highs:
         self._n, self._large, self._highs = n, matrix.nnz > LARGE, highspy._core._Highs()
         presolve = self._large and not is_dense(matrix) and pivots is None
         self._settings = {**_SETTINGS, "presolve": "on" if presolve else "off"}
+        lengths = (matrix * matrix).sum(axis=1)
+        if ((lengths < 4) & ((lengths > 0.25) | (lengths == 0))).all():
+            self._settings["simplex_scale_strategy"] = (
+                0  # already scaled, and its own scaling is misled by tiny entries
+            )
         if pivots is not None:
             self._settings["simplex_iteration_limit"] = pivots
         self._configure(self._settings)
