@@ -24,7 +24,10 @@ def solve_family(family, n):
     return solve_slcc(p.M, p.r, p.Q, p.A, p.B, p.b).certificate
 
 
-@pytest.mark.parametrize(("family", "n"), [("P16", 100), ("P16", 500), ("P22", 100), ("P22", 500), ("parity", 201)])
+@pytest.mark.parametrize(
+    ("family", "n"),
+    [("P16", 100), ("P16", 500), ("P16", 1000), ("P22", 100), ("P22", 500), ("P22", 1000), ("parity", 201)],
+)
 def test_the_infeasible_families_have_exact_proofs(tmp_path, family, n):
     certificate = solve_family(family, n)
     certificate.save(tmp_path / "proof.json")
