@@ -6,6 +6,8 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
+import numpy as np
+
 from pyomo_recr.problem import Vector
 from pyomo_recr.result import History, Iteration, Status
 
@@ -78,7 +80,8 @@ class Monitor:
 
         def run() -> None:
             try:
-                results.append(work())
+                with np.errstate(all="ignore"):  # a method that diverges is caught by the checks
+                    results.append(work())
             except BaseException as error:
                 errors.append(error)
             done.set()

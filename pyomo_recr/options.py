@@ -40,7 +40,8 @@ class Options:
         for name in given:
             if name not in known:
                 raise OptionError(f"Unknown option {name!r}. {suggest(name, known)}")
-        options = cls(**{name: _number(name, value) if name in _RANGES else value for name, value in given.items()})
+        numbers: dict[str, Any] = {name: _number(name, value) for name, value in given.items() if name in _RANGES}
+        options = cls(**{**given, **numbers})
         if options.method not in METHODS:
             raise OptionError(f"Unknown method {options.method!r}. {suggest(options.method, list(METHODS))}")
         if options.executor is not None and not hasattr(options.executor, "submit"):

@@ -20,6 +20,11 @@ ROUNDING = 1e-12
 """The share of a condition's terms that is put down to rounding, on top of the tolerance."""
 
 
+def scatter(at: Indices, values: Vector, size: int) -> Vector:
+    """A vector that holds, at each index, the sum of the values given for it."""
+    return np.asarray(np.bincount(at, values, size), float)
+
+
 @dataclass(frozen=True, eq=False)
 class Pairs:
     """Complementarity pairs: lower <= a <= upper against f, where
@@ -176,6 +181,7 @@ class Problem:
         if objective is not None:
             hessian = None if objective.hessian is None else objective.hessian[columns][:, columns]
             objective = Objective(objective.linear[columns], hessian if hessian is not None and hessian.nnz else None)
+            objective = objective if objective.hessian is not None or objective.linear.any() else None
         p = replace(p, first=np.searchsorted(items, p.first), second=np.searchsorted(items, p.second))
         integers = np.flatnonzero(np.isin(columns, self.integers))
         return Problem(matrix, self.lower[items], self.upper[items], p, integers, objective)

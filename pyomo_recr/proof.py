@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_recr.problem import ROUNDING, Indices, Problem, Vector
+from pyomo_recr.problem import ROUNDING, Indices, Problem, Vector, scatter
 
 HUGE = 1e15
 """Rounding noise in a combination of rows is not charged against a bound of this size or more."""
@@ -87,7 +87,7 @@ def combine(problem: Problem, leaf: Farkas) -> tuple[Indices, Vector, Vector]:
         touched, columns = np.unique(columns, return_inverse=True)
     else:
         touched = np.arange(problem.n)
-    return touched, np.bincount(columns, terms, len(touched)), np.bincount(columns, np.abs(terms), len(touched))
+    return touched, scatter(columns, terms, len(touched)), scatter(columns, np.abs(terms), len(touched))
 
 
 def margin(problem: Problem, leaf: Leaf, lower: Vector, upper: Vector, widening: float | Vector = 0.0) -> float:

@@ -1,5 +1,6 @@
 """From a problem to an outcome, within the limits, and with a last check of whatever was found."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -69,29 +70,37 @@ def solve(
 
 
 def _run(problem: Problem, setting: Setting, start: Vector | None, memory: Memory) -> Outcome:
-    monitor, tolerance = setting.monitor, setting.options.tolerance
-    with np.errstate(all="ignore"):
-        if start is not None:
-            start = np.where(np.isfinite(start), start, np.clip(0.0, *problem.relaxation)[: problem.n])
-            if problem.objective is None and problem.residual(start) <= tolerance:
-                return Outcome(Status.SOLVED, "warm start", point=start)
-        elif memory.point is not None and len(memory.point) == problem.n:
-            start = memory.point
-        monitor.check()
-        work = Work(problem, setting, memory)
-        work.start = None if start is None else work.scaling.forward(start)
-        try:
-            for _ in decide(work):
-                _publish(work)
-        except Stop as stop:
-            work.conclude(stop.status, monitor.stage)
-        except MemoryError:
-            work.conclude(Status.MEMORY_LIMIT, monitor.stage)
-        outcome = work.outcome or Outcome(Status.NUMERICAL_FAILURE)
-        wrong_point = outcome.point is not None and problem.residual(outcome.point) > tolerance
-        if wrong_point or (outcome.proof is not None and not holds(problem, outcome.proof, tolerance)):
-            return Outcome(Status.NUMERICAL_FAILURE, outcome.stage)
-        return outcome
+    monitor, options, objective = setting.monitor, setting.options, problem.objective
+    if start is not None:
+        start = np.where(np.isfinite(start), start, np.clip(0.0, *problem.relaxation)[: problem.n])
+    given = start if start is not None and problem.residual(start) <= options.tolerance else None
+    if given is not None and objective is None:
+        return Outcome(Status.SOLVED, "warm start", point=given)
+    if start is None and memory.point is not None and len(memory.point) == problem.n:
+        start = memory.point
+    outcome = _decide(problem, setting, start, memory)
+    if given is not None and objective is not None and outcome.status not in (Status.UNBOUNDED, Status.INFEASIBLE):
+        best = math.inf if outcome.point is None else objective.value(outcome.point)
+        if objective.value(given) <= best + 1e-12 * (1 + abs(best)):
+            outcome = replace(outcome, point=given)
+    wrong_point = outcome.point is not None and problem.residual(outcome.point) > options.tolerance
+    if wrong_point or (outcome.proof is not None and not holds(problem, outcome.proof, options.tolerance)):
+        return Outcome(Status.NUMERICAL_FAILURE, monitor.stage)
+    return outcome
+
+
+def _decide(problem: Problem, setting: Setting, start: Vector | None, memory: Memory) -> Outcome:
+    setting.monitor.check()
+    work = Work(problem, setting, memory)
+    work.start = None if start is None else work.scaling.forward(start)
+    try:
+        for _ in decide(work):
+            _publish(work)
+    except Stop as stop:
+        return work.report(stop.status, work.monitor.stage)
+    except MemoryError:
+        return work.report(Status.MEMORY_LIMIT, work.monitor.stage)
+    return work.outcome or Outcome(Status.NUMERICAL_FAILURE)
 
 
 def _publish(work: Work) -> None:

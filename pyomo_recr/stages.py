@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from pyomo_recr.reductions.standard_form import slcc, square_lcp
 from pyomo_recr.result import Status
 from pyomo_recr.search.evidence import refutation
 from pyomo_recr.search.farkas import sparse_rays
+from pyomo_recr.spread import spread
 from pyomo_recr.subsolvers.highs import Highs
 from pyomo_recr.system import System
 from pyomo_recr.work import Work
@@ -27,8 +27,8 @@ TABLEAU = 2000  # the largest order for a dense tableau
 
 
 def warm_start(work: Work) -> Steps:
-    """The user's start, or the last solution: take it if it still is one, or else its pattern of tight sides."""
-    if work.start is not None and not work.incumbent.offer(work.start) and work.problem.objective is None:
+    """The pattern of tight sides at the user's start, or at the last solution."""
+    if work.start is not None:
         for y in finish.active_set(work.system, work.forward(work.start), work.memory.factor, patience=3):
             work.offer(y, "warm start")
             yield
@@ -75,7 +75,7 @@ def splitting(work: Work) -> Steps:
     """The finish is tried whenever the violation has halved."""
     system, best = work.system, math.inf
     for y in douglas_rachford.douglas_rachford(system) if system.K.shape[0] else ():
-        error = np.linalg.norm(system.errors(y, system.values(y)))
+        error = float(np.linalg.norm(system.errors(y, system.values(y))))
         if not work.offer(y, "douglas-rachford") and error < best / 2:
             best = error
             work.finish(y)
@@ -131,18 +131,23 @@ def paper(work: Work) -> Steps:
 
 
 def search(work: Work) -> Steps:
-    engine = work.search(work.tree())
-    if work.start is not None or work.incumbent.point is not None:
-        engine.goal.start(work.start if work.incumbent.point is None else work.incumbent.point)
+    engine, best, executor = work.search(work.tree()), work.incumbent, work.options.executor
+    if work.start is not None:
+        engine.goal.start(work.start)
+    known = None
     while not engine.done:
-        engine.step()
-        if work.incumbent.point is not None:
+        if best.point is not known and best.point is not None:  # another stage has found it
+            engine.goal.start(best.point)
+        if executor is None:
+            engine.step()
+        elif not spread(engine, executor):
+            executor = None
+        if (known := best.point) is not None:
             engine.tree.forget_proof()
         if engine.goal.proves and work.problem.objective is not None:
             work.bound = engine.bound / work.scaling.weight
         if not engine.done:
             yield
-    best = work.incumbent
     if best.point is None:
         work.refute(engine.tree.outline(), "search")
     elif best.ray is not None:

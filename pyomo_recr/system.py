@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
 
 from pyomo_recr.problem import Mask, Vector
 
-Matrix = Vector | sp.csr_array
+Matrix: TypeAlias = Vector | sp.csr_array
 
 
 def is_dense(matrix: sp.csr_array) -> bool:

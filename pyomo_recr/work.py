@@ -137,10 +137,12 @@ class Work:
         else:
             self.outcome = Outcome(Status.NUMERICAL_FAILURE, stage)
 
-    def conclude(self, status: Status, stage: str) -> Outcome:
-        """End with the incumbent, in the original's units."""
+    def conclude(self, status: Status, stage: str) -> None:
+        self.outcome = self.report(status, stage)
+
+    def report(self, status: Status, stage: str) -> Outcome:
+        """The incumbent, in the original's units."""
         best, scaling = self.incumbent, self.scaling
         point, ray = (None if v is None else scaling.invert(v) for v in (best.point, best.ray))
         duals = None if best.weights is None else best.weights * scaling.factors / scaling.weight
-        self.outcome = Outcome(status, stage, point=point, ray=ray, duals=duals, bound=self.bound)
-        return self.outcome
+        return Outcome(status, stage, point=point, ray=ray, duals=duals, bound=self.bound)

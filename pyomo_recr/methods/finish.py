@@ -48,4 +48,4 @@ def active_set(
         if not violated:
             return
         failures = 0 if violated < 0.8 * fewest else failures + 1
-        fewest = min(fewest, violated)
+        fewest = min(fewest, float(violated))

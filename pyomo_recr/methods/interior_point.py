@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pyomo_recr.problem import Vector
-from pyomo_recr.subsolvers.linalg import factor, submatrix
+from pyomo_recr.problem import Vector, scatter
+from pyomo_recr.subsolvers.linalg import Solve, factor, submatrix
 from pyomo_recr.system import System
 
 START = 300.0  # scaled slacks and multipliers are about 1 at a solution; a start well above them takes long steps
@@ -27,23 +27,23 @@ def interior_point(system: System) -> Iterator[tuple[Vector, Vector | None]]:
     u = START**2 / s
     tight, short = np.zeros(len(at), bool), 0
 
-    def newton(target: Vector | float) -> tuple[Vector, Vector, Vector, float]:
+    def newton(solve: Solve, target: Vector | float) -> tuple[Vector, Vector, Vector, float]:
         """The step towards s * u = target, and how much of it keeps s and u positive."""
-        dy = solve(np.bincount(at, sign * (target - u * slip) / s, size) - F)
+        dy = solve(scatter(at, sign * (target - u * slip) / s, size) - F)
         ds = sign * dy[at] + slip
         du = (target - u * ds) / s - u
         return dy, ds, du, 1 / max(1.0, (-ds / s).max(), (-du / u).max())
 
     for _ in range(ITERATIONS if len(at) else 0):
         F, slip, mu = system.values(y)[:size], sign * (y[at] - bound) - s, s @ u / len(at)
-        solve = factor(K, np.bincount(at, u / s, size))
-        dy, ds, du, length = newton(0.0)
+        solve = factor(K, scatter(at, u / s, size))
+        dy, ds, du, length = newton(solve, 0.0)
         before, tight = tight, ds / s < du / u  # Tapia's indicator: which of the two is heading for zero
         settled = np.count_nonzero(tight != before) <= 0.002 * len(at) and length > 0.3
         sigma = ((s + length * ds) @ (u + length * du) / len(at) / mu) ** 3
-        dy, ds, du, length = newton(sigma * mu - ds * du)
+        dy, ds, du, length = newton(solve, sigma * mu - ds * du)
         y, s, u = y + 0.99 * length * dy, s + 0.99 * length * ds, u + 0.99 * length * du
-        solve = None
+        del solve  # frees the factors before the finish makes its own
         short = short + 1 if length < 0.05 else 0
         if short == 4 or not np.isfinite(y).all() or mu < 1e-22:
             return

@@ -39,20 +39,28 @@ class Block:
         return whole
 
 
+def components(problem: Problem, links: Indices | None = None) -> Indices:
+    """A label for each item, shared by the items that are joined through rows, or by a column of `links`."""
+    size, A = problem.n + problem.m, problem.magnitudes
+    graph = sp.csr_array((A.data, A.indices, np.append(np.zeros(problem.n, int), A.indptr)), (size, size))
+    if links is not None:
+        graph = graph + sp.csr_array((np.ones(links.shape[1]), links), (size, size))
+    return connected_components(graph, directed=False)[1]
+
+
 def blocks(problem: Problem) -> list[Block]:
     """The blocks, smallest first, or none unless at least two of them have something to branch on."""
-    n, size, p, A = problem.n, problem.n + problem.m, problem.pairs, problem.matrix
+    n, p, A = problem.n, problem.pairs, problem.matrix
     if len(p) + len(problem.integers) < 2 or np.diff(A.indptr).max(initial=0) == n:
         return []
-    graph = sp.csr_array((A.data, A.indices, np.append(np.zeros(n, int), A.indptr)), (size, size))
-    ends = np.array([p.first, p.second])
+    links = np.array([p.first, p.second])
     if problem.objective is not None and problem.objective.hessian is not None:
-        ends = np.hstack([ends, problem.objective.hessian.nonzero()])
-    count, label = connected_components(abs(graph) + sp.csr_array((np.ones(ends.shape[1]), ends), (size, size)), False)
+        links = np.hstack([links, problem.objective.hessian.nonzero()])
+    label = components(problem, links)
     branching = np.unique(label[np.concatenate([p.first, problem.integers])])
     if len(branching) < 2:
         return []
-    group = np.zeros(count, int)  # what has nothing to branch on goes with the first
+    group = np.zeros(label.max() + 1, int)  # what has nothing to branch on goes with the first
     by_size = branching[np.argsort(np.bincount(label)[branching], kind="stable")]
     group[by_size] = np.arange(len(by_size)) * min(GROUPS, len(by_size)) // len(by_size)
     label = group[label]

@@ -105,8 +105,9 @@ def _merge_boxes(problem: Problem) -> tuple[Problem, Mask, Restore] | None:
     choices, p = problem.choices, problem.pairs
     one_sided = ~p.ranged[choices.pair[choice]]
     choice, case = choice[one_sided], case[one_sided]
-    slack, rest, way = (part[choice, case] for part in (choices.item, choices.value, choices.direction))
-    variable, bound, end = (part[choice, 1 - case] for part in (choices.item, choices.value, choices.direction))
+    own, other = (choice, case), (choice, 1 - case)
+    slack, rest, way = choices.item[own], choices.value[own], choices.direction[own]
+    variable, bound, end = choices.item[other], choices.value[other], choices.direction[other]
     order = np.lexsort((-end, variable, equation[slack]))
     low, high, pull = order[:-1], order[1:], coefficient[slack] * way
     box = (equation[slack[low]] == equation[slack[high]]) & (variable[low] == variable[high])

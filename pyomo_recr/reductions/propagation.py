@@ -55,7 +55,7 @@ class Propagator:
         return tuple(sp.csr_array((data, A.indices, A.indptr), A.shape) for data in (positive, A.data - positive))
 
     def _round(self, lower: Vector, upper: Vector) -> Forced | Leaf | None:
-        problem, n, choices = self.problem, self.problem.n, self.problem.choices
+        n, choices = self.problem.n, self.problem.choices
         # reach[0] bounds the items from above, and reach[1] bounds their negatives from above.
         reach = np.array([upper, -lower])
         reach += 1.001 * self.widening + 4 * ROUNDING * np.abs(reach)
@@ -67,8 +67,8 @@ class Propagator:
         tops = np.where(sums[2:] > 0, np.inf, sums[:2])  # the same bounds on the rows, from their variables
         room = tops + reach[::-1, n:]
         if room.min(initial=0) < 0:
-            side, row = np.unravel_index(room.argmin(), room.shape)
-            return Farkas(np.array([row]), np.array([1.0 - 2 * side]))
+            side, row = np.unravel_index([room.argmin()], room.shape)
+            return Farkas(row, 1.0 - 2 * side)
 
         implied, reason, weight = reach.copy(), np.full(reach.shape, -1), np.zeros(reach.shape)
         side, row = (tops < reach[:, n:]).nonzero()

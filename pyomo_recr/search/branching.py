@@ -7,7 +7,7 @@ import numpy as np
 from pyomo_recr.problem import Indices, Problem, Vector
 from pyomo_recr.proof import IntegerSplit, PairSplit, Split
 
-RELIABLE = 2  # observations of each case after which its pseudo-cost is trusted
+RELIABLE = 1  # observations of each case after which its pseudo-cost is trusted
 LOOKAHEAD = 4  # trials in a row without a better candidate, after which the best is taken
 
 
@@ -60,7 +60,7 @@ class PseudoCosts:
         counts = self._counts[candidates]
         usual = (self._sums.sum() + 1e-6) / (self._counts.sum() + 1)
         rises = np.where(counts > 0, self._sums[candidates] / np.maximum(counts, 1), usual) * gaps[candidates]
-        floor = 1e-3 * rises.mean() + 1e-12
+        floor = usual * gaps[candidates]  # a case that leaves the bound where it is still brings an end nearer
         scores = (rises + floor).prod(axis=1)
         order = np.argsort(-scores)
         best, best_score, fruitless = order[0], -1.0, 0
@@ -72,7 +72,7 @@ class PseudoCosts:
                     self.learn(candidate, case, gaps[candidate, case], measured[case])
                 if closed:
                     return candidate
-                score = (measured + floor).prod()
+                score = (measured + floor[k]).prod()
             fruitless = 0 if score > best_score else fruitless + 1
             if not fruitless:
                 best, best_score = k, score

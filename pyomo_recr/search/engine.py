@@ -18,6 +18,7 @@ from pyomo_recr.search.tree import Node, Tree
 
 EXACT = 1e-9  # a scaled gap up to this is no reason to branch
 LOOSENINGS = 1.002, 0.01, 0.5, 0.99  # shares of the tolerance: the first for a proof, the others for a point
+PLUNGE = 0.25  # a dive ends when its bound has risen by this share of the gap
 FIRST_DIVE = 50  # nodes; later dives are multiples of this
 
 
@@ -49,15 +50,19 @@ class Search:
             tree.stack, self.doubtful = self.doubtful, []
         node = tree.pop()
         if node.bound >= self.incumbent.cutoff:
-            return self._abandon(node)
+            self._abandon(node)
+            return
         if limit is not None and self.monitor.nodes >= limit:
-            tree.stack.append(node)
             raise Stop(Status.NODE_LIMIT)
         self.nodes += 1
         self.monitor.nodes += 1
         branched = self._visit(node)
-        # With an incumbent, go back to the best bound after each dive. Without, restart on Luby's sequence.
-        if self.nodes >= self._dive_ends if self.incumbent.value == math.inf else not branched:
+        # Without an incumbent, dives restart on a ruler sequence, like Luby's: mostly short, now and then long.
+        if self.incumbent.value == math.inf:
+            over = self.nodes >= self._dive_ends
+        else:
+            over = not branched or node.bound - self.bound > PLUNGE * (self.incumbent.cutoff - self.bound)
+        if over:
             self._dives += 1
             self._dive_ends = self.nodes + FIRST_DIVE * (self._dives & -self._dives)
             tree.end_dive()

@@ -70,9 +70,10 @@ class Enumeration:
         monitor.nodes += 1
         if limit is not None and monitor.nodes > limit:
             raise Stop(Status.NODE_LIMIT)
-        support, points = np.zeros(wanted.shape, bool), []
+        support = np.zeros(wanted.shape, bool)
+        points: list[Vector] = []
         while not points or (wanted & ~support).any():
-            found = self._solve(-pull(self.problem, (wanted & ~support) * 1.0, lower, upper), lower, upper)
+            found = self._solve(-pull(self.problem, (wanted & ~support).astype(float), lower, upper), lower, upper)
             if found.items is None:
                 return None, support
             points.append(found.items if found.rates is None else found.items + found.rates)

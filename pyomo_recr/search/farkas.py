@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pyomo_recr.monitor import Monitor
-from pyomo_recr.problem import Problem, Vector
+from pyomo_recr.problem import Problem, Vector, scatter
 from pyomo_recr.subsolvers.highs import Highs
 from pyomo_recr.system import is_dense
 
@@ -51,7 +51,7 @@ class FarkasLo:
             if step is None:
                 return
             y = np.maximum(y + error * step, 0)
-            yield np.bincount(self._rows, self._signs * y[: len(self._rows)], self._m)
+            yield scatter(self._rows, self._signs * y[: len(self._rows)], self._m)
             items = np.append(y, self._matrix @ y)
             error = np.maximum(self._lower - items, items - self._upper).max() + 1e-15 * y.max()
             lower, upper = (
@@ -69,7 +69,7 @@ def sparse_rays(problem: Problem, lower: Vector, upper: Vector, monitor: Monitor
         items = np.append(np.arange(n), n + rows)
         few = problem.restricted(items, rows[:0])
         for y in FarkasLo(few, lower[items], upper[items], pivots=5 * count).rays(monitor):
-            yield np.bincount(rows, y, problem.m)
+            yield scatter(rows, y, problem.m)
         if count >= problem.m:
             return
 

@@ -1,13 +1,15 @@
 """What the search is after. This goal is any solution; `optimum.py` has those with an objective."""
 
 from collections.abc import Callable, Iterator
+from functools import cached_property, partial
 
 import numpy as np
 
-from pyomo_recr.problem import Vector
+from pyomo_recr.problem import Mask, Vector
+from pyomo_recr.reductions.blocks import components
 from pyomo_recr.search.branching import nearest_cases, piece
 from pyomo_recr.search.incumbent import Incumbent
-from pyomo_recr.search.rectify import minimum_weights, product_weights, pull
+from pyomo_recr.search.rectify import blends, minimum_weights, product, product_weights, pull
 from pyomo_recr.search.relaxation import Relaxation, Relaxed
 
 Finish = Callable[[Vector], Iterator[Vector]]
@@ -33,17 +35,24 @@ class Goal:
 
     def relax(self, lower: Vector, upper: Vector) -> Relaxed:
         """Rectification steps from the last point, within these bounds, for as long as x'w falls quickly."""
-        gap = np.inf
+        problem, items, gap = self.problem, None, np.inf
         for _ in range(STEPS):
-            cost = pull(self.problem, self._rule(self._gaps) * self._noise[:, None], lower, upper)
+            cost = pull(problem, self._rule(self._gaps) * self._noise[:, None], lower, upper)
             found = self.relaxation.solve(cost / (np.abs(cost).max(initial=0) or 1), lower, upper, prove=False)
             if found.items is None:
-                break
-            self._gaps = self.problem.choices.gaps(found.items)
-            gap, before = np.maximum(self._gaps, 0).prod(axis=1).sum(), gap
+                return Relaxed(found.leaf, items)
+            points = [found.items] if items is None else blends(items, found.items, self.apart)
+            items = min(points, key=partial(product, problem))
+            self._gaps, gap, before = problem.choices.gaps(items), product(problem, items), gap
             if not 1e-12 < gap < 0.8 * before:
                 break
-        return Relaxed(found.leaf, found.items)
+        return Relaxed(items=items)
+
+    @cached_property
+    def apart(self) -> Mask:
+        """The items that no row joins to the first pair's second side, such as a linear follower's duals."""
+        label, second = components(self.problem), self.problem.pairs.second
+        return label != label[second[0]] if len(second) else np.zeros(len(label), bool)
 
     def start(self, v: Vector) -> None:
         """Make use of a point that may be near an answer."""

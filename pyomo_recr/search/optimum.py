@@ -4,12 +4,13 @@ import math
 from dataclasses import replace
 
 import numpy as np
+import scipy.sparse as sp
 
 from pyomo_recr.problem import Indices, Objective, Vector
 from pyomo_recr.search.branching import nearest_cases, piece
 from pyomo_recr.search.goal import Finish, Goal
 from pyomo_recr.search.incumbent import Incumbent
-from pyomo_recr.search.rectify import minimum_weights, product_weights, pull
+from pyomo_recr.search.rectify import blends, product, product_weights, pull
 from pyomo_recr.search.relaxation import Relaxation, Relaxed
 
 TIGHT = 1e-8
@@ -74,15 +75,21 @@ class Optimum(Goal):
 
     def _penalised(self, items: Vector, lower: Vector, upper: Vector) -> Vector:
         """Rectification steps with the objective in the cost, and ever more weight on the pairs."""
-        problem, rule = self.problem, (product_weights, minimum_weights)[self.rng.integers(2)]
-        weight = 0.03 * self.rng.lognormal() * (np.abs(self.objective.gradient(items[: problem.n])).mean() or 1)
-        for _ in range(15):
+        problem, n, objective = self.problem, self.problem.n, self.objective
+        slope = np.abs(objective.gradient(items[:n]))
+        weight = 0.01 * self.rng.lognormal() * (slope @ np.abs(items[:n]) or 1) / (product(problem, items) or 1)
+
+        def merit(point: Vector) -> float:
+            return objective.value(point[:n]) + weight * product(problem, point)
+
+        for _ in range(20):
             gaps = problem.choices.gaps(items)
             if gaps.min(axis=1).max(initial=0) <= TIGHT:
                 break
-            weights = rule(gaps)
-            found = self.relax(lower, upper, weight * pull(problem, weights / weights.mean(), lower, upper))
-            items, weight = items if found.items is None else found.items, 2 * weight
+            found = self.relax(lower, upper, weight * pull(problem, product_weights(gaps), lower, upper))
+            if found.items is not None:
+                items = min(blends(items, found.items, self.apart), key=merit)
+            weight *= 2
         return items
 
     def _descend(self, items: Vector) -> None:
@@ -140,7 +147,8 @@ class LocalOptimum(Optimum):
     def __init__(self, relaxation: Relaxation, incumbent: Incumbent, finish: Finish, objective: Objective) -> None:
         super().__init__(relaxation, incumbent, finish, objective)
         convex = relaxation.solvers.hessian
-        self._concave = objective.hessian if convex is None else objective.hessian - convex
+        self._hessian = sp.csr_array(objective.hessian)
+        self._concave = self._hessian if convex is None else self._hessian - convex
         self._last, self._best, self._improved = np.zeros(self.problem.n), math.inf, 0
         self.affords_trials = False
 
@@ -154,7 +162,7 @@ class LocalOptimum(Optimum):
         for _ in range(steps):
             step = super().relax(lower, upper, extra + self._concave @ self._last)
             if step.items is not None and np.abs(step.items).max() > FAR:
-                step = self._escape(step.items, lower, upper)
+                step = self._escape(step, lower, upper)
             if step.items is None or step.rates is not None:
                 self._last = np.zeros(self.problem.n)
                 return step if found.items is None or step.rates is not None else replace(found, bound=-math.inf)
@@ -165,15 +173,19 @@ class LocalOptimum(Optimum):
                 return found
         return replace(found, bound=-math.inf)
 
-    def _escape(self, items: Vector, lower: Vector, upper: Vector) -> Relaxed:
-        """The steps are running away. If a ray leads on with negative curvature, the objective has no bound."""
-        cost, H = self.objective.gradient(items[: self.problem.n]), self.objective.hessian
-        found = self.relaxation.endless(cost / (np.abs(cost).max() or 1), lower, upper)
-        if found.rates is not None and H is not None:
-            ray = found.rates[: self.problem.n]
-            if ray @ (H @ ray) < -1e-9 * np.abs(ray) @ (abs(H) @ np.abs(ray)):
+    def _escape(self, step: Relaxed, lower: Vector, upper: Vector) -> Relaxed:
+        """The steps may be running away. If a ray leads on with negative curvature, the objective has no bound."""
+        v, H = np.asarray(step.items)[: self.problem.n], self._hessian
+
+        def bends_down(ray: Vector) -> bool:
+            return bool(ray @ (H @ ray) < -1e-9 * np.abs(ray) @ (abs(H) @ np.abs(ray)))
+
+        if bends_down(v - self._last):
+            cost = self.objective.gradient(v)
+            found = self.relaxation.endless(cost / (np.abs(cost).max() or 1), lower, upper)
+            if found.rates is not None and bends_down(found.rates[: self.problem.n]):
                 return found
-        return Relaxed(items=items) if np.abs(items).max() < FAR**2 else Relaxed()
+        return step if np.abs(v).max() < FAR**2 else Relaxed()
 
     def sharpened(self, found: Relaxed, lower: Vector, upper: Vector) -> Relaxed:
         """More steps, then Ipopt from where they end, if it is installed."""
@@ -190,6 +202,10 @@ class LocalOptimum(Optimum):
             return found
         ipopt = Ipopt(self.problem.matrix, self.objective.hessian, self._last)
         v = ipopt.solve(self.objective.linear, lower, upper, self.relaxation.monitor).point
-        if v is None or np.abs(v).max() > FAR or (value := self.objective.value(v)) >= found.value:
+        if (
+            v is None
+            or np.abs(v).max() > FAR + 2 * np.abs(self._last).max()
+            or (value := self.objective.value(v)) >= found.value
+        ):
             return found
         return replace(found, items=self.problem.items(v), value=value, bound=value)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pyomo_recr.problem import Problem, Vector
+from pyomo_recr.problem import Mask, Problem, Vector, scatter
 
 
 def pull(problem: Problem, weights: Vector, lower: Vector, upper: Vector) -> Vector:
@@ -10,7 +10,7 @@ def pull(problem: Problem, weights: Vector, lower: Vector, upper: Vector) -> Vec
     choices, n = problem.choices, problem.n
     floor = np.where(choices.direction > 0, lower[choices.item], upper[choices.item])
     signed = np.where(np.abs(floor) < 1e9, weights * choices.direction, 0.0)
-    on_items = np.bincount(choices.item.ravel(), signed.ravel(), len(lower))
+    on_items = scatter(choices.item.ravel(), signed.ravel(), len(lower))
     return on_items[:n] + on_items[n:] @ problem.matrix
 
 
@@ -21,4 +21,18 @@ def product_weights(gaps: Vector) -> Vector:
 
 def minimum_weights(gaps: Vector) -> Vector:
     """The gradient of the sum of min(x, w)."""
-    return (gaps <= gaps[:, ::-1]) * 1.0
+    return (gaps <= gaps[:, ::-1]).astype(float)
+
+
+def product(problem: Problem, items: Vector) -> float:
+    """x'w."""
+    gaps = np.maximum(problem.choices.gaps(items), 0)
+    return float(gaps[:, 0] @ gaps[:, 1])
+
+
+def blends(items: Vector, target: Vector, apart: Mask) -> list[Vector]:
+    """Points between two of the relaxation. Whole steps can cycle where x'w is bilinear, as between a primal and
+    a dual; if no row joins the items `apart` to the others, either group can also move alone.
+    """
+    points = [target, (items + target) / 2, (3 * items + target) / 4]
+    return [*points, np.where(apart, items, target), np.where(apart, target, items)] if apart.any() else points

@@ -65,8 +65,8 @@ class Solvers:
     @cached_property
     def operators(self) -> tuple[Matrix, Matrix, Matrix | None]:
         """The matrix, its transpose and the Hessian, stored for quick products."""
-        A, H = (M.toarray() if M is not None and is_dense(M) else M for M in (self.matrix, self.hessian))
-        return A, A.T, H
+        A, H = self.matrix.toarray() if is_dense(self.matrix) else self.matrix, self.hessian
+        return A, A.T, H.toarray() if H is not None and is_dense(H) else H
 
 
 class Relaxation:

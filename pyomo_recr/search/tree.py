@@ -125,6 +125,20 @@ class Tree:
                 pending += children[top][1], children[top][0]
         return outline
 
+    def graft(self, node: Node, outline: Outline) -> list[Node]:
+        """Grow the outline's tree from this node. Returns the nodes that it leaves open."""
+        pending, waiting = [node], []
+        for part in outline:
+            node = pending.pop()
+            if isinstance(part, Split):
+                pending += node.child(self.problem, part, 1), node.child(self.problem, part, 0)
+            elif isinstance(part, Node):
+                node.bound, node.loose = part.bound, part.loose
+                waiting.append(node)
+            else:
+                self.close(node, part)
+        return waiting
+
     def _deductions(self, steps: Sequence[Forced], end: object) -> Iterator[tuple[PairSplit, int, Leaf]]:
         """Each forced case with the leaf that closes the other. Before a leaf, only those that it can depend on."""
         problem, kept = self.problem, []
@@ -138,7 +152,7 @@ class Tree:
                     columns, _, sizes = combine(problem, leaf)
                     used[columns[sizes > 0]] = used[problem.n + leaf.rows] = True
             needed = used[problem.choices.item[forced.choice, forced.case]].nonzero()[0]
-            leaves = [forced.leaf(problem, k) for k in needed]
+            leaves = [forced.leaf(problem, k) for k in needed.tolist()]
             splits = map(PairSplit, forced.choice[needed].tolist())
             kept.append(zip(splits, forced.case[needed].tolist(), leaves, strict=True))
         return itertools.chain(*reversed(kept))

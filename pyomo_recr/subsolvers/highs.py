@@ -15,7 +15,7 @@ LARGE = 50_000  # entries from which a run can be long enough to need interrupti
 
 _Status = highspy.HighsModelStatus
 _STATES = {_Status.kOptimal: State.OPTIMAL, _Status.kInfeasible: State.INFEASIBLE, _Status.kUnbounded: State.UNBOUNDED}
-_LIMITS = (_Status.kTimeLimit, _Status.kIterationLimit, _Status.kInterrupt)
+_LIMITS = (_Status.kTimeLimit, _Status.kInterrupt)
 _SETTINGS = {
     "output_flag": False,
     "threads": 1,
@@ -42,7 +42,8 @@ class Highs:
 
     def __init__(self, matrix: sp.csr_array, hessian: sp.csr_array | None = None, pivots: int | None = None) -> None:
         m, n = matrix.shape
-        self._n, self._large, self._highs = n, matrix.nnz > LARGE, highspy._core._Highs()
+        self._n, self._large = n, matrix.nnz > LARGE
+        self._highs: Any = highspy._core._Highs()  # the plain class: its subclass refers to itself, and is freed late
         presolve = self._large and not is_dense(matrix) and pivots is None
         self._settings = {**_SETTINGS, "presolve": "on" if presolve else "off"}
         lengths = (matrix * matrix).sum(axis=1)
@@ -50,8 +51,8 @@ class Highs:
             self._settings["simplex_scale_strategy"] = (
                 0  # already scaled, and its own scaling is misled by tiny entries
             )
-        if pivots is not None:
-            self._settings["simplex_iteration_limit"] = pivots
+        self._settings["simplex_iteration_limit"] = 2000 + 50 * (n + m) if pivots is None else pivots  # it can cycle
+        self._ends = {*_STATES, *_LIMITS} | (set() if pivots is None else {_Status.kIterationLimit})
         self._configure(self._settings)
         self._cost, self._lower, self._upper = np.zeros(n), np.full(n + m, -np.inf), np.full(n + m, np.inf)
         self._matrix, self._hessian, self._passed = matrix, hessian, False
@@ -66,7 +67,7 @@ class Highs:
         self._cost, self._lower, self._upper = cost.copy(), lower.copy(), upper.copy()
         status = self._run(monitor)
         for settings in _RETRIES:
-            if status in _STATES or status in _LIMITS:
+            if status in self._ends:
                 break
             self._highs.clearSolver()
             self._configure(settings)
@@ -119,8 +120,10 @@ class Highs:
         if state is State.OPTIMAL:
             solution = highs.getSolution()
             return Answer(state, np.array(solution.col_value), np.array(solution.row_dual))
-        if state is State.INFEASIBLE and highs.getDualRayExist()[1]:
-            return Answer(state, duals=highs.getDualRay()[2])
+        # Where the primal method has left no ray, asking for one solves again, out of reach of the time limit.
+        if state is State.INFEASIBLE and (highs.getDualRayExist()[1] or not (self._large or self._hessian is not None)):
+            _, found, ray = highs.getDualRay()
+            return Answer(state, duals=ray if found else None)
         if state is State.UNBOUNDED and highs.getPrimalRayExist()[1]:
             return Answer(state, np.array(highs.getSolution().col_value), ray=highs.getPrimalRay()[2])
         return Answer(state)

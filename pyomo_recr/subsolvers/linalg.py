@@ -69,7 +69,7 @@ def _sparse_lu(matrix: sp.csr_array) -> Solve:
         except RuntimeError:
             continue
         if not attempt or (np.abs(matrix @ lu.solve(probe, "T") - probe) < 1e-4 * (1 + np.abs(probe))).all():
-            return lambda b: lu.solve(b, "T")  # noqa: B023
+            return lambda b: lu.solve(b, "T")
     return lambda b: np.full(size, np.nan)
 
 

@@ -1,0 +1,120 @@
+"""Spreads a search over an executor, in rounds: open nodes go out, and their subtrees come back into the tree.
+
+The executor does the scheduling and any retries. If it gives up on a task, the search goes on without it.
+"""
+
+import math
+import os
+import time
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from typing import Any
+
+from pyomo_recr.monitor import Monitor, Stop
+from pyomo_recr.options import Options
+from pyomo_recr.problem import Vector
+from pyomo_recr.reductions.scaling import Scaling
+from pyomo_recr.search.branching import PseudoCosts
+from pyomo_recr.search.engine import Search
+from pyomo_recr.search.incumbent import Incumbent
+from pyomo_recr.search.tree import Node, Outline, Tree
+from pyomo_recr.subsolvers.choose import lo_factory, qo_factory
+from pyomo_recr.subsolvers.threads import blas_threads
+from pyomo_recr.work import Memory, Setting, Work
+
+SERIAL_NODES = 100  # a search that ends within these is not worth sending out
+TASK_NODES, TASK_SECONDS = 1000, 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    outline: Outline
+    floor: float
+    nodes: int
+    found: tuple[Vector | None, Vector | None, Vector | None]  # a better point, its multipliers, its ray
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    scaling: Scaling
+    options: Options
+    root: Node
+    bounds: tuple[Vector, Vector]
+    value: float
+    costs: PseudoCosts
+
+    def run(self) -> Report:
+        with blas_threads(1):
+            return Monitor().supervise(self._search)
+
+    def _search(self) -> Report:
+        options, monitor = self.options, Monitor()
+        setting = Setting(options, lo_factory(options.lo_solver), qo_factory(options.qo_solver), monitor)
+        work = Work(self.scaling.original, setting, Memory(scaling=self.scaling))
+        if self.value < math.inf:
+            work.incumbent.lower_to(self.value)
+        engine = work.search(Tree(work.problem, replace(self.root), *self.bounds))
+        engine.costs = deepcopy(self.costs)
+        while engine.tree and not engine.done and engine.nodes < TASK_NODES and monitor.elapsed < TASK_SECONDS:
+            engine.step()
+        outline = [_bare(part) if isinstance(part, Node) else part for part in engine.tree.outline(engine.doubtful)]
+        best = work.incumbent
+        return Report(outline, engine.floor, engine.nodes, (best.point, best.weights, best.ray))
+
+
+def spread(engine: Search, executor: Any) -> bool:
+    """One round, if the tree is ready for one, or else one node. Returns whether the executor still works."""
+    tree, best, monitor = engine.tree, engine.incumbent, engine.monitor
+    limit = best.options.node_limit
+    spare = len(tree) if limit is None else min(len(tree), (limit - monitor.nodes) // TASK_NODES)
+    if engine.nodes < SERIAL_NODES or spare < 2:
+        engine.step()
+        return True
+    tree.end_dive()
+    nodes: list[Node] = []
+    futures: list[Any] = []
+    try:
+        for _ in range(min(spare, 4 * _workers(executor))):
+            nodes.append(tree.pop())
+        for node in nodes:
+            options = replace(best.options, executor=None, node_limit=None, seed=engine.nodes + len(futures))
+            task = Task(best.scaling, options, _bare(node), tree.bounds(node), best.value, engine.costs)
+            futures.append(executor.submit(task.run))
+        while not all(future.done() for future in futures):
+            monitor.check()
+            time.sleep(0.002)
+        reports = [future.result() for future in futures]
+    except Exception as error:
+        for future in futures:
+            future.cancel()
+        tree.stack += nodes
+        if isinstance(error, Stop):
+            raise
+        monitor.say(f"The executor failed, so the search goes on without it: {type(error).__name__}: {error}")
+        return False
+    for node, report in zip(nodes, reports, strict=True):
+        _take(best, *report.found)
+        for waiting in tree.graft(node, report.outline):
+            keep = engine.doubtful.append if waiting.loose and not node.loose else tree.postpone
+            keep(waiting)
+        engine.floor = min(engine.floor, report.floor)
+        engine.nodes += report.nodes
+        monitor.nodes += report.nodes
+    return True
+
+
+def _take(best: Incumbent, point: Vector | None, weights: Vector | None, ray: Vector | None) -> None:
+    if point is not None and best.offer(point, weights) and ray is not None:
+        best.point, best.ray = point, ray
+
+
+def _bare(node: Node) -> Node:
+    """The node without its ancestors, to be sent to another process."""
+    return Node(bound=node.bound, loose=node.loose)
+
+
+def _workers(executor: Any) -> int:
+    """Dask says how many threads it has; `concurrent.futures` has no public way."""
+    if hasattr(executor, "nthreads"):
+        return max(1, sum(executor.nthreads().values()))
+    return getattr(executor, "_max_workers", None) or os.cpu_count() or 1
