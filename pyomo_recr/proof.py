@@ -12,6 +12,9 @@ import numpy as np
 
 from pyomo_recr.problem import ROUNDING, Indices, Problem, Vector, scatter
 
+CANCELLED = 4e-15
+"""An entry of a combination of rows that is below this share of its terms is rounding noise."""
+
 HUGE = 1e15
 """Rounding noise in a combination of rows is not charged against a bound of this size or more."""
 
@@ -102,7 +105,7 @@ def margin(problem: Problem, leaf: Leaf, lower: Vector, upper: Vector, widening:
         columns, d, sizes = combine(problem, leaf)
         items, weights = np.concatenate([problem.n + leaf.rows, columns]), np.concatenate([leaf.weights, -d])
         bounds = np.where(weights > 0, lower[items], upper[items])
-        noise = np.concatenate([np.zeros(len(leaf.rows)), ROUNDING * sizes])
+        noise = np.concatenate([np.zeros(len(leaf.rows)), CANCELLED * sizes])
         used = np.abs(weights) > np.where(np.abs(bounds) < HUGE, 0.0, noise)
         items, weights, bounds = items[used], weights[used], bounds[used]
     if not np.isfinite(bounds).all():

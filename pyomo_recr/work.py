@@ -30,7 +30,7 @@ from pyomo_recr.subsolvers.protocol import Factory
 from pyomo_recr.system import System
 
 EXACT = 1e-9  # the scaled error of a point that a method may offer
-RUNAWAY = 1e8  # a point this much larger than the data would pass the check by its size alone
+RUNAWAY = 1e11  # a point this much larger than the data would pass the check by its size alone
 
 
 @dataclass(eq=False)
@@ -90,7 +90,7 @@ class Work:
         if method:
             self.monitor.record(method, *system.progress(y, F))
         data = max(1.0, np.abs(system.q).max(initial=0))
-        if system.errors(y, F).max(initial=0) <= EXACT + 1e-14 * size and size <= RUNAWAY * data:
+        if system.errors(y, F).max(initial=0) <= EXACT + min(1e-14 * size, 1e-5 * data) and size <= RUNAWAY * data:
             return self._presolved.invert(self._aligned.invert(y))
         return None
 

@@ -68,7 +68,7 @@ class Propagator:
         room = tops + reach[::-1, n:]
         if room.min(initial=0) < 0:
             side, row = np.unravel_index([room.argmin()], room.shape)
-            return Farkas(row, 1.0 - 2 * side)
+            return Farkas(row, np.where(side, -1.0, 1.0))
 
         implied, reason, weight = reach.copy(), np.full(reach.shape, -1), np.zeros(reach.shape)
         side, row = (tops < reach[:, n:]).nonzero()

@@ -8,11 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from pyomo_recr.problem import Objective, Pairs, Problem, Vector
+from pyomo_recr.problem import Mask, Objective, Pairs, Problem, Vector
 from pyomo_recr.proof import HUGE, Farkas, Leaf
+from pyomo_recr.reductions.blocks import components
 
 ROOT = 4  # entries are balanced in this power mean: near enough to a logarithm, yet blind to tiny entries
 PASSES = 30
+GENEROUS = 1e6  # a bound this large that allows zero is often a stand-in for none, and says little about size
 ANCHOR = 0.1  # the weight of a bound, beside that of an entry
 
 
@@ -59,6 +61,8 @@ def _factors(problem: Problem) -> Vector:
     sizes = np.abs(problem.relaxation)
     sizes = np.where((sizes > 1e-13) & (sizes < HUGE), sizes, np.inf).min(axis=0)
     anchored = np.isfinite(sizes)
+    telling = anchored & ((sizes < GENEROUS) | (problem.relaxation[0] > 0) | (problem.relaxation[1] < 0))
+    anchored = telling if telling.any() else anchored
     roots = sp.csr_array((np.sqrt(np.sqrt(problem.magnitudes.data)), A.indices, A.indptr), A.shape)
     transposed = roots.T
     counts = np.concatenate([np.bincount(A.indices, minlength=n), np.diff(A.indptr)]) + ANCHOR * anchored
@@ -80,8 +84,23 @@ def _factors(problem: Problem) -> Vector:
     columns = np.clip(columns**ROOT, 1e-30, 1e30)
     if anchored.any():
         columns = columns * np.median((sizes * with_unit_rows(columns))[anchored])
+    if problem.objective is not None:
+        columns = _sized_by_objective(problem, problem.objective, columns, anchored)
     columns[problem.integers] = 1
     return np.exp2(np.clip(np.round(np.log2(with_unit_rows(columns))), -200, 200))
+
+
+def _sized_by_objective(problem: Problem, objective: Objective, columns: Vector, anchored: Mask) -> Vector:
+    """Variables that no bound gives a size to get the one that makes their costs like the others'."""
+    label = components(problem)
+    adrift = ~np.isin(label, label[anchored])[: problem.n]
+    linear = np.abs(objective.linear) * columns
+    curved = 0 * linear if objective.hessian is None else np.abs(objective.hessian.diagonal()) * columns**2
+    others = np.maximum(linear, curved)[~adrift]
+    typical = np.median(others[others > 0]) if others.any() else 1.0
+    excess = np.zeros(len(label))
+    np.maximum.at(excess, label[: problem.n], np.maximum(linear / typical, np.sqrt(curved / typical)) * adrift)
+    return columns / np.where(excess > 0, excess, 1.0)[label[: problem.n]]
 
 
 def _rescaled(matrix: sp.csr_array, rows: Vector, columns: Vector) -> sp.csr_array:

@@ -10,8 +10,6 @@ from pyomo_recr.proof import Farkas, combine, margin
 from pyomo_recr.subsolvers.linalg import factor
 from pyomo_recr.system import is_dense
 
-DUAL_NOISE = 1e-8  # a multiplier this small, beside the terms that make it, may face a missing or distant bound
-
 
 def refutation(problem: Problem, y: Vector | None, lower: Vector, upper: Vector, widening: Vector) -> Farkas | None:
     """A leaf made from the ray y: one with a margin beyond the widening, or else one with any margin at all."""
@@ -42,14 +40,15 @@ def _cleaned(problem: Problem, y: Vector) -> Iterator[Farkas]:
             yield Farkas(rows, y[rows] * (1 - shares))
 
 
-def shortfall(weights: Vector, sizes: Vector, items: Vector, lower: Vector, upper: Vector) -> float:
+def shortfall(weights: Vector, noise: Vector, items: Vector, lower: Vector, upper: Vector) -> float:
     """How far a convex objective can fall below its value at a point, within the bounds.
 
-    Its gradient there is `weights` on the items, and each item can move only as far as its bound.
+    Its gradient there is `weights` on the items, and each item can move only as far as its bound. A weight
+    within the noise is charged for a move of the item's own size, where its bound is further off than that.
     """
     distance = np.where(weights > 0, items - lower, upper - items)
     pull = np.abs(weights)
-    return float(pull @ np.where(pull > DUAL_NOISE * sizes, distance, np.minimum(distance, 1 + np.abs(items))))
+    return float(pull @ np.where(pull > noise, distance, np.minimum(distance, 1 + np.abs(items))))
 
 
 def descent(problem: Problem, ray: Vector | None, cost: Vector, lower: Vector, upper: Vector) -> Vector | None:

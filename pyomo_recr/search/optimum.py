@@ -180,7 +180,7 @@ class LocalOptimum(Optimum):
         def bends_down(ray: Vector) -> bool:
             return bool(ray @ (H @ ray) < -1e-9 * np.abs(ray) @ (abs(H) @ np.abs(ray)))
 
-        if bends_down(v - self._last):
+        if np.abs(v).max() > 1.01 * np.abs(self._last).max() and bends_down(v - self._last):
             cost = self.objective.gradient(v)
             found = self.relaxation.endless(cost / (np.abs(cost).max() or 1), lower, upper)
             if found.rates is not None and bends_down(found.rates[: self.problem.n]):

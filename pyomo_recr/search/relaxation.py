@@ -18,6 +18,9 @@ from pyomo_recr.subsolvers.piqp import Piqp
 from pyomo_recr.subsolvers.protocol import Answer, Factory, State, SubSolver
 from pyomo_recr.system import Matrix, is_dense
 
+DISTANT = 1e5  # scaled bounds beyond this are left out at first
+DUAL_NOISE = 1e-8  # a multiplier this small, beside the largest, is put down to the sub-solver's tolerance
+
 
 @dataclass(frozen=True, eq=False)
 class Relaxed:
@@ -72,7 +75,8 @@ class Solvers:
 class Relaxation:
     def __init__(self, problem: Problem, widening: Vector, solvers: Solvers, monitor: Monitor) -> None:
         self.problem, self.widening, self.solvers, self.monitor = problem, widening, solvers, monitor
-        self._zero = np.zeros(problem.n)
+        self._zero, sizes = np.zeros(problem.n), np.abs(problem.relaxation)
+        self._has_distant = ((sizes > DISTANT) & (sizes < np.inf)).any()
 
     def solve(self, cost: Vector, lower: Vector, upper: Vector, curved: bool = False, prove: bool = True) -> Relaxed:
         """Minimise the cost, plus the Hessian's term if `curved`. With `prove`, insist on a bound."""
@@ -144,7 +148,11 @@ class Relaxation:
     def _answers(self, cost: Vector, lower: Vector, upper: Vector, curved: bool) -> Iterator[Answer]:
         """The chosen sub-solver's answer, then others for as long as they fail their checks."""
         A, H, monitor = self.problem.matrix, self.solvers.hessian if curved else None, self.monitor
-        yield self.solvers.solve("quadratic" if curved else "linear", cost, lower, upper, monitor)
+        role = "quadratic" if curved else "linear"
+        if self._has_distant:  # simplex would rest on them, and lose the digits of everything else
+            near = np.where(lower < -DISTANT, -np.inf, lower), np.where(upper > DISTANT, np.inf, upper)
+            yield self.solvers.solve(role, cost, *near, monitor)
+        yield self.solvers.solve(role, cost, lower, upper, monitor)
         if not curved:
             for ray in FarkasLo(self.problem, lower, upper).rays(monitor):
                 yield Answer(State.INFEASIBLE, duals=ray)
@@ -167,7 +175,8 @@ class Relaxation:
                 np.append(low, self._zero),
                 np.append(high, self._zero),
             )
-        return Answer(State.UNBOUNDED, ray=Highs(A).solve(cost, low, high, self.monitor).point)
+        solver = Highs(A, pivots=200 + 5 * len(low))  # a cone is wholly degenerate, and simplex can stall on it
+        return Answer(State.UNBOUNDED, ray=solver.solve(cost, low, high, self.monitor).point)
 
     def _checked(
         self, answer: Answer, cost: Vector, lower: Vector, upper: Vector, curved: bool, slack: float = 1e-6
@@ -196,8 +205,11 @@ class Relaxation:
         if y is None or not np.isfinite(y).all():
             return Relaxed(None, items, value)
         weights = np.concatenate([gradient - transposed @ y, y])
-        sizes = np.abs(cost).max(initial=0) + np.abs(weights).max(initial=0) + 1e-3 * curved
-        return Relaxed(None, items, value, value - shortfall(weights, sizes, items, lower, upper), weights)
+        noise = np.full(len(items), DUAL_NOISE * (np.abs(cost).max(initial=0) + np.abs(weights).max(initial=0)))
+        noise += 1e-11 * curved
+        # However small, a cost that nothing cancels is no rounding error.
+        noise[: len(v)][(cost != 0) & (np.abs(weights[: len(v)] - cost) <= 0.5 * np.abs(cost))] = 0
+        return Relaxed(None, items, value, value - shortfall(weights, noise, items, lower, upper), weights)
 
 
 def _flat(hessian: Matrix, ray: Vector) -> bool:
