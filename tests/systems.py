@@ -1,6 +1,7 @@
 """Small random problems, and their answers by brute force. Nothing here uses the solver's own logic."""
 
 import itertools
+from dataclasses import replace
 
 import highspy
 import numpy as np
@@ -133,3 +134,44 @@ def _least(matrix, goal, lower, upper):
             if (rows @ v >= lower - 1e-9).all() and (rows @ v <= upper + 1e-9).all():
                 best = min(best, v @ (goal.linear + H @ v / 2))
     return best
+
+
+def odd_sum(count):
+    """x in {0, 1} by pairs, with 2 * sum(x) = count. For an odd count it takes a tree of exponential size to refute."""
+    matrix = sp.vstack([sp.eye_array(count), np.full((1, count), 2.0)], format="csr")
+    at, zero, one = np.arange(count), np.zeros(count), np.ones(count)
+    lower, upper = np.append(np.full(2 * count, -INF), count), np.append(np.full(2 * count, INF), count)
+    return Problem(sp.csr_array(matrix), lower, upper, Pairs(at, zero, one * INF, count + at, -one, one), at[:0])
+
+
+def knapsack(count, seed=0):
+    """x in {0, 1} by pairs, with values close to the weights. Returns it with its optimum, by dynamic programming."""
+    rng = np.random.default_rng(seed)
+    weights = rng.integers(100, 1000, count)
+    values, capacity, base = weights + 100.0, int(weights.sum()) // 2, odd_sum(count)
+    best = np.zeros(capacity + 1)
+    for weight, value in zip(weights, values, strict=True):
+        best[weight:] = np.maximum(best[weight:], best[:-weight] + value)
+    matrix = sp.csr_array(sp.vstack([sp.eye_array(count), weights[None] * 1.0], format="csr"))
+    lower, upper = np.full(2 * count + 1, -INF), np.append(np.full(2 * count, INF), capacity)
+    return Problem(matrix, lower, upper, base.pairs, base.integers, Objective(-values)), -best[-1]
+
+
+def check(problem, outcome, status, value=0.0, within=1e-6):
+    """Assert that the outcome has this status, with a good point, the optimum and a true ray where they belong."""
+    assert outcome.status == status
+    assert (outcome.proof is not None) == (status == "infeasible") == (outcome.point is None)
+    if status != "infeasible":
+        assert violation(problem, outcome.point) <= 1e-6
+    if status == "solved" and problem.objective:
+        assert abs(_value(problem.objective, outcome.point) - value) <= within * max(1, abs(value))
+        assert outcome.bound <= value + within * max(1, abs(value))
+    if status == "unbounded":
+        ray = outcome.ray / abs(outcome.ray).max() * (1 + abs(outcome.point).max())
+        near, far = (outcome.point + step * ray for step in (1e3, 1e6))
+        assert violation(replace(problem, integers=[]), near) <= 1e-6 * max(1, abs(near).max())
+        assert _value(problem.objective, far) < _value(problem.objective, near)
+
+
+def _value(goal, v):
+    return goal.constant + goal.linear @ v + (0 if goal.hessian is None else v @ goal.hessian @ v / 2)

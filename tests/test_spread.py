@@ -1,0 +1,72 @@
+"""A search that is spread over an executor gives the serial answer."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+
+import distributed
+import pytest
+from systems import check, knapsack, odd_sum
+
+from pyomo_recr.certificates.certificate import Certificate
+from pyomo_recr.options import Options
+from pyomo_recr.solve import solve
+
+
+class Names:
+    variable = row = pair = staticmethod(str)
+
+
+def check_both(executor):
+    problem, lines = odd_sum(11), []
+    outcome = solve(problem, Options(executor=executor), log=lines.append)
+    assert Certificate(problem, outcome.proof, 1e-6, Names()).verify()
+    problem, best = knapsack(30)
+    check(problem, solve(problem, Options(executor=executor), log=lines.append), "solved", best)
+    return [line for line in lines if "executor failed" in line]
+
+
+class Counting(ThreadPoolExecutor):
+    tasks = 0
+
+    def submit(self, task):
+        self.tasks += 1
+        return super().submit(task)
+
+
+def test_subtrees_come_back_unfinished_and_go_out_again(monkeypatch):
+    monkeypatch.setattr("pyomo_recr.spread.TASK_NODES", 20)
+    with Counting(2) as pool:
+        assert check_both(pool) == []
+    assert pool.tasks > 20
+
+
+def test_a_broken_executor_costs_only_time():
+    with ThreadPoolExecutor(1) as pool:
+        pass
+    assert len(check_both(pool)) == 2
+
+
+@pytest.mark.parametrize(("options", "status"), [({"time_limit": 1}, "time_limit"), ({"node_limit": 2500}, "node_limit")])
+def test_limits_hold(options, status):
+    with ThreadPoolExecutor(2) as pool:
+        outcome = solve(odd_sum(41), Options(executor=pool, **options))
+    assert outcome.status == status and outcome.nodes <= options.get("node_limit", float("inf"))
+
+
+def test_a_dask_cluster_that_loses_a_worker(tmp_path):
+    mark = tmp_path / "lost"
+
+    class Crash(distributed.WorkerPlugin):
+        def transition(self, key, start, finish, **details):
+            if finish == "executing" and not mark.exists():
+                mark.touch()
+                os._exit(1)
+
+    place = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": str(tmp_path)}
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **place) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        client.register_plugin(Crash())
+        assert check_both(client) == []
+    assert mark.exists()
