@@ -21,7 +21,7 @@ IMPORT_HINT = """recr is not an AMPL solver executable: it runs inside Python. A
 
     import pyomo_recr
 
-before SolverFactory("recr"), or at the top of the model file that you give to `pyomo solve`."""
+before SolverFactory("recr")."""
 
 
 def main(arguments: list[str] | None = None) -> int:

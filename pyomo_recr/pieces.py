@@ -1,7 +1,6 @@
 """One solution for each piece of the solution set, found only as they are asked for."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import islice
 from time import perf_counter
 
@@ -41,17 +40,20 @@ class Pieces:
         if first.point is None:
             self.complete, self.status = first.status is Status.INFEASIBLE, first.status
             return
-        work = Work(self.problem, Setting(replace(self.options, time_limit=None), *self._factories, monitor))
-        enumeration = Enumeration(work.relaxation(), work.incumbent)
-        found = enumeration.run(work.scaling.forward(first.point), _is_monotone(self.problem))
+        found = self._search(Setting(self.options, *self._factories, monitor), first.point)
         try:
             while piece := monitor.supervise(lambda: next(found, None)):
                 paused = perf_counter()
-                yield work.scaling.invert(piece[0]), piece[1]
+                yield piece
                 monitor.deadline += perf_counter() - paused
         except Stop as stop:
             self.status = stop.status
-            return
+
+    def _search(self, setting: Setting, known: Vector) -> Iterator[tuple[Vector, bool]]:
+        work = Work(self.problem, setting)
+        enumeration = Enumeration(work.relaxation(), work.incumbent)
+        for point, isolated in enumeration.run(work.scaling.forward(known), _is_monotone(self.problem)):
+            yield work.scaling.invert(point), isolated
         self.complete = enumeration.sure
         self.status = Status.SOLVED if self.complete else Status.NUMERICAL_FAILURE
 

@@ -58,10 +58,10 @@ STAGES = [
     Stage("interior point", stages.interior),
     Stage("all tight", stages.all_tight),
     BLOCKS,
+    Stage("lemke", stages.pivoting, 20),
     Stage("douglas-rachford", stages.splitting, 20),
-    Stage("lemke", stages.pivoting, 10),
     SEARCH,
-    Stage("h-recr", stages.hybrid, 3, first_round=1),
+    Stage("h-recr", stages.hybrid, 2, first_round=2),
 ]
 PAPER = [Stage("paper", stages.paper), PROPAGATION, SEARCH]
 

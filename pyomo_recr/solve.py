@@ -83,10 +83,20 @@ def _run(problem: Problem, setting: Setting, start: Vector | None, memory: Memor
         best = math.inf if outcome.point is None else objective.value(outcome.point)
         if objective.value(given) <= best + 1e-12 * (1 + abs(best)):
             outcome = replace(outcome, point=given)
-    wrong_point = outcome.point is not None and problem.residual(outcome.point) > options.tolerance
-    if wrong_point or (outcome.proof is not None and not holds(problem, outcome.proof, options.tolerance)):
-        return Outcome(Status.NUMERICAL_FAILURE, monitor.stage)
-    return outcome
+    return outcome if _passes(problem, outcome, options.tolerance) else Outcome(Status.NUMERICAL_FAILURE, monitor.stage)
+
+
+def _passes(problem: Problem, outcome: Outcome, tolerance: float) -> bool:
+    if outcome.point is None:
+        return outcome.proof is None or holds(problem, outcome.proof, tolerance)
+    if outcome.ray is not None:
+        step = 1e3 * (1 + np.abs(outcome.point).max()) / np.abs(outcome.ray).max()
+        if (
+            replace(problem, integers=problem.integers[:0]).residual(outcome.point + step * outcome.ray)
+            > 1e3 * tolerance
+        ):
+            return False
+    return problem.residual(outcome.point) <= tolerance
 
 
 def _decide(problem: Problem, setting: Setting, start: Vector | None, memory: Memory) -> Outcome:

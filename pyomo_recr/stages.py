@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import repeat
 
 import numpy as np
 
@@ -15,14 +16,14 @@ from pyomo_recr.result import Status
 from pyomo_recr.search.evidence import refutation
 from pyomo_recr.search.farkas import sparse_rays
 from pyomo_recr.spread import spread
-from pyomo_recr.subsolvers.highs import Highs
-from pyomo_recr.system import System
+from pyomo_recr.subsolvers.highs import LARGE, Highs
+from pyomo_recr.system import System, is_dense
 from pyomo_recr.work import Work
 
 Steps = Iterator[None]
 
 PAPER = {"h-recr": h_recr.h_recr, "p-recr": p_recr.p_recr, "pd-recr": pd_recr.pd_recr, "reqr": reqr.reqr}
-PIVOT_WORK = 5e7  # pivots times entries, up to which simplex is worth an early try
+PIVOT_WORK = 10**8  # pivots times entries, up to which simplex is worth an early try
 TABLEAU = 2000  # the largest order for a dense tableau
 
 
@@ -72,14 +73,15 @@ def interior(work: Work) -> Steps:
 
 
 def splitting(work: Work) -> Steps:
-    """The finish is tried whenever the violation has halved."""
+    """The finish is tried whenever the violation has halved, and at every fifth stride."""
     system, best = work.system, math.inf
-    for y in douglas_rachford.douglas_rachford(system) if system.K.shape[0] else ():
+    for stride, y in enumerate(douglas_rachford.douglas_rachford(system) if system.K.shape[0] else (), 1):
         error = float(np.linalg.norm(system.errors(y, system.values(y))))
-        if not work.offer(y, "douglas-rachford") and error < best / 2:
-            best = error
+        if not work.offer(y, "douglas-rachford") and (error < best / 2 or stride % 5 == 0):
+            best = min(best, error)
             work.finish(y)
-        yield
+        if stride % _heft(work) == 0 or work.incumbent.point is not None:
+            yield
 
 
 def pivoting(work: Work) -> Steps:
@@ -92,15 +94,23 @@ def pivoting(work: Work) -> Steps:
 
 
 def first_lo(work: Work) -> Steps:
-    """The paper's step 0, which solves least-element problems outright, with a limit on its pivots."""
-    pivots = 2 * work.system.K.shape[0] + 50
-    if pivots * work.system.K.nnz > PIVOT_WORK:
+    """The paper's step 0, with a limit on its pivots. Where it nearly solves the problem, the finish is tried again
+    from guesses with a little noise: a vertex leaves the tight side of some pairs open.
+    """
+    system, rows, rng = work.system, work.system.K.shape[0], np.random.default_rng(work.options.seed)
+    pivots = min(rows // 2 + 200, PIVOT_WORK // (system.K.nnz + 1))
+    if pivots < rows / 4 or (system.K.nnz > LARGE and is_dense(system.K)):
         return
-    shifted = slcc(work.system)
-    form = shifted.slcc
-    t = minimiser(Highs(form.matrix, pivots=pivots), first_cost(form), *form.bounds, work.monitor)
-    if t is not None and not work.offer(shifted.invert(t), "p-recr"):
-        work.finish(shifted.invert(t))
+    shifted = slcc(system)
+    t = minimiser(
+        Highs(shifted.slcc.matrix, pivots=pivots), first_cost(shifted.slcc), *shifted.slcc.bounds, work.monitor
+    )
+    if t is not None and not work.offer(y := shifted.invert(t), "p-recr") and not work.finish(y):
+        F = system.values(y)
+        aim = y[: system.pairs] - F[: system.pairs]
+        for _ in range(5 if system.progress(y, F)[1] < system.pairs / 20 else 0):
+            work.finish(y, aim=aim + rng.normal(0, 0.2 * np.median(np.abs(aim)), len(aim)))
+            yield
     yield
 
 
@@ -147,7 +157,7 @@ def search(work: Work) -> Steps:
         if engine.goal.proves and work.problem.objective is not None:
             work.bound = engine.bound / work.scaling.weight
         if not engine.done:
-            yield
+            yield from repeat(None, _heft(work))
     if best.point is None:
         work.refute(engine.tree.outline(), "search")
     elif best.ray is not None:
@@ -156,6 +166,12 @@ def search(work: Work) -> Steps:
     else:
         proved = work.problem.objective is None or (engine.goal.proves and engine.bound >= best.cutoff)
         work.conclude(Status.SOLVED if proved else Status.FEASIBLE, "search")
+
+
+def _heft(work: Work) -> int:
+    """A node's cost grows faster with the size than a dense product's, so the shares of the stages shift by this."""
+    rows = work.problem.m
+    return 1 + rows // 100 if rows <= douglas_rachford.DENSE_ROWS else 1
 
 
 def _nearly_monotone(system: System) -> System:

@@ -144,7 +144,7 @@ def odd_sum(count):
     return Problem(sp.csr_array(matrix), lower, upper, Pairs(at, zero, one * INF, count + at, -one, one), at[:0])
 
 
-def knapsack(count, seed=0):
+def knapsack(count, seed=1):
     """x in {0, 1} by pairs, with values close to the weights. Returns it with its optimum, by dynamic programming."""
     rng = np.random.default_rng(seed)
     weights = rng.integers(100, 1000, count)

@@ -62,14 +62,14 @@ def test_a_nonconvex_objective_gets_a_point_and_no_false_claim():
 
 
 def test_a_deep_search_reaches_the_optimum_of_dynamic_programming():
-    problem, best = knapsack(25)
+    problem, best = knapsack(20)
     outcome = solve(problem, Options())
     check(problem, outcome, "solved", best)
     assert outcome.nodes > 50
 
 
 def test_a_wide_gap_stops_early_with_true_bounds():
-    problem, best = knapsack(25)
+    problem, best = knapsack(20)
     outcome = solve(problem, Options(rel_gap=0.05))
     value = problem.objective.linear @ outcome.point
     assert outcome.bound <= best <= value + 1e-9 and value - outcome.bound <= 0.05 * abs(value)

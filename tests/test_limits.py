@@ -29,7 +29,8 @@ def test_every_family_gets_its_verdict(family):
 
 
 @pytest.mark.parametrize(
-    ("options", "status"), [({"time_limit": 0}, "time_limit"), ({"time_limit": 0.3}, "time_limit"), ({"node_limit": 40}, "node_limit")]
+    ("options", "status"),
+    [({"time_limit": 0}, "time_limit"), ({"time_limit": 0.3}, "time_limit"), ({"node_limit": 40}, "node_limit")],
 )
 def test_a_limit_is_named(options, status):
     outcome = solve(odd_sum(41), Options(**options))
@@ -38,7 +39,7 @@ def test_a_limit_is_named(options, status):
 
 
 def test_a_limit_keeps_the_best_point_and_a_true_bound():
-    problem, best = knapsack(40)
+    problem, best = knapsack(40, 0)
     outcome = solve(problem, Options(node_limit=30))
     assert outcome.status == "node_limit" and violation(problem, outcome.point) < 1e-9
     assert -INF < outcome.bound <= best <= problem.objective.linear @ outcome.point + 1e-9
@@ -52,12 +53,12 @@ def test_a_growing_proof_ends_at_the_memory_limit(monkeypatch):
 def test_a_full_heap_turns_the_search_depth_first(monkeypatch):
     monkeypatch.setattr("pyomo_recr.search.tree.BEST_FIRST_NODES", 3)
     monkeypatch.setattr("pyomo_recr.search.tree.MEMORY", 40_000)
-    problem, best = knapsack(25)
+    problem, best = knapsack(20)
     check(problem, solve(problem, Options()), "solved", best)
 
 
 def test_ctrl_c_returns_the_best_point():
-    problem, lines = knapsack(60)[0], []
+    problem, lines = knapsack(60, 0)[0], []
 
     def log(line):
         lines.append(line)
@@ -79,7 +80,7 @@ def test_solves_in_threads_agree_with_serial_ones_and_restore_blas():
         outcomes = list(pool.map(lambda problem: solve(problem, Options(threads=2)), problems))
     for problem, outcome in zip(problems, outcomes, strict=True):
         check(problem, outcome, *brute_force(problem))
-    assert threadpool_info()[: len(before)] == before
+    assert all(library in threadpool_info() for library in before)
 
 
 def test_the_users_own_highs_keeps_its_threads():

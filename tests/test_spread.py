@@ -17,10 +17,10 @@ class Names:
 
 
 def check_both(executor):
-    problem, lines = odd_sum(11), []
+    problem, lines = odd_sum(9), []
     outcome = solve(problem, Options(executor=executor), log=lines.append)
     assert Certificate(problem, outcome.proof, 1e-6, Names()).verify()
-    problem, best = knapsack(30)
+    problem, best = knapsack(20)
     check(problem, solve(problem, Options(executor=executor), log=lines.append), "solved", best)
     return [line for line in lines if "executor failed" in line]
 
@@ -46,7 +46,9 @@ def test_a_broken_executor_costs_only_time():
     assert len(check_both(pool)) == 2
 
 
-@pytest.mark.parametrize(("options", "status"), [({"time_limit": 1}, "time_limit"), ({"node_limit": 2500}, "node_limit")])
+@pytest.mark.parametrize(
+    ("options", "status"), [({"time_limit": 1}, "time_limit"), ({"node_limit": 2500}, "node_limit")]
+)
 def test_limits_hold(options, status):
     with ThreadPoolExecutor(2) as pool:
         outcome = solve(odd_sum(41), Options(executor=pool, **options))

@@ -12,6 +12,7 @@ from pyomo_recr.subsolvers.linalg import inverse, saddle
 from pyomo_recr.system import System
 
 STRIDE = 10
+DENSE_ROWS = 2500  # up to here a dense inverse is small, and quicker to apply than sparse factors that fill in
 
 
 def douglas_rachford(system: System) -> Iterator[Vector]:
@@ -20,7 +21,10 @@ def douglas_rachford(system: System) -> Iterator[Vector]:
     equations = slice(size + count, size + count + system.equations)
     give = np.ones(K.shape[0])
     give[count : count + system.equations] = 1e-9  # equations are part of the affine set: their F cannot move
-    solve = inverse(K @ K.T, give) if isinstance(K, np.ndarray) else saddle(K, give)
+    if isinstance(K, np.ndarray):
+        solve = inverse(K @ K.T, give)
+    else:
+        solve = inverse((K @ K.T).toarray(), give) if len(give) <= DENSE_ROWS else saddle(K, give)
     transposed = K.T
 
     def nearest_complementary(point: Vector) -> Vector:

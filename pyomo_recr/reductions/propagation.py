@@ -5,6 +5,7 @@ Every bound is widened first, so each deduction is a branch with one side closed
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -54,6 +55,19 @@ class Propagator:
         positive = np.maximum(A.data, 0)
         return tuple(sp.csr_array((data, A.indices, A.indptr), A.shape) for data in (positive, A.data - positive))
 
+    @cached_property
+    def _largest(self) -> Vector:
+        """The largest entry of each row, by size."""
+        A, largest = self.problem.magnitudes, np.zeros(self.problem.m)
+        filled = np.diff(A.indptr) > 0
+        largest[filled] = np.maximum.reduceat(A.data, A.indptr[:-1][filled])
+        return largest
+
+    def _most(self, ends: Vector) -> Vector:
+        """From bounds on the variables and on their negatives, the same two bounds on the rows."""
+        positive, negative = self._parts
+        return (positive @ ends.T - (negative @ ends.T)[:, ::-1]).T
+
     def _round(self, lower: Vector, upper: Vector) -> Forced | Leaf | None:
         n, choices = self.problem.n, self.problem.choices
         # reach[0] bounds the items from above, and reach[1] bounds their negatives from above.
@@ -61,26 +75,23 @@ class Propagator:
         reach += 1.001 * self.widening + 4 * ROUNDING * np.abs(reach)
         if (crossed := reach[0] + reach[1] < 0).any():
             return Crossed(int(crossed.argmax()))
-        (positive, negative), endless = self._parts, np.isinf(reach[:, :n])
-        ends = np.concatenate([np.where(endless, 0, reach[:, :n]), endless]).T
-        sums = (positive @ ends - (negative @ ends)[:, [1, 0, 3, 2]]).T
-        tops = np.where(sums[2:] > 0, np.inf, sums[:2])  # the same bounds on the rows, from their variables
-        room = tops + reach[::-1, n:]
-        if room.min(initial=0) < 0:
-            side, row = np.unravel_index([room.argmin()], room.shape)
+        endless = np.isinf(reach[:, :n])
+        finite, running = self._most(np.where(endless, 0, reach[:, :n])), self._most(endless.astype(float))
+        tops, room = np.where(running > 0, np.inf, finite), finite + reach[::-1, n:]
+        if (short := np.where(running > 0, 0, room)).min(initial=0) < 0:
+            side, row = np.unravel_index([short.argmin()], room.shape)
             return Farkas(row, np.where(side, -1.0, 1.0))
 
         implied, reason, weight = reach.copy(), np.full(reach.shape, -1), np.zeros(reach.shape)
         side, row = (tops < reach[:, n:]).nonzero()
         implied[side, n + row], reason[side, n + row], weight[side, n + row] = tops[side, row], row, 1.0 - 2 * side
-        # A row bounds a variable if no other variable in it can run off, so at most one entry is in sums[2:].
-        side, row = ((sums[2:] <= self._largest) & np.isfinite(reach[::-1, n:])).nonzero()
-        if len(row):
-            end, column, value, at = self._through_rows(side, row, sums[:2] + reach[::-1, n:], reach)
-            np.minimum.at(implied, (end, column), value)
-            best = (value == implied[end, column]) & (value < reach[end, column])
-            reason[end[best], column[best]] = row[at[best]]
-            weight[end[best], column[best]] = 1.0 - 2 * side[at[best]]
+        side, row, column, data = self._entries(reach, running, room)
+        helps = (data < 0) ^ side  # the end of the variable that gives the row most room
+        own = np.where(endless[helps, column], 0, reach[helps, column])
+        value, at = room[side, row] / np.abs(data) - own + ROUNDING * np.abs(own), (1 - helps, column)
+        np.minimum.at(implied, at, value)
+        best = (value == implied[at]) & (value < reach[at])
+        reason[at[0][best], column[best]], weight[at[0][best], column[best]] = row[best], 1.0 - 2 * side[best]
 
         against = (choices.direction > 0).astype(int), choices.item
         slack = 1.001 * self.widening[choices.item] + 4 * ROUNDING * np.abs(choices.value)
@@ -92,27 +103,24 @@ class Propagator:
         why = against[0][choice, 1 - case], against[1][choice, 1 - case]
         return Forced(choice, case, reason[why], weight[why])
 
-    @cached_property
-    def _largest(self) -> Vector:
-        """The largest entry of each row, by size."""
-        A, largest = self.problem.magnitudes, np.zeros(self.problem.m)
-        filled = np.diff(A.indptr) > 0
-        largest[filled] = np.maximum.reduceat(A.data, A.indptr[:-1][filled])
-        return largest
+    def _entries(self, reach: Vector, running: Vector, room: Vector) -> tuple[Any, ...]:
+        """The entries through which a row may bound a variable: the row's side, the row, the column, the value.
 
-    def _through_rows(
-        self, side: Indices, row: Indices, room: Vector, reach: Vector
-    ) -> tuple[Indices, Indices, Vector, Indices]:
-        """For each entry of these rows: the end of its variable that the row bounds, the bound, and which row."""
-        A = self.problem.matrix
+        Either that variable alone can run off to make room, or none can and the row has little room.
+        """
+        A, n, choices = self.problem.matrix, self.problem.n, self.problem.choices
+        spans = reach[(choices.direction < 0).astype(int), choices.item] - choices.direction * choices.value
+        widest = spans.max(initial=0, where=(choices.item < n) & np.isfinite(spans))  # from a bound to a case
+        side, row = ((running == 0) & (room < self._largest * widest)).nonzero()
         counts = A.indptr[row + 1] - A.indptr[row]
-        at = np.repeat(np.arange(len(row)), counts)
-        entries = (A.indptr[row] - np.cumsum(counts) + counts)[at] + np.arange(len(at))
-        column, size = A.indices[entries], np.abs(A.data[entries])
-        helps = (A.data[entries] < 0) ^ side[at]  # the end of the variable that gives the row most room
-        own = reach[helps, column]
-        endless = np.isinf(own)
-        own[endless] = 0
-        value = room[side, row][at] / size - own + ROUNDING * np.abs(own)
-        value[np.bincount(at, endless, len(row))[at] > endless] = np.inf
-        return 1 - helps, column, value, at
+        entries = np.repeat(A.indptr[row] - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
+        tight = np.repeat(side, counts), np.repeat(row, counts), A.indices[entries], A.data[entries]
+        side, row = ((running > 0) & (running <= self._largest) & np.isfinite(room)).nonzero()
+        if not len(row):
+            return tight
+        # If one variable runs off, the weighted mean of the columns that do is its own.
+        endless = np.isinf(reach[:, :n])
+        column = np.rint(self._most(endless * np.arange(n, dtype=float))[side, row] / running[side, row]).astype(int)
+        data = np.asarray(A[row, column]).ravel()
+        alone = (np.abs(data) == running[side, row]) & endless[(data < 0) ^ side, column]
+        return tuple(np.append(a, b[alone]) for a, b in zip(tight, (side, row, column, data), strict=True))

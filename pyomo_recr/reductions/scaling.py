@@ -104,6 +104,7 @@ def _sized_by_objective(problem: Problem, objective: Objective, columns: Vector,
 
 
 def _rescaled(matrix: sp.csr_array, rows: Vector, columns: Vector) -> sp.csr_array:
+    matrix.sum_duplicates()  # the copy shares its indices, so SciPy must find no reason to sort them later
     data = np.repeat(rows, np.diff(matrix.indptr))
     data *= matrix.data
     data *= columns[matrix.indices]

@@ -63,7 +63,8 @@ class FarkasLo:
 def sparse_rays(problem: Problem, lower: Vector, upper: Vector, monitor: Monitor) -> Iterator[Vector]:
     """Rays on the few rows that stay most violated under least squares: first 8 of them, then 32, then 128."""
     n, errors = problem.n, _least_squares_errors(problem, lower, upper, monitor)
-    suspects = np.argsort(-np.abs(errors))
+    suspects, lower, upper = np.argsort(-np.abs(errors)), lower.copy(), upper.copy()
+    lower[n:][errors > 0], upper[n:][errors < 0] = -np.inf, np.inf  # only the violated end can be to blame
     for count in 8, 32, 128:
         rows = np.sort(suspects[:count])
         items = np.append(np.arange(n), n + rows)

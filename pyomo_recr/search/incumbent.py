@@ -34,6 +34,8 @@ class Incumbent:
             value = objective.value(point)
             curvature = 0 if objective.hessian is None else abs(objective.hessian) @ np.abs(point)
             noise = ROUNDING * (1 + (np.abs(objective.linear) + curvature) @ np.abs(point))
+        if self.ray is not None:  # the point belongs to its ray
+            return True
         if value < self.value - noise:
             self.point, self.weights = point, weights
             self.lower_to(value, noise)

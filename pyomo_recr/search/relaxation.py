@@ -207,8 +207,11 @@ class Relaxation:
         weights = np.concatenate([gradient - transposed @ y, y])
         noise = np.full(len(items), DUAL_NOISE * (np.abs(cost).max(initial=0) + np.abs(weights).max(initial=0)))
         noise += 1e-11 * curved
-        # However small, a cost that nothing cancels is no rounding error.
-        noise[: len(v)][(cost != 0) & (np.abs(weights[: len(v)] - cost) <= 0.5 * np.abs(cost))] = 0
+        # A small cost that nothing cancels is no error of the sub-solver's.
+        noise[: len(v)][
+            (np.abs(cost) > 1e-14 * np.abs(cost).max(initial=0))
+            & (np.abs(weights[: len(v)] - cost) <= 0.5 * np.abs(cost))
+        ] = 0
         return Relaxed(None, items, value, value - shortfall(weights, noise, items, lower, upper), weights)
 
 

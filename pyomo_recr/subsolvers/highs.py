@@ -112,7 +112,9 @@ class Highs:
 
             highs.setCallback(interrupt, None)
             highs.startCallback(highspy.cb.HighsCallbackType.kCallbackSimplexInterrupt)
-        highs.run()
+        if highs.run() == highspy.HighsStatus.kError and highs.getModelStatus() == _Status.kNotset:
+            self._configure({"threads": 0})  # HiGHS has run in this thread with another number, and insists on it
+            highs.run()
         return highs.getModelStatus()
 
     def _answer(self, state: State) -> Answer:
