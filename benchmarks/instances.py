@@ -12,12 +12,12 @@ from benchmarks import cases, families, variants
 from benchmarks.judge import Conditions, conditions
 
 REGION = 30
-"""The size of each market in the family "regions"."""
+"""The size of each part in the families "regions" and "games"."""
 
 
 @dataclass(frozen=True)
 class Instance:
-    """`source` is a file, a family, "bilevel", or "regions" for n independent markets.
+    """`source` is a file, a family, "bilevel", "regions" for n independent markets, or "games" for n games.
 
     `form` is "plain", "shuffled", "scaled" or "kkt".
     """
@@ -40,6 +40,8 @@ class Instance:
             return families.bilevel(self.n, self.seed)
         if self.source == "regions":
             return variants.side_by_side(self.regions())
+        if self.source == "games":
+            return variants.side_by_side([families.make("bimatrix", REGION, k) for k in range(self.n)])
         problem = families.make(self.source, self.n, self.seed)
         rewrite = {"shuffled": variants.shuffled, "scaled": variants.scaled}.get(self.form)
         return problem if rewrite is None else rewrite(problem, np.random.default_rng(self.seed))

@@ -25,6 +25,12 @@ def scatter(at: Indices, values: Vector, size: int) -> Vector:
     return np.asarray(np.bincount(at, values, size), float)
 
 
+def entries_of(matrix: sp.csr_array, rows: Indices) -> tuple[Indices, Indices]:
+    """Where these rows' entries are stored, and how many each row has."""
+    counts = matrix.indptr[rows + 1] - matrix.indptr[rows]
+    return np.repeat(matrix.indptr[rows] - np.cumsum(counts) + counts, counts) + np.arange(counts.sum()), counts
+
+
 @dataclass(frozen=True, eq=False)
 class Pairs:
     """Complementarity pairs: lower <= a <= upper against f, where

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_recr.problem import ROUNDING, Indices, Problem, Vector, scatter
+from pyomo_recr.problem import ROUNDING, Indices, Problem, Vector, entries_of, scatter
 
 CANCELLED = 4e-15
 """An entry of a combination of rows that is below this share of its terms is rounding noise."""
@@ -82,9 +82,7 @@ Proof = list[Split | Leaf]
 def combine(problem: Problem, leaf: Farkas) -> tuple[Indices, Vector, Vector]:
     """The columns that the leaf's rows touch, d on them, and the sum of the sizes of each entry's terms."""
     matrix = problem.matrix
-    starts = matrix.indptr[leaf.rows]
-    counts = matrix.indptr[leaf.rows + 1] - starts
-    entries = np.repeat(starts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
+    entries, counts = entries_of(matrix, leaf.rows)
     terms, columns = matrix.data[entries] * np.repeat(leaf.weights, counts), matrix.indices[entries]
     if len(entries) * 8 < problem.n:
         touched, columns = np.unique(columns, return_inverse=True)

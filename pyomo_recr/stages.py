@@ -65,8 +65,11 @@ def farkas(work: Work) -> Steps:
 
 
 def interior(work: Work) -> Steps:
-    system = _nearly_monotone(work.system)
-    for y, aim in interior_point.interior_point(system) if system.is_square else ():
+    """Where a system is not square and its factors are costly, splitting is the better guess."""
+    if not work.system.is_square and _large_and_dense(work.system):
+        return
+    system = _nearly_monotone(work.system.squared())
+    for y, aim in interior_point.interior_point(system):
         if not work.offer(y, "interior point") and aim is not None:
             work.finish(y, system, aim)
         yield
@@ -85,8 +88,9 @@ def splitting(work: Work) -> Steps:
 
 
 def pivoting(work: Work) -> Steps:
-    if work.system.is_square and 0 < work.system.size + work.system.equations <= TABLEAU:
-        M, q, invert = square_lcp(work.system)
+    system = work.system
+    if 0 < 2 * system.size - system.pairs <= TABLEAU and (system.is_square or not _large_and_dense(system)):
+        M, q, invert = square_lcp(system.squared())
         for x in lemke.lemke(M, q, np.random.default_rng(work.options.seed)):
             if x is not None and not work.offer(invert(x), "lemke"):
                 work.finish(invert(x))
@@ -99,7 +103,7 @@ def first_lo(work: Work) -> Steps:
     """
     system, rows, rng = work.system, work.system.K.shape[0], np.random.default_rng(work.options.seed)
     pivots = min(rows // 2 + 200, PIVOT_WORK // (system.K.nnz + 1))
-    if pivots < rows / 4 or (system.K.nnz > LARGE and is_dense(system.K)):
+    if pivots < rows / 4 or _large_and_dense(system):
         return
     shifted = slcc(system)
     t = minimiser(
@@ -172,6 +176,10 @@ def _heft(work: Work) -> int:
     """A node's cost grows faster with the size than a dense product's, so the shares of the stages shift by this."""
     rows = work.problem.m
     return 1 + rows // 100 if rows <= douglas_rachford.DENSE_ROWS else 1
+
+
+def _large_and_dense(system: System) -> bool:
+    return system.K.nnz > LARGE and is_dense(system.K)
 
 
 def _nearly_monotone(system: System) -> System:

@@ -79,6 +79,18 @@ class System:
         gap = np.abs(distance * w, where=np.isfinite(distance), out=np.zeros(len(w))).sum()
         return float(gap), int(np.count_nonzero(np.abs(self.pair_errors(y, F)) > 1e-9))
 
+    def squared(self) -> "System":
+        """A square system to try first: spare variables rest nearest zero, and spare equations are side conditions."""
+        used, size = self.pairs + self.equations, self.size
+        if used >= size:
+            lower, upper = self.lower.copy(), self.upper.copy()
+            lower[2 * size : size + used] = upper[2 * size : size + used] = 0
+            return self if used == size else replace(self, equations=size - self.pairs, lower=lower, upper=upper)
+        rests, free = np.clip(0.0, self.lower, self.upper)[used:size], np.full(size - used, np.inf)
+        K = sp.vstack([self.K[:used], sp.eye_array(size - used, size, k=used), self.K[used:]], format="csr")
+        lower, upper = np.insert(self.lower, size + used, -free), np.insert(self.upper, size + used, free)
+        return System(K, np.insert(self.q, used, -rests), self.low, self.high, size - self.pairs, lower, upper)
+
     def holding(self, pairs: Mask) -> "System":
         """The branch in which F = 0 for these pairs. Their ranges become side conditions."""
         lower, upper, held = self.lower.copy(), self.upper.copy(), np.flatnonzero(pairs)

@@ -22,8 +22,10 @@ from pyomo_recr.result import Outcome, Status
 from pyomo_recr.search.engine import Search
 from pyomo_recr.search.goal import Goal
 from pyomo_recr.search.incumbent import Incumbent
-from pyomo_recr.search.optimum import LocalOptimum, Optimum
-from pyomo_recr.search.relaxation import Relaxation, Solvers
+from pyomo_recr.search.local import LocalOptimum
+from pyomo_recr.search.optimum import Optimum
+from pyomo_recr.search.relaxation import Relaxation
+from pyomo_recr.search.solvers import Solvers
 from pyomo_recr.search.tree import Node, Outline, Tree
 from pyomo_recr.subsolvers.linalg import LastFactor, is_semidefinite
 from pyomo_recr.subsolvers.protocol import Factory

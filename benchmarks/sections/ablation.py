@@ -6,7 +6,7 @@ from pyomo_recr.schedule import STAGES
 
 NOISE = 0.05  # shorter runs count as this many seconds, so that jitter earns no stage its place
 SIZES = {
-    **dict.fromkeys(["P14", "P15", "P16", "P17", "P19", "P20", "P21", "P22"], 500),
+    **dict.fromkeys(["P14", "P15", "P16", "P17", "P19", "P22"], 500),
     **{
         "P11": 50_000,
         "P18": 10_000,
@@ -14,7 +14,9 @@ SIZES = {
         "market": 2000,
         "bimatrix": 200,
         "parity": 201,
-        "regions": 200,
+        "games": 30,
+        "P20": 1000,
+        "P21": 1000,
     },
 }
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from pyomo_recr.problem import ROUNDING, Indices, Problem, Vector
+from pyomo_recr.problem import ROUNDING, Indices, Problem, Vector, entries_of
 from pyomo_recr.proof import Crossed, Farkas, Leaf
 
 
@@ -112,8 +112,7 @@ class Propagator:
         spans = reach[(choices.direction < 0).astype(int), choices.item] - choices.direction * choices.value
         widest = spans.max(initial=0, where=(choices.item < n) & np.isfinite(spans))  # from a bound to a case
         side, row = ((running == 0) & (room < self._largest * widest)).nonzero()
-        counts = A.indptr[row + 1] - A.indptr[row]
-        entries = np.repeat(A.indptr[row] - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
+        entries, counts = entries_of(A, row)
         tight = np.repeat(side, counts), np.repeat(row, counts), A.indices[entries], A.data[entries]
         side, row = ((running > 0) & (running <= self._largest) & np.isfinite(room)).nonzero()
         if not len(row):

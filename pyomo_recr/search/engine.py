@@ -8,7 +8,7 @@ import numpy as np
 
 from pyomo_recr.monitor import Monitor, Stop
 from pyomo_recr.problem import ROUNDING, Vector
-from pyomo_recr.proof import Leaf, margin
+from pyomo_recr.proof import Leaf, Split, margin
 from pyomo_recr.reductions.propagation import Propagator
 from pyomo_recr.result import Status
 from pyomo_recr.search.branching import PseudoCosts, open_gaps, split_of
@@ -20,6 +20,8 @@ EXACT = 1e-9  # a scaled gap up to this is no reason to branch
 LOOSENINGS = 1.002, 0.01, 0.5, 0.99  # shares of the tolerance: the first for a proof, the others for a point
 PLUNGE = 0.25  # a dive ends when its bound has risen by this share of the gap
 FIRST_DIVE = 50  # nodes; later dives are multiples of this
+
+Splitter = Callable[[int], Split]
 
 
 class Search:
@@ -88,9 +90,8 @@ class Search:
         gaps = open_gaps(problem, items, lower, upper)
         if found.rates is not None:  # the pairs must hold all along the ray
             far = items + found.rates * 1e3 * (1 + np.abs(items).max()) / np.abs(found.rates).max()
-            gaps[: len(problem.choices)] = np.maximum(gaps, open_gaps(problem, far, lower, upper))[
-                : len(problem.choices)
-            ]
+            count = len(problem.choices)
+            gaps[:count] = np.maximum(gaps, open_gaps(problem, far, lower, upper))[:count]
         missed = np.minimum(gaps[:, 0], gaps[:, 1])
         candidates = (missed > EXACT).nonzero()[0]
         self.monitor.record("search", gaps[candidates].prod(axis=1).sum(), len(candidates))
@@ -103,23 +104,24 @@ class Search:
             goal.explore(found, self.nodes, lower, upper)
         if node.bound >= self.incumbent.cutoff or not (missed > -np.inf).any():
             return self._abandon(node)
+        self._branch(node, found, gaps, partial(split_of, problem, items=items, lower=lower, upper=upper), lower, upper)
+        return True
 
-        if len(candidates) and found.bound > -np.inf:
-            split = partial(split_of, problem, items=items, lower=lower, upper=upper)
-            trial = partial(self._trial, node, split, found.bound, lower, upper)
-            candidate = self.costs.choose(candidates, gaps, trial if goal.affords_trials and not node.loose else None)
-        else:
-            candidate = int(missed.argmax())
-        first = int(gaps[candidate, 1] < gaps[candidate, 0])
-        for case in 1 - first, first:
-            child = node.child(problem, split_of(problem, candidate, items, lower, upper), case)
-            if found.bound > -np.inf:
-                child.lesson = candidate, gaps[candidate, case], found.bound
+    def _branch(self, node: Node, found: Relaxed, gaps: Vector, split: Splitter, lower: Vector, upper: Vector) -> None:
+        missed, bounded = gaps.min(axis=1), found.bound > -np.inf
+        candidate = int(missed.argmax())
+        if bounded and missed[candidate] > EXACT:
+            trial = partial(self._trial, split, found.bound, lower, upper)
+            affordable = self.goal.affords_trials and not node.loose
+            candidate = self.costs.choose((missed > EXACT).nonzero()[0], gaps, trial if affordable else None)
+        nearer = int(gaps[candidate, 1] < gaps[candidate, 0])
+        for case in 1 - nearer, nearer:
+            child = node.child(self.problem, split(candidate), case)
+            child.lesson = (candidate, gaps[candidate, case], found.bound) if bounded else None
             if found.items is None:  # sub-solvers fail here, so try everything else first
                 self.tree.postpone(child, penalty=10**6)
             else:
                 self.tree.stack.append(child)
-        return True
 
     def _propagate(self, node: Node, lower: Vector, upper: Vector) -> Leaf | None:
         """Propagate at every node while that pays, and at one in fifty when it does not."""
@@ -145,7 +147,7 @@ class Search:
         return Relaxed(), lower, upper
 
     def _trial(
-        self, node: Node, split: Callable, before: float, lower: Vector, upper: Vector, candidate: int
+        self, split: Splitter, before: float, lower: Vector, upper: Vector, candidate: int
     ) -> tuple[Vector, bool]:
         rises, closed = np.zeros(2), False
         for case in 0, 1:

@@ -1,4 +1,4 @@
-"""What the search is after. This goal is any solution; `optimum.py` has those with an objective."""
+"""What the search is after. This goal is any solution; `optimum.py` and `local.py` have those with an objective."""
 
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial

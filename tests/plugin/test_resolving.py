@@ -1,6 +1,7 @@
 """A solver that sees a model again: it is never stale, starts where it is told, and holds on to nothing."""
 
 import gc
+import sys
 import tracemalloc
 import weakref
 
@@ -224,6 +225,7 @@ def test_solving_in_a_loop_does_not_grow_memory(reuse):
             m.tax, m.quota = step % 7, 7 * (step % 10 == 0)
             (solver if reuse else pyo.SolverFactory("recr")).solve(m)
         gc.collect()
+        sys._clear_type_cache()  # it holds on to a few thousand attribute names
         return tracemalloc.get_traced_memory()[0]
 
     held_after(20)
