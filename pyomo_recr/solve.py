@@ -79,6 +79,9 @@ def _run(problem: Problem, setting: Setting, start: Vector | None, memory: Memor
     if start is None and memory.point is not None and len(memory.point) == problem.n:
         start = memory.point
     outcome = _decide(problem, setting, start, memory)
+    if objective is not None and outcome.status is Status.NUMERICAL_FAILURE:  # it may have led to far-off points
+        outcome = _decide(replace(problem, objective=None), setting, start, Memory())
+        outcome = replace(outcome, status=Status.FEASIBLE) if outcome.status is Status.SOLVED else outcome
     if given is not None and objective is not None and outcome.status not in (Status.UNBOUNDED, Status.INFEASIBLE):
         best = math.inf if outcome.point is None else objective.value(outcome.point)
         if objective.value(given) <= best + 1e-12 * (1 + abs(best)):

@@ -12,7 +12,8 @@ from pyomo_recr.options import Options
 from pyomo_recr.problem import Objective, Pairs, Problem
 from pyomo_recr.solve import solve
 
-SEEDS = range(20_000, 20_000 + 60 * int(os.environ.get("RECR_SEEDS", 1)))
+AWKWARD = [20_333, 20_454, 20_475, 20_625]  # sizes that only the objective tells, and optima far out
+SEEDS = [*AWKWARD, *range(20_000, 20_000 + 60 * int(os.environ.get("RECR_SEEDS", 1)))]
 
 
 def affine(problem, factors, shift):

@@ -62,7 +62,7 @@ def _factors(problem: Problem) -> Vector:
     sizes = np.where((sizes > 1e-13) & (sizes < HUGE), sizes, np.inf).min(axis=0)
     anchored = np.isfinite(sizes)
     telling = anchored & ((sizes < GENEROUS) | (problem.relaxation[0] > 0) | (problem.relaxation[1] < 0))
-    anchored = telling if telling.any() else anchored
+    anchored = telling if telling.any() or problem.objective is not None else anchored
     roots = sp.csr_array((np.sqrt(np.sqrt(problem.magnitudes.data)), A.indices, A.indptr), A.shape)
     transposed = roots.T
     counts = np.concatenate([np.bincount(A.indices, minlength=n), np.diff(A.indptr)]) + ANCHOR * anchored
@@ -83,11 +83,27 @@ def _factors(problem: Problem) -> Vector:
 
     columns = np.clip(columns**ROOT, 1e-30, 1e30)
     if anchored.any():
-        columns = columns * np.median((sizes * with_unit_rows(columns))[anchored])
+        columns = columns * _typical(problem, sizes * with_unit_rows(columns), anchored)
     if problem.objective is not None:
         columns = _sized_by_objective(problem, problem.objective, columns, anchored)
     columns[problem.integers] = 1
     return np.exp2(np.clip(np.round(np.log2(with_unit_rows(columns))), -200, 200))
+
+
+def _typical(problem: Problem, sizes: Vector, anchored: Mask) -> Vector | float:
+    """The median of the bounds; where they differ widely, that of each variable's own connected part."""
+    median = float(np.median(sizes[anchored]))
+    if (
+        sizes[anchored].max() < 1e3 * sizes[anchored].min()
+        or np.diff(problem.matrix.indptr).max(initial=0) == problem.n
+    ):
+        return median
+    label = components(problem)
+    order = np.lexsort((sizes[anchored], label[anchored]))
+    parts, starts, counts = np.unique(label[anchored][order], return_index=True, return_counts=True)
+    medians = np.full(len(label), median)
+    medians[parts] = sizes[anchored][order][starts + counts // 2]
+    return medians[label[: problem.n]]
 
 
 def _sized_by_objective(problem: Problem, objective: Objective, columns: Vector, anchored: Mask) -> Vector:

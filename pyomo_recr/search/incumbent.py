@@ -33,7 +33,7 @@ class Incumbent:
         if objective is not None:
             value = objective.value(point)
             curvature = 0 if objective.hessian is None else abs(objective.hessian) @ np.abs(point)
-            noise = ROUNDING * (1 + (np.abs(objective.linear) + curvature) @ np.abs(point))
+            noise = ROUNDING * (min(1, scaling.weight) + (np.abs(objective.linear) + curvature) @ np.abs(point))
         if self.ray is not None:  # the point belongs to its ray
             return True
         if value < self.value - noise:
