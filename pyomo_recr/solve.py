@@ -76,6 +76,7 @@ def _run(problem: Problem, setting: Setting, start: Vector | None, memory: Memor
     given = start if start is not None and problem.residual(start) <= options.tolerance else None
     if given is not None and objective is None:
         return Outcome(Status.SOLVED, "warm start", point=given)
+    monitor.point = given
     if start is None and memory.point is not None and len(memory.point) == problem.n:
         start = memory.point
     outcome = _decide(problem, setting, start, memory)

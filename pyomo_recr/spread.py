@@ -48,7 +48,7 @@ class Task:
             return Monitor().supervise(self._search)
 
     def _search(self) -> Report:
-        options, monitor = self.options, Monitor()
+        options, monitor = self.options, Monitor(self.options.time_limit)
         setting = Setting(options, lo_factory(options.lo_solver), qo_factory(options.qo_solver), monitor)
         work = Work(self.scaling.original, setting, Memory(scaling=self.scaling))
         if self.value < math.inf:
@@ -77,7 +77,8 @@ def spread(engine: Search, executor: Any) -> bool:
         for _ in range(min(spare, 4 * _workers(executor))):
             nodes.append(tree.pop())
         for node in nodes:
-            options = replace(best.options, executor=None, node_limit=None, seed=engine.nodes + len(futures))
+            limits: dict[str, Any] = {"node_limit": None, "time_limit": monitor.remaining}
+            options = replace(best.options, executor=None, seed=engine.nodes + len(futures), **limits)
             task = Task(best.scaling, options, _bare(node), tree.bounds(node), best.value, engine.costs)
             futures.append(executor.submit(task.run))
         while not all(future.done() for future in futures):

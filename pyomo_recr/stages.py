@@ -22,7 +22,7 @@ from pyomo_recr.work import Work
 
 Steps = Iterator[None]
 
-PAPER = {"h-recr": h_recr.h_recr, "p-recr": p_recr.p_recr, "pd-recr": pd_recr.pd_recr, "reqr": reqr.reqr}
+PAPER_METHODS = {"h-recr": h_recr.h_recr, "p-recr": p_recr.p_recr, "pd-recr": pd_recr.pd_recr, "reqr": reqr.reqr}
 PIVOT_WORK = 10**8  # pivots times entries, up to which simplex is worth an early try
 TABLEAU = 2000  # the largest order for a dense tableau
 
@@ -135,7 +135,7 @@ def paper(work: Work) -> Steps:
             "Method 'pd-recr' solves LCPs only: each variable in one pair, and no other constraint or bound. "
             "Use 'auto', 'h-recr', 'p-recr' or 'reqr'."
         )
-    for method, t in PAPER[name](shifted.slcc, work.options, setting.lo, setting.qo, work.monitor):
+    for method, t in PAPER_METHODS[name](shifted.slcc, work.options, setting.lo, setting.qo, work.monitor):
         y = shifted.invert(t)
         work.monitor.record(method, *system.progress(y, system.values(y)))
         v = work.scaling.forward(alignment.invert(y))

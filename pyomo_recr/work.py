@@ -19,7 +19,7 @@ from pyomo_recr.reductions.presolve import Presolved, presolve
 from pyomo_recr.reductions.propagation import Propagator
 from pyomo_recr.reductions.scaling import Scaling, scale
 from pyomo_recr.result import Outcome, Status
-from pyomo_recr.search.engine import Search
+from pyomo_recr.search.engine import EXACT, Search
 from pyomo_recr.search.goal import Goal
 from pyomo_recr.search.incumbent import Incumbent
 from pyomo_recr.search.local import LocalOptimum
@@ -31,7 +31,6 @@ from pyomo_recr.subsolvers.linalg import LastFactor, is_semidefinite
 from pyomo_recr.subsolvers.protocol import Factory
 from pyomo_recr.system import System
 
-EXACT = 1e-9  # the scaled error of a point that a method may offer
 RUNAWAY = 1e11  # a point this much larger than the data would pass the check by its size alone
 
 

@@ -12,7 +12,7 @@ from pyomo_recr.problem import Vector
 from pyomo_recr.subsolvers.linalg import LastFactor, submatrix
 from pyomo_recr.system import System
 
-EXACT = 1e-10
+SETTLED = 1e-10  # a violation up to this changes no guess
 
 
 def active_set(
@@ -38,10 +38,10 @@ def active_set(
             return
         yield y
         F = system.values(y)
-        violated = np.count_nonzero(np.abs(system.pair_errors(y, F)) > EXACT)
+        violated = np.count_nonzero(np.abs(system.pair_errors(y, F)) > SETTLED)
         items = np.concatenate([y, F])
         nearest = np.clip(items, system.lower, system.upper)
-        outside = np.abs(items - nearest) > EXACT
+        outside = np.abs(items - nearest) > SETTLED
         if not system.is_square or not violated:
             pinned[outside] = nearest[outside]
             violated += np.count_nonzero(outside)

@@ -38,9 +38,14 @@ class Scaling:
 
 
 def scale(problem: Problem, last: Scaling | None = None) -> Scaling:
-    """Scale the problem, with the factors of the last one if it had the same matrix."""
+    """Scale the problem, with the factors of the last one if it had the same matrix and like sizes."""
     n, p, A = problem.n, problem.pairs, problem.matrix
-    if last and last.original.matrix is A and (last.factors[problem.integers] == 1).all():
+    if (
+        last
+        and last.original.matrix is A
+        and (last.factors[problem.integers] == 1).all()
+        and _alike(problem, last.original)
+    ):
         factors, matrix = last.factors, last.problem.matrix
     else:
         factors = _factors(problem)
@@ -50,6 +55,13 @@ def scale(problem: Problem, last: Scaling | None = None) -> Scaling:
     objective, weight = _objective(problem.objective, 1 / factors[:n])
     scaled = Problem(matrix, problem.lower * factors, problem.upper * factors, pairs, problem.integers, objective)
     return Scaling(problem, scaled, factors, weight)
+
+
+def _alike(a: Problem, b: Problem) -> bool:
+    """Whether the finite bounds have about the same size, by their geometric mean."""
+    logs = (np.log10(sizes[(sizes > 0) & (sizes < HUGE)]) for sizes in (np.abs(a.relaxation), np.abs(b.relaxation)))
+    first, second = (values.sum() / max(len(values), 1) for values in logs)
+    return bool(abs(first - second) < 1)
 
 
 def _factors(problem: Problem) -> Vector:
@@ -62,7 +74,7 @@ def _factors(problem: Problem) -> Vector:
     sizes = np.where((sizes > 1e-13) & (sizes < HUGE), sizes, np.inf).min(axis=0)
     anchored = np.isfinite(sizes)
     telling = anchored & ((sizes < GENEROUS) | (problem.relaxation[0] > 0) | (problem.relaxation[1] < 0))
-    anchored = telling if telling.any() or problem.objective is not None else anchored
+    anchored = telling if telling.any() or (problem.objective and problem.objective.hessian is not None) else anchored
     roots = sp.csr_array((np.sqrt(np.sqrt(problem.magnitudes.data)), A.indices, A.indptr), A.shape)
     transposed = roots.T
     counts = np.concatenate([np.bincount(A.indices, minlength=n), np.diff(A.indptr)]) + ANCHOR * anchored
@@ -133,8 +145,9 @@ def _objective(objective: Objective | None, columns: Vector) -> tuple[Objective 
     linear = objective.linear * columns
     hessian = None if objective.hessian is None else _rescaled(objective.hessian, columns, columns)
     sizes = np.abs(linear) if hessian is None else np.maximum(np.abs(linear), abs(hessian).max(axis=1).toarray())
-    typical = np.median(sizes[sizes > 0]) if sizes.any() else 1.0
-    weight = float(np.exp2(-np.round(np.log2(max(typical, 1e-9 * sizes.max(initial=0))))))
+    sizes = sizes[sizes > 1e-12 * sizes.max()] if sizes.any() else np.ones(1)
+    typical = min(np.median(sizes), 1e3 * sizes.min())  # large penalties must not hide the small costs
+    weight = float(np.exp2(-np.round(np.log2(max(typical, 1e-7 * sizes.max())))))
     return Objective(
         linear * weight, None if hessian is None else hessian * weight, objective.constant * weight
     ), weight

@@ -16,7 +16,7 @@ from pyomo_recr.search.goal import Goal
 from pyomo_recr.search.relaxation import Relaxed
 from pyomo_recr.search.tree import Node, Tree
 
-EXACT = 1e-9  # a scaled gap up to this is no reason to branch
+EXACT = 1e-9  # a scaled error up to this is no reason to branch, or to turn down a method's point
 LOOSENINGS = 1.002, 0.01, 0.5, 0.99  # shares of the tolerance: the first for a proof, the others for a point
 PLUNGE = 0.25  # a dive ends when its bound has risen by this share of the gap
 FIRST_DIVE = 50  # nodes; later dives are multiples of this
@@ -101,6 +101,8 @@ class Search:
             if settled.leaf and margin(problem, settled.leaf, lower, upper) > 0:
                 return self._refute(node, settled.leaf, lower, upper)
         elif found.items is not None:
+            if found.rates is not None and len(problem.integers):  # rounding may give the ray a point to start from
+                goal.settle(found, low, high)
             goal.explore(found, self.nodes, lower, upper)
         if node.bound >= self.incumbent.cutoff or not (missed > -np.inf).any():
             return self._abandon(node)

@@ -70,7 +70,7 @@ class Enumeration:
         monitor.nodes += 1
         if limit is not None and monitor.nodes > limit:
             raise Stop(Status.NODE_LIMIT)
-        support = np.zeros(wanted.shape, bool)
+        wanted, support = wanted & ~self.problem.choices.met(lower, upper), np.zeros(wanted.shape, bool)
         points: list[Vector] = []
         while not points or (wanted & ~support).any():
             found = self._solve(-pull(self.problem, (wanted & ~support).astype(float), lower, upper), lower, upper)

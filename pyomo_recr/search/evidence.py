@@ -10,6 +10,8 @@ from pyomo_recr.proof import Farkas, combine, margin
 from pyomo_recr.subsolvers.linalg import factor
 from pyomo_recr.system import is_dense
 
+FLAT = 1e-13  # a rate below this share of its terms is zero
+
 
 def refutation(problem: Problem, y: Vector | None, lower: Vector, upper: Vector, widening: Vector) -> Farkas | None:
     """A leaf made from the ray y: one with a margin beyond the widening, or else one with any margin at all."""
@@ -58,6 +60,6 @@ def descent(problem: Problem, ray: Vector | None, cost: Vector, lower: Vector, u
     ray = ray / np.abs(ray).max()
     ray[np.abs(ray) < ROUNDING] = 0
     rates = problem.items(ray)
-    rates[problem.n :][np.abs(rates[problem.n :]) <= 10 * ROUNDING * (problem.magnitudes @ np.abs(ray))] = 0
+    rates[problem.n :][np.abs(rates[problem.n :]) <= FLAT * (problem.magnitudes @ np.abs(ray))] = 0
     blocked = (rates > 0) & np.isfinite(upper) | (rates < 0) & np.isfinite(lower)
     return None if blocked.any() or cost @ ray >= -1e-9 * np.abs(cost) @ np.abs(ray) else rates

@@ -17,13 +17,13 @@ from pyomo_recr.problem import Problem, Vector, scatter
 from pyomo_recr.subsolvers.highs import Highs
 from pyomo_recr.system import is_dense
 
-DISTANT = 1e9  # a scaled bound beyond this is left out
+IGNORED = 1e9  # a scaled bound beyond this is left out
 
 
 class FarkasLo:
     def __init__(self, problem: Problem, lower: Vector, upper: Vector, pivots: int | None = None) -> None:
         n, A = problem.n, problem.matrix
-        below, above = lower > -DISTANT, upper < DISTANT
+        below, above = lower > -IGNORED, upper < IGNORED
         origin = np.where(below, lower, np.where(above, upper, 0.0))[:n]
         side, self._rows = np.array([below[n:], above[n:]]).nonzero()
         self._signs, self._m = 1.0 - 2 * side, problem.m

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from pyomo_recr.options import Options
-from pyomo_recr.problem import ROUNDING, Vector
+from pyomo_recr.problem import Vector
+from pyomo_recr.proof import CANCELLED
 from pyomo_recr.reductions.scaling import Scaling
 
 
@@ -33,7 +34,7 @@ class Incumbent:
         if objective is not None:
             value = objective.value(point)
             curvature = 0 if objective.hessian is None else abs(objective.hessian) @ np.abs(point)
-            noise = ROUNDING * (min(1, scaling.weight) + (np.abs(objective.linear) + curvature) @ np.abs(point))
+            noise = CANCELLED * (min(1, scaling.weight) + (np.abs(objective.linear) + curvature) @ np.abs(point))
         if self.ray is not None:  # the point belongs to its ray
             return True
         if value < self.value - noise:

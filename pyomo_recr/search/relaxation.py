@@ -1,7 +1,7 @@
 """A node's convex relaxation, solved by the user's sub-solver and checked, with built-in ways round a failure."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.problem import ROUNDING, Problem, Vector
 from pyomo_recr.proof import Crossed, Leaf, margin
-from pyomo_recr.search.evidence import descent, refutation, shortfall
+from pyomo_recr.search.evidence import FLAT, descent, refutation, shortfall
 from pyomo_recr.search.farkas import FarkasLo
 from pyomo_recr.search.solvers import Solvers
 from pyomo_recr.subsolvers.highs import Highs
@@ -19,7 +19,8 @@ from pyomo_recr.subsolvers.protocol import Answer, State
 from pyomo_recr.system import Matrix, is_dense
 
 DISTANT = 1e5  # scaled bounds beyond this are left out at first
-DUAL_NOISE = 1e-8  # a multiplier this small, beside the largest, is put down to the sub-solver's tolerance
+# A reduced cost is put down to rounding below the first share of its own terms, plus the second of the largest terms.
+SIMPLEX_NOISE, INTERIOR_NOISE = (1e-11, 1e-14), (1e-8, 1e-11)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,10 @@ class Relaxed:
     bound: float = -np.inf
     weights: Vector | None = None
     rates: Vector | None = None
+
+    @property
+    def tight(self) -> bool:
+        return self.value - self.bound < 1e-6 * (1 + abs(self.value))
 
 
 class Relaxation:
@@ -60,7 +65,9 @@ class Relaxation:
             found = self._checked(answer, cost, lower, upper, curved)
             if found.leaf or found.rates is not None:
                 return found
-            if found.items is not None and (not prove or found.value - found.bound < 1e-6 * (1 + abs(found.value))):
+            if curved and not found.tight:
+                found = self.sharpened(found, cost, lower, upper)
+            if found.items is not None and (not prove or found.tight):
                 return found
             if found.items is not None and found.bound >= best.bound:
                 best = found
@@ -121,7 +128,10 @@ class Relaxation:
         if not curved:
             for ray in FarkasLo(self.problem, lower, upper).rays(monitor):
                 yield Answer(State.INFEASIBLE, duals=ray)
-            yield Highs(A).solve(cost, lower, upper, monitor)
+            # Primal simplex takes a very long step for an endless one, and either overlooks very small costs.
+            for gain in (1.0, 2.0**20) if cost.any() else (1.0,):
+                answer = Highs(A, dual=True).solve(gain * cost, lower, upper, monitor)
+                yield answer if answer.duals is None else replace(answer, duals=answer.duals / gain)
         if cost.any():
             yield self._recession(cost, lower, upper, H)
         if curved:
@@ -169,16 +179,14 @@ class Relaxation:
         value, y = float((cost + gradient) @ v / 2), answer.duals
         if y is None or not np.isfinite(y).all():
             return Relaxed(None, items, value)
+        y = np.where(np.isfinite(np.where(y > 0, lower[len(v) :], upper[len(v) :])), y, 0.0)
         weights = np.concatenate([gradient - transposed @ y, y])
-        noise = np.full(len(items), DUAL_NOISE * (np.abs(cost).max(initial=0) + np.abs(weights).max(initial=0)))
-        noise += 1e-11 * curved
-        # A small cost that nothing cancels is no error of the sub-solver's.
-        noise[: len(v)][
-            (np.abs(cost) > 1e-14 * np.abs(cost).max(initial=0))
-            & (np.abs(weights[: len(v)] - cost) <= 0.5 * np.abs(cost))
-        ] = 0
+        terms = np.abs(gradient - cost) + self.solvers.column_sizes @ np.abs(y)
+        own, overall = INTERIOR_NOISE if curved else SIMPLEX_NOISE
+        noise = np.full(len(items), overall * (terms.max(initial=0) + 1))
+        noise[: len(v)] += own * (terms + np.abs(cost))
         return Relaxed(None, items, value, value - shortfall(weights, noise, items, lower, upper), weights)
 
 
 def _flat(hessian: Matrix, ray: Vector) -> bool:
-    return bool((np.abs(hessian @ ray) <= 1e-11 * (abs(hessian) @ np.abs(ray))).all())
+    return bool((np.abs(hessian @ ray) <= FLAT * (abs(hessian) @ np.abs(ray))).all())

@@ -44,3 +44,7 @@ class Solvers:
         """The matrix, its transpose and the Hessian, stored for quick products."""
         A, H = self.matrix.toarray() if is_dense(self.matrix) else self.matrix, self.hessian
         return A, A.T, H.toarray() if H is not None and is_dense(H) else H
+
+    @cached_property
+    def column_sizes(self) -> Matrix:
+        return abs(self.operators[1])

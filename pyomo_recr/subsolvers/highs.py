@@ -19,7 +19,6 @@ _LIMITS = (_Status.kTimeLimit, _Status.kInterrupt)
 _SETTINGS = {
     "output_flag": False,
     "threads": 1,
-    "simplex_strategy": 0,  # primal simplex after a change of costs, dual after a change of bounds
     "simplex_scale_strategy": 2,
     "solver": "choose",
     "small_matrix_value": 1e-12,
@@ -38,14 +37,19 @@ _RETRIES: list[dict[str, Any]] = [
 
 
 class Highs:
-    """With `pivots`, a solve ends as UNKNOWN after that many, and the next one goes on from there."""
+    """With `pivots`, a solve ends as UNKNOWN after that many, and the next one goes on from there.
 
-    def __init__(self, matrix: sp.csr_array, hessian: sp.csr_array | None = None, pivots: int | None = None) -> None:
+    Unless told to use the `dual` method, it takes the primal one after a change of costs alone.
+    """
+
+    def __init__(
+        self, matrix: sp.csr_array, hessian: sp.csr_array | None = None, pivots: int | None = None, dual: bool = False
+    ) -> None:
         m, n = matrix.shape
         self._n, self._large = n, matrix.nnz > LARGE
         self._highs: Any = highspy._core._Highs()  # the plain class: its subclass refers to itself, and is freed late
         presolve = self._large and not is_dense(matrix) and pivots is None
-        self._settings = {**_SETTINGS, "presolve": "on" if presolve else "off"}
+        self._settings = {**_SETTINGS, "presolve": "on" if presolve else "off", "simplex_strategy": int(dual)}
         lengths = (matrix * matrix).sum(axis=1)
         if ((lengths < 4) & ((lengths > 0.25) | (lengths == 0))).all():
             self._settings["simplex_scale_strategy"] = (

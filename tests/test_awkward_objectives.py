@@ -1,0 +1,74 @@
+"""Objectives whose numbers differ by many orders of magnitude, with optima worked out by hand."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from systems import INF, check
+
+from pyomo_recr.options import Options
+from pyomo_recr.pieces import Pieces
+from pyomo_recr.problem import Objective, Pairs, Problem
+from pyomo_recr.solve import solve
+
+
+def build(rows, lower, upper, cost=None, hessian=None, constant=0.0, pairs=(), integers=()):
+    columns = list(zip(*pairs, strict=True)) or [()] * 6
+    pairs = Pairs(*map(np.array, columns, (int, float, float, int, float, float)))
+    hessian = None if hessian is None else sp.csr_array(np.array(hessian, float))
+    goal = None if cost is None else Objective(np.array(cost, float), hessian, constant)
+    bounds = np.array(lower, float), np.array(upper, float)
+    return Problem(sp.csr_array(np.array(rows, float)), *bounds, pairs, np.array(integers, int), goal)
+
+
+@pytest.mark.parametrize("penalty", [1e7, 2e7, 1e8, 5e8])
+@pytest.mark.parametrize("curved", [False, True])
+def test_a_thin_margin_counts_beside_a_large_penalty(penalty, curved):
+    rows, cost = [[1, -1, -1, 0, 0], [0, 0, 1, 1, 1]], [-1.01, 1, penalty, penalty, penalty]
+    hessian = np.diag([0, 0, 0, 0, 1]) if curved else None
+    problem = build(rows, [0] * 5 + [-INF] * 2, [INF, 1e7, INF, INF, INF, 0, 1], cost, hessian, 1e4)
+    outcome = solve(problem, Options())
+    if curved and outcome.status == "feasible":  # an interior-point method may not see it, but must claim nothing
+        assert outcome.bound <= -90_000
+    else:
+        check(problem, outcome, "solved", -90_000)
+
+
+@pytest.mark.parametrize("budget", [1e6, 1e8, 1e10])
+@pytest.mark.parametrize("cap", [1, INF])
+def test_an_optimum_on_a_large_bound(budget, cap):
+    problem = build([[1, 1]], [0, 0, -INF], [INF, cap, budget], [-100, -200])
+    check(problem, solve(problem, Options()), "solved", -100 * (budget + min(cap, budget)))
+
+
+@pytest.mark.parametrize("misses", [(0.6, 0.7), (0.3, 0.2)])
+def test_least_squares_around_a_large_target(misses):
+    target = 1e6 + np.array(misses)
+    pair = 0, 1e6, INF, 1, 1, 1e6
+    problem = build(np.zeros((0, 2)), [-INF] * 2, [INF] * 2, -2 * target, 2 * np.eye(2), target @ target, [pair])
+    outcome = solve(problem, Options())
+    assert ((outcome.point - target) ** 2).sum() == pytest.approx(min(misses) ** 2, rel=1e-6)
+
+
+def test_a_nearly_endless_ray_is_not_unbounded():
+    problem = build([[1, -1], [-1, 1 + 1e-11]], [0, 0, -INF, -INF], [INF, INF, 0, 1], [-1, 0])
+    assert solve(problem, Options()).status in ("solved", "feasible")
+
+
+def test_integers_can_be_unbounded():
+    problem = build([[2, -4]], [0, 0, -INF], [INF, INF, 1], [-1, 0], integers=[0, 1])
+    check(problem, solve(problem, Options(node_limit=100)), "unbounded")
+
+
+def test_a_feasible_start_survives_having_no_time():
+    problem, start = build([[1, 1]], [0, 0, -INF], [INF, INF, 3], [-1, -2]), np.array([1.0, 1.0])
+    outcome = solve(problem, Options(time_limit=0), start=start)
+    assert outcome.status == "time_limit" and np.array_equal(outcome.point, start)
+    check(problem, solve(problem, Options(), start=start), "solved", -6)
+
+
+def test_a_ranged_pair_against_a_bounded_side_has_three_pieces():
+    problem = build(np.zeros((0, 2)), [-INF, -5], [INF, 5], [0, 0], pairs=[(0, 0, 1, 1, 1, 0)])
+    found = [v for v, _ in Pieces(replace(problem, objective=None), Options())]
+    assert sorted(np.sign(np.round(f, 9)) for _, f in found) == [-1, 0, 1]
