@@ -18,7 +18,6 @@ class Stage:
     name: str
     run: Callable[[Work], Steps]
     steps: int | None = None
-    first_round: int = 0
     optimises: bool = False  # whether it goes on once there is a solution and an objective
 
 
@@ -28,10 +27,10 @@ def decide(work: Work) -> Steps:
     running = {stage: stage.run(work) for stage in _plan(work)}
     for number in count():
         for stage, steps in running.items():
-            if number < stage.first_round or (work.incumbent.point is not None and not stage.optimises):
+            if work.incumbent.point is not None and not stage.optimises:
                 continue
             work.monitor.stage = stage.name
-            for _ in islice(steps, stage.steps and stage.steps << min(number - stage.first_round, 20)):
+            for _ in islice(steps, stage.steps and stage.steps << min(number, 20)):
                 if work.outcome or (work.incumbent.point is not None and not (optimising and stage.optimises)):
                     break
                 work.monitor.check()
@@ -57,11 +56,13 @@ STAGES = [
     Stage("first lo", stages.first_lo),
     Stage("interior point", stages.interior),
     Stage("all tight", stages.all_tight),
+    Stage("relaxation", stages.relaxation),
     BLOCKS,
+    Stage("more active set", stages.more_active_set, 30),
     Stage("lemke", stages.pivoting, 20),
     Stage("douglas-rachford", stages.splitting, 20),
+    Stage("h-recr", stages.hybrid, 1),
     SEARCH,
-    Stage("h-recr", stages.hybrid, 2, first_round=2),
 ]
 PAPER = [Stage("paper", stages.paper), PROPAGATION, SEARCH]
 

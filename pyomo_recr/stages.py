@@ -48,6 +48,23 @@ def active_set(work: Work) -> Steps:
         yield
 
 
+def more_active_set(work: Work) -> Steps:
+    """Its steps can each gain little and still arrive, as a free boundary moves by one grid point at a time."""
+    system = work.system
+    if system.is_square:
+        for y in finish.active_set(system, np.zeros(system.size), work.memory.factor, patience=None):
+            work.offer(y, "active set")
+            yield
+
+
+def relaxation(work: Work) -> Steps:
+    """Whether the linear conditions alone contradict each other. The search would find out, but later."""
+    if not _large_and_dense(work.system):
+        found = work.relaxation().solve(np.zeros(work.problem.n), work.lower, work.upper, prove=False)
+        _refute_root(work, found.leaf, "relaxation")
+        yield
+
+
 def all_tight(work: Work) -> Steps:
     """The active set from the other end, with F = 0 in every pair: the start for mostly interior solutions."""
     system = work.system
@@ -68,6 +85,7 @@ def interior(work: Work) -> Steps:
     """Where a system is not square and its factors are costly, splitting is the better guess."""
     if not work.system.is_square and _large_and_dense(work.system):
         return
+    work.regularise()
     system = _nearly_monotone(work.system.squared())
     for y, aim in interior_point.interior_point(system):
         if not work.offer(y, "interior point") and aim is not None:

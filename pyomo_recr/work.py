@@ -17,6 +17,7 @@ from pyomo_recr.proof import Leaf, Proof, Split
 from pyomo_recr.reductions.alignment import Alignment, align
 from pyomo_recr.reductions.presolve import Presolved, presolve
 from pyomo_recr.reductions.propagation import Propagator
+from pyomo_recr.reductions.rank import independent_bounds
 from pyomo_recr.reductions.scaling import Scaling, scale
 from pyomo_recr.result import Outcome, Status
 from pyomo_recr.search.engine import EXACT, Search
@@ -31,7 +32,6 @@ from pyomo_recr.subsolvers.linalg import LastFactor, is_semidefinite
 from pyomo_recr.subsolvers.protocol import Factory
 from pyomo_recr.system import System
 
-RUNAWAY = 1e11  # a point this much larger than the data would pass the check by its size alone
 
 
 @dataclass(eq=False)
@@ -75,23 +75,34 @@ class Work:
 
     @cached_property
     def _presolved(self) -> Presolved:
-        return presolve(self.problem, self.lower.copy(), self.upper.copy())
+        """The methods know no integers, so each is fixed at its value nearest zero."""
+        lower, upper, j = self.lower.copy(), self.upper.copy(), self.problem.integers
+        lower[j] = upper[j] = np.clip(0, np.ceil(lower[j]), np.floor(upper[j]))
+        return presolve(self.problem, lower, upper)
 
     @cached_property
     def _aligned(self) -> Alignment:
         return align(self._presolved.problem)
 
+    def regularise(self) -> None:
+        """From now on, leave what is redundant out of the system. Finding it takes too long for the first tries."""
+        if bounds := independent_bounds(self._presolved.problem):
+            self._presolved = self._presolved.then(presolve(self._presolved.problem, *bounds))
+            self._aligned = align(self._presolved.problem)
+
     def forward(self, v: Vector) -> Vector:
         return self._aligned.forward(self._presolved.forward(v))
 
     def exact(self, y: Vector, method: str | None = None) -> Vector | None:
-        """The problem's point, if y solves the system to rounding. Given a method, records the step as its own."""
-        system, size = self.system, np.abs(y).max(initial=0)
-        F = system.values(y)
+        """The problem's point, if y solves the system to rounding. Given a method, records the step as its own.
+
+        Rounding is judged by the data's size: a point that has drifted far would pass the check by its own.
+        """
+        system, F = self.system, self.system.values(y)
         if method:
             self.monitor.record(method, *system.progress(y, F))
-        data = max(1.0, np.abs(system.q).max(initial=0))
-        if system.errors(y, F).max(initial=0) <= EXACT + min(1e-14 * size, 1e-5 * data) and size <= RUNAWAY * data:
+        size = min(np.abs(y).max(initial=0), 1e3 * np.abs(system.q).max(initial=1))
+        if system.errors(y, F).max(initial=0) <= EXACT + 1e-14 * size:
             return self._presolved.invert(self._aligned.invert(y))
         return None
 

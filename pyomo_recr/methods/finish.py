@@ -16,22 +16,27 @@ SETTLED = 1e-10  # a violation up to this changes no guess
 
 
 def active_set(
-    system: System, y: Vector, last: LastFactor, patience: int = 1, aim: Vector | None = None
+    system: System, y: Vector, last: LastFactor, patience: int | None = 1, aim: Vector | None = None
 ) -> Iterator[Vector]:
     """Yield points until the pattern stands, or `patience` steps in a row fail to cut the violations by a fifth.
+    With no limit on patience, stop when a pattern comes back.
 
     A pair's variable goes to the bound that its aim, y - F unless given, has passed. Otherwise F = 0.
     """
     size, count, F = system.size, system.pairs, system.values(y)
     pinned = np.full(len(system.lower), np.nan)  # the side conditions that are held at a bound
     fewest, failures = np.inf, 0
-    while failures < patience:
+    seen: set[int] = set()
+    while patience is None or failures < patience:
         aim = y[:count] - F[:count] if aim is None else aim
         inside = (aim > system.low) & (aim < system.high)
         fixed, wanted = pinned[:size].copy(), pinned[size:].copy()
         fixed[:count] = np.where(inside, fixed[:count], np.clip(aim, system.low, system.high))
         wanted[:count][inside] = wanted[count : count + system.equations] = 0
         rows, columns = np.flatnonzero(~np.isnan(wanted)), np.flatnonzero(np.isnan(fixed))
+        if (pattern := hash(fixed.tobytes() + rows.tobytes())) in seen and patience is None:
+            return
+        seen.add(pattern)
         y, aim = np.where(np.isnan(fixed), y, fixed), None
         y[columns] += last.factor(submatrix(system.matrix, rows, columns))((wanted - system.values(y))[rows])
         if not np.isfinite(y).all():

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pyomo_recr.problem import Vector, scatter
-from pyomo_recr.subsolvers.linalg import Solve, factor, submatrix
+from pyomo_recr.subsolvers.linalg import Solve, factor_plus, submatrix
 from pyomo_recr.system import System
 
 START = 300.0  # scaled slacks and multipliers are about 1 at a solution; a start well above them takes long steps
@@ -36,7 +36,7 @@ def interior_point(system: System) -> Iterator[tuple[Vector, Vector | None]]:
 
     for _ in range(ITERATIONS if len(at) else 0):
         F, slip, mu = system.values(y)[:size], sign * (y[at] - bound) - s, s @ u / len(at)
-        solve = factor(K, scatter(at, u / s, size))
+        solve = factor_plus(K, scatter(at, u / s, size))
         dy, ds, du, length = newton(solve, 0.0)
         before, tight = tight, ds / s < du / u  # Tapia's indicator: which of the two is heading for zero
         settled = np.count_nonzero(tight != before) <= 0.002 * len(at) and length > 0.3

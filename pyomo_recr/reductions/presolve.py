@@ -24,6 +24,9 @@ class Presolved:
     def forward(self, v: Vector) -> Vector:
         return v[self.kept]
 
+    def then(self, later: "Presolved") -> "Presolved":
+        return Presolved(later.problem, self.kept[later.kept], self.steps + later.steps)
+
     def invert(self, v: Vector) -> Vector:
         for restore in reversed(self.steps):
             v = restore(v)
@@ -31,7 +34,7 @@ class Presolved:
 
 
 def presolve(problem: Problem, lower: Vector, upper: Vector) -> Presolved:
-    """Reduce the problem within the given bounds, which are at least as tight as its relaxation's."""
+    """Reduce the problem within the given bounds, which take the place of its own."""
     problem = _drop_decided(problem, lower, upper)
     kept, steps = np.arange(problem.n), []
     problem = _merge_parallel(problem)

@@ -22,20 +22,31 @@ def submatrix(matrix: Matrix, rows: Indices, columns: Indices) -> Matrix:
     return part.toarray() if is_dense(part) else part
 
 
-def factor(matrix: Matrix, diagonal: Vector | float = 0.0) -> Solve:
-    """Solve (matrix + diag(diagonal)) x = b; in the least-squares sense if the matrix is not square."""
+def factor(matrix: Matrix) -> Solve:
+    """Solve matrix @ x = b; in the least-squares sense if the matrix is not square, or is badly singular."""
     rows, columns = matrix.shape
     if not rows or not columns:
         return lambda b: np.zeros(columns)
-    if rows != columns:
-        return _refined(_least_squares(matrix), lambda x: matrix @ x)
-    if isinstance(matrix, np.ndarray):
-        shifted = matrix.copy()
-        shifted.flat[:: rows + 1] += diagonal + DENSE_SHIFT
-        lu, pivots, _ = lapack.dgetrf(shifted.T, overwrite_a=True)
-        return _refined(lambda b: lapack.dgetrs(lu, pivots, b, trans=1)[0], lambda x: matrix @ x + diagonal * x)
-    shifted = matrix + sp.diags_array(np.full(rows, SPARSE_SHIFT) + diagonal)
-    return _refined(_sparse_lu(shifted.tocsr()), lambda x: matrix @ x + diagonal * x)
+    solve = _lu(matrix, 0.0) if rows == columns else None
+    # The shift tames a singular matrix only if its null rows and null columns meet on the diagonal.
+    if solve is None or not np.abs(solve(matrix @ np.cos(np.arange(rows)))).max() < 1e3:
+        solve = _least_squares(matrix)
+    return _refined(solve, lambda x: matrix @ x)
+
+
+def factor_plus(matrix: Matrix, diagonal: Vector) -> Solve:
+    """Solve (matrix + diag(diagonal)) x = b."""
+    return _refined(_lu(matrix, diagonal), lambda x: matrix @ x + diagonal * x)
+
+
+def _lu(matrix: Matrix, diagonal: Vector | float) -> Solve:
+    size = matrix.shape[0]
+    if not isinstance(matrix, np.ndarray):
+        return _sparse_lu((matrix + sp.diags_array(np.full(size, SPARSE_SHIFT) + diagonal)).tocsr())
+    shifted = matrix.copy()
+    shifted.flat[:: size + 1] += diagonal + DENSE_SHIFT
+    lu, pivots, _ = lapack.dgetrf(shifted.T, overwrite_a=True)
+    return lambda b: lapack.dgetrs(lu, pivots, b, trans=1)[0]
 
 
 class LastFactor:
