@@ -29,7 +29,7 @@ def in_parts(work: Work, decide: Callable[[Work], Iterator[None]]) -> Iterator[N
     statuses = {part.outcome.status for part in parts.values() if part.outcome}
     if work.original.objective is None or work.incumbent.point is None:
         return
-    if statuses == {Status.SOLVED} and work.bound * work.scaling.weight >= work.incumbent.cutoff:
+    if statuses == {Status.SOLVED} and work.incumbent.is_proved_by(work.bound * work.scaling.weight):
         work.conclude(Status.SOLVED, "blocks")
     elif statuses - {Status.SOLVED} == {Status.FEASIBLE}:
         work.conclude(Status.FEASIBLE, "blocks")

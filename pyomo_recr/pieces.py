@@ -17,7 +17,7 @@ from pyomo_recr.search.enumeration import Enumeration
 from pyomo_recr.solve import solve
 from pyomo_recr.subsolvers.choose import lo_factory, qo_factory
 from pyomo_recr.subsolvers.linalg import is_semidefinite
-from pyomo_recr.subsolvers.threads import blas_threads
+from pyomo_recr.subsolvers.threads import with_blas_threads
 from pyomo_recr.work import Setting, Work
 
 
@@ -44,10 +44,7 @@ class Pieces:
         monitor.nodes = first.nodes
         found = self._search(Setting(self.options, *self._factories, monitor), first.point)
         try:
-            while True:
-                with blas_threads(self.options.threads):
-                    if (piece := monitor.supervise(lambda: next(found, None))) is None:
-                        return
+            while piece := monitor.supervise(lambda: with_blas_threads(self.options.threads, next, found, None)):
                 paused = perf_counter()
                 yield piece
                 monitor.deadline += perf_counter() - paused

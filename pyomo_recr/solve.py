@@ -13,7 +13,7 @@ from pyomo_recr.proof import holds
 from pyomo_recr.result import History, Outcome, Status
 from pyomo_recr.schedule import decide
 from pyomo_recr.subsolvers.choose import lo_factory, qo_factory
-from pyomo_recr.subsolvers.threads import blas_threads
+from pyomo_recr.subsolvers.threads import with_blas_threads
 from pyomo_recr.version import __version__
 from pyomo_recr.work import Memory, Setting, Work
 
@@ -54,8 +54,7 @@ def solve(
     if memory is not None:
         vars(memory).update(vars(Memory()))
     try:
-        with blas_threads(options.threads):
-            outcome = monitor.supervise(lambda: _run(problem, setting, start, own))
+        outcome = monitor.supervise(lambda: with_blas_threads(options.threads, _run, problem, setting, start, own))
         if memory is not None:
             vars(memory).update(vars(own), point=own.point if outcome.point is None else outcome.point)
     except Stop as stop:

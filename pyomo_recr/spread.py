@@ -19,7 +19,7 @@ from pyomo_recr.search.engine import Search
 from pyomo_recr.search.incumbent import Incumbent
 from pyomo_recr.search.tree import Node, Outline, Tree
 from pyomo_recr.subsolvers.choose import lo_factory, qo_factory
-from pyomo_recr.subsolvers.threads import blas_threads
+from pyomo_recr.subsolvers.threads import with_blas_threads
 from pyomo_recr.work import Memory, Setting, Work
 
 SERIAL_NODES = 100  # a search that ends within these is not worth sending out
@@ -44,8 +44,7 @@ class Task:
     costs: PseudoCosts
 
     def run(self) -> Report:
-        with blas_threads(1):
-            return Monitor().supervise(self._search)
+        return Monitor().supervise(lambda: with_blas_threads(1, self._search))
 
     def _search(self) -> Report:
         options, monitor = self.options, Monitor(self.options.time_limit)

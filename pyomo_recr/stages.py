@@ -186,7 +186,7 @@ def search(work: Work) -> Steps:
         work.bound = -math.inf
         work.conclude(Status.UNBOUNDED, "search")
     else:
-        proved = work.problem.objective is None or (engine.goal.proves and engine.bound >= best.cutoff)
+        proved = work.problem.objective is None or (engine.goal.proves and best.is_proved_by(engine.bound))
         work.conclude(Status.SOLVED if proved else Status.FEASIBLE, "search")
 
 

@@ -33,7 +33,6 @@ from pyomo_recr.subsolvers.protocol import Factory
 from pyomo_recr.system import System
 
 
-
 @dataclass(eq=False)
 class Memory:
     """What one solve leaves for the next. Each part is used only where it is still valid."""

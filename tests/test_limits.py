@@ -80,7 +80,7 @@ def test_solves_in_threads_agree_with_serial_ones_and_restore_blas():
         outcomes = list(pool.map(lambda problem: solve(problem, Options(threads=2)), problems))
     for problem, outcome in zip(problems, outcomes, strict=True):
         check(problem, outcome, *brute_force(problem))
-    assert all(library in threadpool_info() for library in before)
+    assert [library for library in before if library not in threadpool_info()] == []
 
 
 def test_the_users_own_highs_keeps_its_threads():

@@ -8,12 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from pyomo_recr.problem import Mask, Objective, Pairs, Problem, Vector
+from pyomo_recr.problem import Mask, Objective, Pairs, Problem, Vector, scatter
 from pyomo_recr.proof import HUGE, Farkas, Leaf
 from pyomo_recr.reductions.blocks import components
 
 ROOT = 4  # entries are balanced in this power mean: near enough to a logarithm, yet blind to tiny entries
 PASSES = 30
+FAIR = 2.5  # a spread of up to this many decades needs no balancing
 GENEROUS = 1e6  # a bound this large that allows zero is often a stand-in for none, and says little about size
 ANCHOR = 0.1  # the weight of a bound, beside that of an entry
 
@@ -65,20 +66,45 @@ def _alike(a: Problem, b: Problem) -> bool:
 
 
 def _factors(problem: Problem) -> Vector:
-    """Balance the entries by Sinkhorn's iteration, give each row unit length, and bring the bounds near 1.
-
-    The balance is unique, so a model's units hardly matter. An item's bound counts as one more entry.
-    """
-    n, A = problem.n, problem.matrix
-    sizes = np.abs(problem.relaxation)
+    """Balance the columns if they need it, give each row unit length, and bring the bounds near 1."""
+    A, sizes = problem.matrix, np.abs(problem.relaxation)
     sizes = np.where((sizes > 1e-13) & (sizes < HUGE), sizes, np.inf).min(axis=0)
     anchored = np.isfinite(sizes)
     telling = anchored & ((sizes < GENEROUS) | (problem.relaxation[0] > 0) | (problem.relaxation[1] < 0))
-    anchored = telling if telling.any() or (problem.objective and problem.objective.hessian is not None) else anchored
+    curved = problem.objective is not None and problem.objective.hessian is not None
+    anchored = telling if telling.any() or curved else anchored
+    squares = sp.csr_array((np.minimum(problem.magnitudes.data, 1e100) ** 2, A.indices, A.indptr), A.shape)
+
+    def with_unit_rows(columns: Vector) -> Vector:
+        lengths = np.sqrt(squares @ columns**2)
+        return np.concatenate([1 / columns, np.divide(1, lengths, out=np.ones(len(lengths)), where=lengths > 0)])
+
+    # On a chain, such as time steps, Sinkhorn's factors drift without end: leave alone what is fair as written.
+    columns = np.ones(problem.n)
+    if _spread(problem, with_unit_rows(columns)[problem.n :]) > FAIR:
+        columns = _balanced(problem, np.where(anchored, sizes, 0.0))
+    if anchored.any():
+        columns = columns * _typical(problem, sizes * with_unit_rows(columns), anchored)
+    if problem.objective is not None:
+        columns = _sized_by_objective(problem, problem.objective, columns, anchored)
+    columns[problem.integers] = 1
+    return np.exp2(np.clip(np.round(np.log2(with_unit_rows(columns))), -200, 200))
+
+
+def _spread(problem: Problem, rows: Vector) -> float:
+    """How many decades a column's entries are from their rows' usual size: the worst column's root mean square."""
+    A, counts = problem.magnitudes, np.diff(problem.matrix.indptr)
+    decades = np.log10(A.data * np.repeat(rows * np.sqrt(counts), counts))
+    squares = scatter(A.indices, decades**2, problem.n) / np.maximum(np.bincount(A.indices, minlength=problem.n), 1)
+    return float(np.sqrt(squares.max(initial=0)))
+
+
+def _balanced(problem: Problem, bounds: Vector) -> Vector:
+    """The variables' sizes by Sinkhorn's iteration, in which an item's bound counts as one more entry."""
+    n, A, anchored = problem.n, problem.matrix, bounds > 0
     roots = sp.csr_array((np.sqrt(np.sqrt(problem.magnitudes.data)), A.indices, A.indptr), A.shape)
-    transposed = roots.T
+    transposed, anchors = roots.T, bounds ** (1 / ROOT)
     counts = np.concatenate([np.bincount(A.indices, minlength=n), np.diff(A.indptr)]) + ANCHOR * anchored
-    anchors = np.where(anchored, sizes, 0.0) ** (1 / ROOT)
     anchors[:n] = np.divide(1, anchors[:n], out=np.zeros(n), where=anchored[:n])
     anchors, counts = np.where(counts == 0, 1.0, ANCHOR * anchors), np.where(counts == 0, 1.0, counts)
     columns = np.ones(n)
@@ -87,19 +113,7 @@ def _factors(problem: Problem) -> Vector:
         before, columns = columns, counts[:n] / (transposed @ rows + anchors[:n])
         if np.abs(columns / before - 1).max(initial=0) < 0.01:
             break
-    squares = sp.csr_array((np.minimum(problem.magnitudes.data, 1e100) ** 2, A.indices, A.indptr), A.shape)
-
-    def with_unit_rows(columns: Vector) -> Vector:
-        lengths = np.sqrt(squares @ columns**2)
-        return np.concatenate([1 / columns, np.divide(1, lengths, out=np.ones(len(lengths)), where=lengths > 0)])
-
-    columns = np.clip(columns**ROOT, 1e-30, 1e30)
-    if anchored.any():
-        columns = columns * _typical(problem, sizes * with_unit_rows(columns), anchored)
-    if problem.objective is not None:
-        columns = _sized_by_objective(problem, problem.objective, columns, anchored)
-    columns[problem.integers] = 1
-    return np.exp2(np.clip(np.round(np.log2(with_unit_rows(columns))), -200, 200))
+    return np.clip(columns**ROOT, 1e-30, 1e30)
 
 
 def _typical(problem: Problem, sizes: Vector, anchored: Mask) -> Vector | float:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pyomo_recr.options import Options
-from pyomo_recr.problem import Vector
+from pyomo_recr.problem import ROUNDING, Vector
 from pyomo_recr.proof import CANCELLED
 from pyomo_recr.reductions.scaling import Scaling
 
@@ -19,6 +19,7 @@ class Incumbent:
         self.weights: Vector | None = None
         self.ray: Vector | None = None
         self.value = self.cutoff = math.inf
+        self._noise = 0.0
 
     def offer(self, v: Vector, weights: Vector | None = None) -> bool:
         """Keep the point if it is the best so far. Returns whether it solves the problem as the user wrote it."""
@@ -44,6 +45,10 @@ class Incumbent:
             self.weights = weights
         return True
 
+    def is_proved_by(self, bound: float) -> bool:
+        """A piece's own bound is only as exact as its multipliers, which is less so than the value at its point."""
+        return bound >= min(self.cutoff, self.value - self._noise * ROUNDING / CANCELLED)
+
     def lower_to(self, value: float, noise: float = 0.0) -> None:
         gap = max(self.options.abs_gap * self.scaling.weight, self.options.rel_gap * abs(value), noise)
-        self.value, self.cutoff = value, value - gap
+        self.value, self.cutoff, self._noise = value, value - gap, noise

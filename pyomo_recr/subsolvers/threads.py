@@ -1,15 +1,15 @@
-"""The number of BLAS threads during a solve. It is one setting for the whole process, so solves share it."""
+"""The number of BLAS threads during a solve. Most libraries have one setting for the whole process."""
 
 import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
 from functools import cache
+from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+T = TypeVar("T")
+
 _lock = threading.Lock()
-_restore = ExitStack()
-_solves: list[int] = []
 
 
 @cache
@@ -17,17 +17,12 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-@contextmanager
-def blas_threads(count: int) -> Iterator[None]:
-    """The first of several solves at once sets the number, and the last puts back what was there."""
-    with _lock:
-        if not _solves:
-            _restore.enter_context(_blas().limit(limits=count))
-        _solves.append(count)
+def with_blas_threads(count: int, function: Callable[..., T], *arguments: Any) -> T:
+    """Of several calls at once, the first sets the number and puts it back: only its thread is allowed to."""
+    if not _lock.acquire(blocking=False):
+        return function(*arguments)
     try:
-        yield
+        with _blas().limit(limits=count):
+            return function(*arguments)
     finally:
-        with _lock:
-            _solves.pop()
-            if not _solves:
-                _restore.close()
+        _lock.release()
