@@ -1,7 +1,7 @@
 """Names a problem, so that the process that solves it can make it."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +10,15 @@ import pyomo.environ as pyo
 
 from benchmarks import cases, families, variants
 from benchmarks.judge import Conditions, conditions
+from benchmarks.shapes import SHAPES
 
 REGION = 30
-"""The size of each part in the families "regions" and "games"."""
+"""The size of each market in the family "regions"."""
 
 
 @dataclass(frozen=True)
 class Instance:
-    """`source` is a file, a family, "bilevel", "regions" for n independent markets, or "games" for n games.
+    """`source` is a file, a family, a shape, "bilevel", or "regions" for n independent markets.
 
     `form` is "plain", "shuffled", "scaled" or "kkt".
     """
@@ -40,9 +41,7 @@ class Instance:
             return families.bilevel(self.n, self.seed)
         if self.source == "regions":
             return variants.side_by_side(self.regions())
-        if self.source == "games":
-            return variants.side_by_side([families.make("bimatrix", REGION, k) for k in range(self.n)])
-        problem = families.make(self.source, self.n, self.seed)
+        problem = SHAPES.get(self.source, partial(families.make, self.source))(self.n, self.seed)
         rewrite = {"shuffled": variants.shuffled, "scaled": variants.scaled}.get(self.form)
         return problem if rewrite is None else rewrite(problem, np.random.default_rng(self.seed))
 

@@ -58,10 +58,10 @@ STAGES = [
     Stage("all tight", stages.all_tight),
     Stage("relaxation", stages.relaxation),
     BLOCKS,
-    Stage("more active set", stages.more_active_set, 30),
+    Stage("more active set", stages.more_active_set, 300),
     Stage("lemke", stages.pivoting, 20),
     Stage("douglas-rachford", stages.splitting, 20),
-    Stage("h-recr", stages.hybrid, 1),
+    Stage("h-recr", stages.hybrid, 4),
     SEARCH,
 ]
 PAPER = [Stage("paper", stages.paper), PROPAGATION, SEARCH]

@@ -39,7 +39,7 @@ def test_systems(method, count):
 @pytest.mark.parametrize("objective", [None, "linear", "convex"])
 def test_objectives_and_integers(objective, integers):
     seen = set()
-    for seed in range(10_000, 10_000 + 250 * MORE):
+    for seed in [10_501, 11_248, *range(10_000, 10_000 + 250 * MORE)]:  # the first two have degenerate optima of 0
         problem = random_problem(seed, objective, integers)
         status, value = brute_force(problem)
         check(problem, solve(problem, Options()), status, value)

@@ -5,27 +5,26 @@ from benchmarks.session import Series, Session, duration, table
 from pyomo_recr.schedule import STAGES
 
 NOISE = 0.05  # shorter runs count as this many seconds, so that jitter earns no stage its place
-SIZES = {
-    **dict.fromkeys(["P14", "P15", "P16", "P17", "P19", "P22"], 500),
-    **{
-        "P11": 50_000,
-        "P18": 10_000,
-        "obstacle": 10_000,
-        "market": 2000,
-        "bimatrix": 200,
-        "parity": 201,
-        "games": 30,
-        "P20": 1000,
-        "P21": 1000,
-    },
-}
+PROBLEMS = [
+    *(Instance(family, 500) for family in ("P14", "P16", "P19", "P22")),
+    *(Instance(family, 1000, seed=1) for family in ("P15", "P17", "P20", "P21")),
+    Instance("P11", 50_000),
+    Instance("P18", 10_000),
+    Instance("obstacle", 10_000),
+    Instance("market", 2000),
+    Instance("bimatrix", 200),
+    Instance("parity", 201),
+    Instance("games", 90),
+    Instance("shortage", 2000),
+    Instance("option", 2000, form="scaled"),
+]
 
 
 def ablation(session: Session) -> None:
     """The schedule with one stage left out at a time. The section `resolve` measures the warm start."""
-    limit = session.pick(3, 1)
-    instances = [Instance(family, n) for family, n in session.pick(SIZES, {"P17": 50, "bimatrix": 20}).items()]
-    instances += session.files("dcabl")[:: session.pick(3, 30)]
+    limit = session.pick(6, 1)
+    instances = session.pick(PROBLEMS, [Instance("P17", 50), Instance("bimatrix", 20)])
+    instances = instances + session.files("dcabl")[:: session.pick(3, 30)]
     whole = session.ours(instances, limit)
 
     def costs(series: Series) -> list[float]:

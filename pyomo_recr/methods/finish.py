@@ -19,7 +19,7 @@ def active_set(
     system: System, y: Vector, last: LastFactor, patience: int | None = 1, aim: Vector | None = None
 ) -> Iterator[Vector]:
     """Yield points until the pattern stands, or `patience` steps in a row fail to cut the violations by a fifth.
-    With no limit on patience, stop when a pattern comes back.
+    With no limit on patience, stop when the violations have doubled or a pattern comes back.
 
     A pair's variable goes to the bound that its aim, y - F unless given, has passed. Otherwise F = 0.
     """
@@ -50,7 +50,7 @@ def active_set(
         if not system.is_square or not violated:
             pinned[outside] = nearest[outside]
             violated += np.count_nonzero(outside)
-        if not violated:
+        if not violated or (patience is None and violated > 2 * fewest):
             return
         failures = 0 if violated < 0.8 * fewest else failures + 1
         fewest = min(fewest, float(violated))

@@ -90,7 +90,7 @@ class Relaxation:
         active = (np.abs(found.items - ends) <= np.abs(weights)) | (lower == upper)
         free, rows = (~active[:n]).nonzero()[0], active[n:].nonzero()[0]
         v, y = np.where(active, ends, found.items)[:n], np.where(active, weights, 0.0)[n:]
-        if H is None or not len(free) + len(rows):
+        if H is None:
             return found
         B, G = sp.csr_array(submatrix(A, rows, free)), sp.csr_array(submatrix(H, free, free))
         conditions = sp.block_array([[G, -B.T], [B, None]], format="csr")
@@ -101,6 +101,10 @@ class Relaxation:
         exact = self._checked(Answer(State.OPTIMAL, v, y), cost, lower, upper, True, 1e-12)
         if exact.items is None or exact.value > found.value + 1e-7 * (1 + abs(found.value)):
             return found
+        if exact.value - exact.bound > ROUNDING:  # degenerate: let simplex find multipliers with the right signs
+            duals = self.solvers.solve("linear", cost + H @ v, lower, upper, self.monitor).duals
+            other = self._checked(Answer(State.OPTIMAL, v, duals), cost, lower, upper, True, 1e-12)
+            exact = other if other.bound > exact.bound else exact
         return Relaxed(None, exact.items, exact.value, max(exact.bound, found.bound), exact.weights)
 
     def magnified(self, items: Vector, cost: Vector, lower: Vector, upper: Vector) -> Relaxed:
