@@ -155,6 +155,10 @@ class Problem:
         return sp.csr_array((np.abs(self.matrix.data), self.matrix.indices, self.matrix.indptr), self.matrix.shape)
 
     @cached_property
+    def transposed(self) -> sp.csc_array:
+        return self.matrix.T
+
+    @cached_property
     def relaxation(self) -> tuple[Vector, Vector]:
         """The bounds on the items that hold whichever side of each pair is tight."""
         lower, upper = self.pairs.implied(len(self.lower))

@@ -11,7 +11,8 @@ from pyomo_recr.problem import Vector, scatter
 from pyomo_recr.subsolvers.linalg import Solve, factor_plus, submatrix
 from pyomo_recr.system import System
 
-START = 300.0  # scaled slacks and multipliers are about 1 at a solution; a start well above them takes long steps
+START = 300.0  # scaled data are about 1; slacks that start well above that take long steps
+PULL = 3.0  # multipliers as large as the slacks would damp the first steps on a stiff problem
 ITERATIONS = 80
 
 
@@ -24,8 +25,9 @@ def interior_point(system: System) -> Iterator[tuple[Vector, Vector | None]]:
     inset = np.minimum(START, (high - low) / 2)
     y = np.clip(0.0, low + inset, high - inset)
     s = np.maximum(START, sign * (y[at] - bound))
-    u = START**2 / s
+    u = START * PULL / s
     tight, short = np.zeros(len(at), bool), 0
+    due = 1e-2  # with a larger mu, a guess stands still only because the point is far off
 
     def newton(solve: Solve, target: Vector | float) -> tuple[Vector, Vector, Vector, float]:
         """The step towards s * u = target, and how much of it keeps s and u positive."""
@@ -39,12 +41,13 @@ def interior_point(system: System) -> Iterator[tuple[Vector, Vector | None]]:
         solve = factor_plus(K, scatter(at, u / s, size))
         dy, ds, du, length = newton(solve, 0.0)
         before, tight = tight, ds / s < du / u  # Tapia's indicator: which of the two is heading for zero
-        settled = np.count_nonzero(tight != before) <= 0.002 * len(at) and length > 0.3
+        settled = mu < due and np.count_nonzero(tight != before) <= 0.002 * len(at) and length > 0.3
+        due = mu / 10 if settled else due
         sigma = ((s + length * ds) @ (u + length * du) / len(at) / mu) ** 3
         dy, ds, du, length = newton(solve, sigma * mu - ds * du)
         y, s, u = y + 0.99 * length * dy, s + 0.99 * length * ds, u + 0.99 * length * du
         del solve  # frees the factors before the finish makes its own
-        short = short + 1 if length < 0.05 else 0
+        short = short + 1 if length < 0.01 else 0
         if short == 4 or not np.isfinite(y).all() or mu < 1e-22:
             return
         aim = None

@@ -63,7 +63,7 @@ class Search:
         if self.incumbent.value == math.inf:
             over = self.nodes >= self._dive_ends
         else:
-            over = not branched or node.bound - self.bound > PLUNGE * (self.incumbent.cutoff - self.bound)
+            over = not branched or node.bound > (1 - PLUNGE) * self.bound + PLUNGE * self.incumbent.cutoff
         if over:
             self._dives += 1
             self._dive_ends = self.nodes + FIRST_DIVE * (self._dives & -self._dives)

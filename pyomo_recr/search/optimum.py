@@ -67,7 +67,8 @@ class Optimum(Goal):
         for v in self.finish(found.items[: self.problem.n]):
             self._descend(self.problem.items(v))
         self._descend(self._penalised(found.items, lower, upper))
-        self._interval = 0.5 if self.incumbent.value < before else min(1.3 * self._interval, 20)
+        growth = 1.3 if self.curved else 2.5  # linear nodes are cheap enough to close the gap by themselves
+        self._interval = 0.5 if self.incumbent.value < before else min(growth * self._interval, 30)
         self._next_look = self._solves + int(self._interval * (self._solves - solves + 5))
 
     def _penalised(self, items: Vector, lower: Vector, upper: Vector) -> Vector:

@@ -11,7 +11,7 @@ def pull(problem: Problem, weights: Vector, lower: Vector, upper: Vector) -> Vec
     floor = np.where(choices.direction > 0, lower[choices.item], upper[choices.item])
     signed = np.where(np.abs(floor) < 1e9, weights * choices.direction, 0.0)
     on_items = scatter(choices.item.ravel(), signed.ravel(), len(lower))
-    return on_items[:n] + on_items[n:] @ problem.matrix
+    return on_items[:n] + problem.transposed @ on_items[n:]
 
 
 def product_weights(gaps: Vector) -> Vector:
