@@ -9,36 +9,36 @@ from pathlib import Path
 from time import perf_counter
 
 from benchmarks import peers
+from benchmarks.bench import Bench, table
 from benchmarks.contest import OURS
 from benchmarks.runner import Failed
 from benchmarks.sections import SECTIONS
-from benchmarks.session import Session, table
 from benchmarks.summary import draw_profile, tally
 
 
 def main() -> int:
     """Exits with 1 if a section fails or one of our answers is wrong. A missed target is only reported."""
     arguments = _arguments()
-    session = Session(arguments.quick, [] if arguments.no_peers else peers.available(), arguments.reference)
-    _introduce(session)
+    bench = Bench(arguments.quick, [] if arguments.no_peers else peers.available(), arguments.reference)
+    _introduce(bench)
     failed = False
     for name in arguments.sections or SECTIONS:
         print(f"## {name}\n\n{SECTIONS[name].__doc__}\n", flush=True)
         began = perf_counter()
         try:
-            SECTIONS[name](session)
+            SECTIONS[name](bench)
         except Failed as error:
             failed = True
-            session.target(name, "runs to its end", str(error), False)
+            bench.target(name, "runs to its end", str(error), False)
         print(f"<!-- {name} took {perf_counter() - began:.0f} s -->\n", flush=True)
-    if session.contests:
+    if bench.contests:
         print("## Solvers\n\nEvery run above at default settings. The peers were given only some of the problems.\n")
-        tally(session)
+        tally(bench)
     print("## Targets\n")
-    table(["Work", "Target", "Measured", "Met"], session.targets)
+    table(["Work", "Target", "Measured", "Met"], bench.targets)
     if arguments.profile:
-        draw_profile(session, arguments.profile)
-    return int(failed or any(runs[OURS].verdict == "wrong" for runs in session.contests.values() if OURS in runs))
+        draw_profile(bench, arguments.profile)
+    return int(failed or any(runs[OURS].verdict == "wrong" for runs in bench.contests.values() if OURS in runs))
 
 
 def _arguments() -> argparse.Namespace:
@@ -59,14 +59,14 @@ def _arguments() -> argparse.Namespace:
     return arguments
 
 
-def _introduce(session: Session) -> None:
+def _introduce(bench: Bench) -> None:
     packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "pyomo", "highspy", "piqp"))
     print(
         f"# Benchmark\n\n{platform.machine()}, {os.cpu_count()} cores; Python {platform.python_version()}, {packages}."
     )
-    if missing := [name for name in peers.PEERS if name not in session.peers]:
+    if missing := [name for name in peers.PEERS if name not in bench.peers]:
         print(f"Not measured: {', '.join(missing)}.")
-    if session.quick:
+    if bench.quick:
         print("A quick run: the targets are stated for larger sizes, so none is marked as met or missed.")
     print()
 

@@ -1,18 +1,18 @@
-"""All the runs of a session together: counts for each solver, and the performance profile."""
+"""All the runs of a bench together: counts for each solver, and the performance profile."""
 
 from collections import Counter
 from math import inf
 from pathlib import Path
 from statistics import geometric_mean
 
+from benchmarks.bench import Bench, table
 from benchmarks.contest import OURS, Run
-from benchmarks.session import Session, table
 
 
-def tally(session: Session) -> None:
+def tally(bench: Bench) -> None:
     rows = []
-    for name in [OURS, *session.peers]:
-        contests = [runs for runs in session.contests.values() if name in runs]
+    for name in [OURS, *bench.peers]:
+        contests = [runs for runs in bench.contests.values() if name in runs]
         verdicts = Counter(runs[name].verdict for runs in contests)
         both = [runs for runs in contests if max(_cost(runs.get(OURS)), _cost(runs[name])) < inf]
         ratio = f"{geometric_mean(runs[name].seconds / runs[OURS].seconds for runs in both):.3g}" if both else "-"
@@ -20,20 +20,20 @@ def tally(session: Session) -> None:
     table(["Solver", "Right", "Wrong", "Undecided", "Time over ours where both are right (geometric mean)"], rows)
 
 
-def draw_profile(session: Session, path: Path) -> None:
+def draw_profile(bench: Bench, path: Path) -> None:
     """For each solver, the share of problems that it gets right within a factor of the fastest right answer.
 
     The problems are those that were put to every peer that could take them.
     """
     from matplotlib.figure import Figure
 
-    contests = [runs for instance, runs in session.contests.items() if session.asked[instance] == set(session.peers)]
+    contests = [runs for instance, runs in bench.contests.items() if bench.asked[instance] == set(bench.peers)]
     best = [min(map(_cost, runs.values())) for runs in contests]
     ratios = {
         name: sorted(
             _cost(runs.get(name)) / fastest for runs, fastest in zip(contests, best, strict=True) if fastest < inf
         )
-        for name in ([OURS, *session.peers] if contests else [])
+        for name in ([OURS, *bench.peers] if contests else [])
     }
     end = 2 * max((ratio for own in ratios.values() for ratio in own if ratio < inf), default=5)
     figure = Figure(figsize=(6.4, 3.8), layout="constrained")

@@ -1,11 +1,11 @@
-"""The sections of the benchmark. Each prints its own table, and records its targets in the session."""
+"""The sections of the benchmark. Each prints its own table, and records its targets."""
 
 from collections.abc import Callable
 
-from benchmarks.sections import ablation, modelling, optima, paper, proofs, shapes, speed
-from benchmarks.session import Session
+from benchmarks.bench import Bench
+from benchmarks.sections import ablation, limits, modelling, optima, paper, proofs, shapes, speed
 
-SECTIONS: dict[str, Callable[[Session], None]] = {
+SECTIONS: dict[str, Callable[[Bench], None]] = {
     section.__name__: section
     for section in (
         speed.small,
@@ -26,6 +26,7 @@ SECTIONS: dict[str, Callable[[Session], None]] = {
         modelling.pyomo,
         modelling.resolve,
         modelling.parallel,
+        limits.limits,
         ablation.ablation,
     )
 }

@@ -1,7 +1,7 @@
 """Whether each stage of the default method earns its place."""
 
+from benchmarks.bench import Bench, Series, duration, table
 from benchmarks.instances import Instance
-from benchmarks.session import Series, Session, duration, table
 from pyomo_recr.schedule import STAGES
 
 NOISE = 0.05  # shorter runs count as this many seconds, so that jitter earns no stage its place
@@ -20,22 +20,22 @@ PROBLEMS = [
 ]
 
 
-def ablation(session: Session) -> None:
+def ablation(bench: Bench) -> None:
     """The schedule with one stage left out at a time. The section `resolve` measures the warm start."""
-    limit = session.pick(6, 1)
-    instances = session.pick(PROBLEMS, [Instance("P17", 50), Instance("bimatrix", 20)])
-    instances = instances + session.files("dcabl")[:: session.pick(3, 30)]
-    whole = session.ours(instances, limit)
+    limit = bench.pick(6, 1)
+    instances = bench.pick(PROBLEMS, [Instance("P17", 50), Instance("bimatrix", 20)])
+    instances = instances + bench.files("dcabl")[:: bench.pick(3, 30)]
+    whole = bench.ours(instances, limit)
 
     def costs(series: Series) -> list[float]:
         return [run.seconds if run.verdict == "right" else limit for run in series]
 
     rows = [["nothing", str(whole), duration(sum(costs(whole))), "-"]]
     for name in [stage.name for stage in STAGES if stage.name != "warm start"]:
-        series = session.ours(instances, limit, without=name)
+        series = bench.ours(instances, limit, without=name)
         ratios = [max(lost, NOISE) / max(kept, NOISE) for lost, kept in zip(costs(series), costs(whole), strict=True)]
         worst = max(range(len(ratios)), key=ratios.__getitem__)
         loss = f"{'over ' * (series[worst].verdict != 'right')}{ratios[worst]:.3g} times on {instances[worst]}"
         rows.append([name, str(series), duration(sum(costs(series))), loss])
-        session.target(f"Without the stage {name}", "some problem at least twice as slow", loss, ratios[worst] >= 2)
+        bench.target(f"Without the stage {name}", "some problem at least twice as slow", loss, ratios[worst] >= 2)
     table(["Left out", "Median", f"Total, {limit} s each at most", "Worst loss"], rows)

@@ -11,54 +11,54 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.mpec import Complementarity, complements
 
+from benchmarks.bench import Bench, duration, table
 from benchmarks.contest import warm_up
 from benchmarks.families import Problem, make, to_pyomo
 from benchmarks.instances import Instance
 from benchmarks.judge import Claim, conditions
 from benchmarks.runner import Failed, isolated, timed
-from benchmarks.session import Session, duration, table
 from pyomo_recr import sweep
 from pyomo_recr.solve import solve
 
 
-def pyomo(session: Session) -> None:
+def pyomo(bench: Bench) -> None:
     """All that a solve through Pyomo does besides solving, and the whole solve of a tiny model."""
     rows = []
     for family, size in {"P15": 1000, "P11": 100_000}.items():
-        instance = Instance(family, size // session.pick(1, 10))
+        instance = Instance(family, size // bench.pick(1, 10))
         building, around = isolated(_overhead, family, instance.n)
         rows.append([instance, f"read and write back: {duration(around)}", f"build the model: {duration(building)}"])
         ratio = around / building
-        session.target(f"{instance}: read and write back", "at most 0.5 of building", f"{ratio:.2g}", ratio <= 0.5)
-    ours, highs = isolated(_tiny, session.pick(100, 10))
+        bench.target(f"{instance}: read and write back", "at most 0.5 of building", f"{ratio:.2g}", ratio <= 0.5)
+    ours, highs = isolated(_tiny, bench.pick(100, 10))
     rows.append(["10 pairs", f"solve: {duration(ours)}", f"Pyomo's highs on an LP of that size: {duration(highs)}"])
-    session.target("10 pairs through Pyomo", "at most the time of Pyomo's highs", f"{ours / highs:.2g}", ours <= highs)
+    bench.target("10 pairs through Pyomo", "at most the time of Pyomo's highs", f"{ours / highs:.2g}", ours <= highs)
     table(["Problem", "Ours", "Beside"], rows)
 
 
-def resolve(session: Session) -> None:
+def resolve(bench: Bench) -> None:
     """One solver object, after a Param that shifts every tenth row has moved by 0.001. The median of five moves."""
     rows = []
     for family, size in {"P15": 500, "market": 10_000}.items():
-        instance = Instance(family, size // session.pick(1, 10))
+        instance = Instance(family, size // bench.pick(1, 10))
         first, again = isolated(_again, family, instance.n)
         rows.append([instance, duration(first), duration(again)])
-        session.target(f"{instance}: re-solve", "at least 5 times faster", f"{first / again:.1f}", first >= 5 * again)
+        bench.target(f"{instance}: re-solve", "at least 5 times faster", f"{first / again:.1f}", first >= 5 * again)
     table(["Problem", "First solve", "Re-solve"], rows)
 
 
-def parallel(session: Session) -> None:
+def parallel(bench: Bench) -> None:
     """A long sweep on two worker processes, started beforehand, and one dense solve on two threads."""
-    n, count = session.pick((2000, 256), (200, 16))
+    n, count = bench.pick((2000, 256), (200, 16))
     alone, shared = isolated(_sweeps, n, count)
     work = f"{count} scenarios of market, n = {n:,}"
     rows = [[work, duration(alone), duration(shared)]]
-    session.target(work, "at least 1.6 times faster on two workers", f"{alone / shared:.2f}", alone >= 1.6 * shared)
+    bench.target(work, "at least 1.6 times faster on two workers", f"{alone / shared:.2f}", alone >= 1.6 * shared)
 
-    instances = session.seeds("P15", session.pick(2000, 200), count=1)
-    one, two = (session.ours(instances, 30, options={"threads": threads}).seconds for threads in (1, 2))
+    instances = bench.seeds("P15", bench.pick(2000, 200), count=1)
+    one, two = (bench.ours(instances, 30, options={"threads": threads}).seconds for threads in (1, 2))
     rows.append([str(instances[0]), duration(one), duration(two)])
-    session.target(instances[0], "faster on two threads", f"{one / two:.2f}", two < one)
+    bench.target(instances[0], "faster on two threads", f"{one / two:.2f}", two < one)
     table(["Work", "One core", "Two cores"], rows)
 
 

@@ -5,21 +5,21 @@ from pathlib import Path
 from statistics import geometric_mean
 
 from benchmarks import cases
+from benchmarks.bench import Bench, Series, duration, table
 from benchmarks.contest import OURS, Run
 from benchmarks.instances import Instance
 from benchmarks.judge import same_value
-from benchmarks.session import Series, Session, duration, table
 
 Known = list[tuple[Instance, cases.Case]]
 
 
-def bilevel(session: Session) -> None:
+def bilevel(bench: Bench) -> None:
     """Random linear bilevel programs, to a proved optimum. A run that reaches the limit counts as the limit."""
-    rows, limit = [], session.pick(15, 2)
-    for n in session.pick([20, 25, 30], [8]):
-        instances = session.seeds("bilevel", n, count=3 if n == 30 else 5)
-        ours = session.ours(instances, limit)
-        scip = session.peer("SCIP SOS1", instances, limit, every=True)
+    rows, limit = [], bench.pick(15, 2)
+    for n in bench.pick([20, 25, 30], [8]):
+        instances = bench.seeds("bilevel", n, count=3 if n == 30 else 5)
+        ours = bench.ours(instances, limit)
+        scip = bench.peer("SCIP SOS1", instances, limit, every=True)
         rows.append([instances[0], ours, scip])
         if scip:
             both = list(zip(ours, scip, strict=True))
@@ -28,21 +28,21 @@ def bilevel(session: Session) -> None:
             measured = f"{ratio:.2g} of its time, as good on {good} of {len(both)}"
             met = ours.all_right and good == len(both) and ratio <= 1
             target = "as good as SCIP, in at most its time (geometric mean)"
-            session.target(instances[0], *(("none", measured, None) if n == 30 else (target, measured, met)))
+            bench.target(instances[0], *(("none", measured, None) if n == 30 else (target, measured, met)))
     table(["Problem", OURS, "SCIP SOS1"], rows)
 
 
-def optima(session: Session) -> None:
+def optima(bench: Bench) -> None:
     """The problems of BASBLib and MacMPEC whose answers are known, through Pyomo."""
-    known = [(instance, case) for instance, case in _read(session) if case["expected"]["status"] != "unknown"]
+    known = [(instance, case) for instance, case in _read(bench) if case["expected"]["status"] != "unknown"]
     if not known:
         print("Not run: it needs --reference.\n")
         return
-    known = session.sample(known)
+    known = bench.sample(known)
     convex = [instance for instance, case in known if case["objective"]["convex"]]
     others = [(instance, case) for instance, case in known if not case["objective"]["convex"]]
-    proved = session.ours(convex, session.pick(30, 2))
-    local = session.ours([instance for instance, _ in others], session.pick(5, 1))
+    proved = bench.ours(convex, bench.pick(30, 2))
+    local = bench.ours([instance for instance, _ in others], bench.pick(5, 1))
     found = sum(run.objective is not None for run in local)
     best = sum(
         run.objective is not None and same_value(run.objective, case["expected"]["objective"])
@@ -57,19 +57,19 @@ def optima(session: Session) -> None:
     ]
     table(["Objective", OURS, "Total"], rows)
     right = sum(run.verdict == "right" for run in proved)
-    session.target("Known convex optima", "all right", f"{right} of {len(proved)}", proved.all_right)
-    session.target("Known nonconvex optima", "a feasible point on all", reached, found == len(local))
+    bench.target("Known convex optima", "all right", f"{right} of {len(proved)}", proved.all_right)
+    bench.target("Known nonconvex optima", "a feasible point on all", reached, found == len(local))
 
 
-def unknown(session: Session) -> None:
+def unknown(bench: Bench) -> None:
     """The problems of MacMPEC with no proved optimum, two at a time. All of them minimise."""
-    hard = [(instance, case) for instance, case in _read(session) if case["expected"]["status"] == "unknown"]
+    hard = [(instance, case) for instance, case in _read(bench) if case["expected"]["status"] == "unknown"]
     if not hard:
         print("Not run: it needs --reference.\n")
         return
-    hard, limit, rows, excesses = session.sample(hard), session.pick(30, 1), [], []
+    hard, limit, rows, excesses = bench.sample(hard), bench.pick(30, 1), [], []
     with ThreadPoolExecutor(2) as pool:
-        runs = list(pool.map(lambda instance: session.ours([instance], limit)[0], [instance for instance, _ in hard]))
+        runs = list(pool.map(lambda instance: bench.ours([instance], limit)[0], [instance for instance, _ in hard]))
     for (instance, case), run in zip(hard, runs, strict=True):
         best = case["expected"]["best_found"]
         if run.objective is None:
@@ -81,11 +81,11 @@ def unknown(session: Session) -> None:
     table(["Problem", "Best known", OURS, "Excess", "Time"], rows)
     near = sum(excess <= 0.01 for excess in excesses)
     measured, met = f"{len(excesses)} of {len(hard)}; {near} within 1%", len(excesses) == len(hard) and near >= 6
-    session.target(f"Unknown optima, {limit} s each", "a point on all; 6 within 1% of the best known", measured, met)
+    bench.target(f"Unknown optima, {limit} s each", "a point on all; 6 within 1% of the best known", measured, met)
 
 
-def _read(session: Session) -> Known:
-    return [(instance, cases.read(Path(instance.source))) for instance in session.files("basblib", "macmpec")]
+def _read(bench: Bench) -> Known:
+    return [(instance, cases.read(Path(instance.source))) for instance in bench.files("basblib", "macmpec")]
 
 
 def _total(series: Series) -> str:

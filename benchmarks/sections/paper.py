@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from benchmarks.bench import Bench, duration, table
 from benchmarks.families import make
 from benchmarks.instances import Instance
 from benchmarks.runner import isolated, timed
-from benchmarks.session import Session, duration, table
 from pyomo_recr.methods.p_recr import p_recr
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.options import Options
@@ -18,32 +18,32 @@ from pyomo_recr.subsolvers.protocol import Answer, State
 from pyomo_recr.system import Slcc
 
 
-def methods(session: Session) -> None:
+def methods(bench: Bench) -> None:
     """The paper's largest problems, and its quadratic methods on sparse problems too large for their dense split."""
     rows = []
     for method, family, n in (
         *[("auto", family, 40_000) for family in ("P11", "P12", "P13")],
         *[(method, family, 100_000) for method in ("reqr", "h-recr") for family in ("P11", "P12")],
     ):
-        instance = Instance(family, n // session.pick(1, 50))
-        ours = session.ours([instance], 60, options={"method": method})
+        instance = Instance(family, n // bench.pick(1, 50))
+        ours = bench.ours([instance], 60, options={"method": method})
         rows.append([instance, method, ours, f"{ours.megabytes:.0f}", ours.stages])
         measured = f"{duration(ours.seconds)}, {ours.megabytes:.0f} MB"
         if method == "auto":
-            session.target(instance, "solved in under 500 MB", measured, ours.all_right and ours.megabytes < 500)
+            bench.target(instance, "solved in under 500 MB", measured, ours.all_right and ours.megabytes < 500)
         else:
-            session.target(f"{instance}, {method}", "solved", measured, ours.all_right)
+            bench.target(f"{instance}, {method}", "solved", measured, ours.all_right)
     table(["Problem", "Method", "Time", "Peak MB", "Stage"], rows)
 
 
-def warm(session: Session) -> None:
+def warm(bench: Bench) -> None:
     """P-ReCR's first linear problems, on one HiGHS object and on a new one for each step."""
     rows = []
     for family, size in {"P15": 200, "P17": 200, "P19": 200, "market": 2000}.items():
-        instance = Instance(family, size // session.pick(1, 5))
+        instance = Instance(family, size // bench.pick(1, 5))
         steps, kept, rebuilt = isolated(_replay, family, instance.n)
         rows.append([instance, steps, duration(kept), duration(rebuilt)])
-        session.target(instance, "warm starts beat rebuilding", f"{rebuilt / kept:.1f} times faster", kept < rebuilt)
+        bench.target(instance, "warm starts beat rebuilding", f"{rebuilt / kept:.1f} times faster", kept < rebuilt)
     table(["Problem", "Steps", "Kept", "Rebuilt"], rows)
 
 

@@ -7,11 +7,11 @@ from tempfile import TemporaryDirectory
 import pyomo.environ as pyo
 
 from benchmarks import cases
+from benchmarks.bench import Bench, duration, table
 from benchmarks.contest import solve_matrices, warm_up
 from benchmarks.families import Problem
 from benchmarks.instances import Instance
 from benchmarks.runner import Failed, isolated, timed
-from benchmarks.session import Session, duration, table
 from pyomo_recr.certificates.verifier import verify
 
 LIMIT = 60
@@ -28,12 +28,12 @@ class Proved:
     verifying: float
 
 
-def proofs(session: Session) -> None:
+def proofs(bench: Bench) -> None:
     """Saving includes making the proof exact. Verifying reads the file again, as `recr verify` does."""
-    sizes = session.pick([100, 500, 1000], [100])
+    sizes = bench.pick([100, 500, 1000], [100])
     instances = [Instance(family, n) for family in ("P16", "P22") for n in sizes]
-    instances.append(Instance("parity", session.pick(201, 21)))
-    for instance in session.files("paper", "siconos", "basblib", "macmpec"):
+    instances.append(Instance("parity", bench.pick(201, 21)))
+    for instance in bench.files("paper", "siconos", "basblib", "macmpec"):
         if cases.read(Path(instance.source))["expected"]["status"] == "infeasible":
             instances.append(instance)
     rows, proved = [], {}
@@ -48,13 +48,13 @@ def proofs(session: Session) -> None:
     table(["Problem", "Proof", "Pairs used", "kB", "Solve", "Save", "Verify"], rows)
 
     exact = sum(p.verdict == "exact" for p in proved.values())
-    session.target("Proofs", "all exact", f"{exact} of {len(instances)}", exact == len(instances))
+    bench.target("Proofs", "all exact", f"{exact} of {len(instances)}", exact == len(instances))
     share = max((p.used / p.pairs for key, p in proved.items() if key.source in ("P16", "P22")), default=1)
-    session.target("Conflicts of P16 and P22", "at most 0.2 of the pairs", f"{share:.2g}", share <= 0.2)
+    bench.target("Conflicts of P16 and P22", "at most 0.2 of the pairs", f"{share:.2g}", share <= 0.2)
     if (largest := Instance("P16", sizes[-1])) in proved:
         p = proved[largest]
         ratio = (p.saving + p.verifying) / p.solving
-        session.target(f"{largest}: save and verify", "at most 10 times the solve", f"{ratio:.2g}", ratio <= 10)
+        bench.target(f"{largest}: save and verify", "at most 10 times the solve", f"{ratio:.2g}", ratio <= 10)
 
 
 def _prove(instance: Instance) -> Proved:

@@ -54,7 +54,7 @@ class Series(list[Run]):
 
 
 @dataclass
-class Session:
+class Bench:
     quick: bool
     peers: list[str]
     reference: Path | None
