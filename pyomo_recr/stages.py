@@ -110,8 +110,8 @@ def pivoting(work: Work) -> Steps:
     if 0 < 2 * system.size - system.pairs <= TABLEAU and (system.is_square or not _large_and_dense(system)):
         M, q, invert = square_lcp(system.squared())
         for x in lemke.lemke(M, q, np.random.default_rng(work.options.seed)):
-            if x is not None and not work.offer(invert(x), "lemke"):
-                work.finish(invert(x))
+            if x is not None:
+                work.offer_or_finish(invert(x), "lemke")
             yield
 
 
@@ -127,7 +127,7 @@ def first_lo(work: Work) -> Steps:
     t = minimiser(
         Highs(shifted.slcc.matrix, pivots=pivots), first_cost(shifted.slcc), *shifted.slcc.bounds, work.monitor
     )
-    if t is not None and not work.offer(y := shifted.invert(t), "p-recr") and not work.finish(y):
+    if t is not None and not work.offer_or_finish(y := shifted.invert(t), "p-recr"):
         F = system.values(y)
         aim = y[: system.pairs] - F[: system.pairs]
         for _ in range(5 if system.progress(y, F)[1] < system.pairs / 20 else 0):
@@ -139,8 +139,7 @@ def first_lo(work: Work) -> Steps:
 def hybrid(work: Work) -> Steps:
     shifted, setting = slcc(work.system), work.setting
     for method, t in h_recr.h_recr(shifted.slcc, work.options, setting.lo, setting.qo, work.monitor):
-        if not work.offer(shifted.invert(t), method):
-            work.finish(shifted.invert(t))
+        work.offer_or_finish(shifted.invert(t), method)
         yield
 
 
@@ -157,8 +156,7 @@ def paper(work: Work) -> Steps:
         y = shifted.invert(t)
         work.monitor.record(method, *system.progress(y, system.values(y)))
         v = work.scaling.forward(alignment.invert(y))
-        if not work.offer(work.forward(v)):
-            work.finish(work.forward(v))
+        work.offer_or_finish(work.forward(v))
         yield
 
 

@@ -112,6 +112,9 @@ class Work:
     def finish(self, y: Vector, system: System | None = None, aim: Vector | None = None) -> bool:
         return any(map(self.offer, active_set(system or self.system, y, self.memory.factor, aim=aim)))
 
+    def offer_or_finish(self, y: Vector, method: str | None = None) -> bool:
+        return self.offer(y, method) or self.finish(y)
+
     def finished(self, v: Vector) -> Iterator[Vector]:
         """The finish, from and to points of the problem."""
         for y in active_set(self.system, self.forward(v), self.memory.factor):

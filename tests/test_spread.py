@@ -55,7 +55,7 @@ def test_limits_hold(options, status):
     assert outcome.status == status and outcome.nodes <= options.get("node_limit", float("inf"))
 
 
-def test_a_dask_cluster_that_loses_a_worker(tmp_path):
+def test_a_dask_cluster_that_loses_a_worker(dask_client, tmp_path):
     mark = tmp_path / "lost"
 
     class Crash(distributed.WorkerPlugin):
@@ -64,11 +64,6 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path):
                 mark.touch()
                 os._exit(1)
 
-    place = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": str(tmp_path)}
-    with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **place) as cluster,
-        distributed.Client(cluster) as client,
-    ):
-        client.register_plugin(Crash())
-        assert check_both(client) == []
+    dask_client.register_plugin(Crash())
+    assert check_both(dask_client) == []
     assert mark.exists()

@@ -98,17 +98,19 @@ def _least_squares(matrix: Matrix) -> Solve:
 
 def cholesky(gram: Vector, diagonal: Vector | float) -> Solve:
     """Solve (gram + diag(diagonal)) x = b, overwriting `gram`."""
-    gram.flat[:: len(gram) + 1] += diagonal
-    lower = lapack.dpotrf(gram.T, lower=True, overwrite_a=True, clean=False)[0]
+    lower = _lower_factor(gram, diagonal)
     return lambda b: lapack.dpotrs(lower, b, lower=True)[0]
 
 
 def inverse(gram: Vector, diagonal: Vector) -> Solve:
     """The same as `cholesky`, for many right-hand sides: a product is quicker than two triangular solves."""
-    gram.flat[:: len(gram) + 1] += diagonal
-    lower = lapack.dpotrf(gram.T, lower=True, overwrite_a=True, clean=False)[0]
-    lower = lapack.dpotri(lower, lower=True, overwrite_c=True)[0]
+    lower = lapack.dpotri(_lower_factor(gram, diagonal), lower=True, overwrite_c=True)[0]
     return lambda b: blas.dsymv(1.0, lower, b, lower=True)
+
+
+def _lower_factor(gram: Vector, diagonal: Vector | float) -> Vector:
+    gram.flat[:: len(gram) + 1] += diagonal
+    return lapack.dpotrf(gram.T, lower=True, overwrite_a=True, clean=False)[0]
 
 
 def is_semidefinite(matrix: sp.csr_array) -> bool:

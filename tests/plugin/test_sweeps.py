@@ -54,7 +54,7 @@ def test_a_model_with_lambdas_goes_to_other_processes():
         check(m, sweep(m, SCENARIOS, executor=pool))
 
 
-def test_a_dask_cluster_gives_the_same_answers_though_a_worker_is_lost(tmp_path):
+def test_a_dask_cluster_gives_the_same_answers_though_a_worker_is_lost(dask_client, tmp_path):
     distributed = pytest.importorskip("distributed", reason="needs the [dask] extra")
     mark = tmp_path / "lost"
 
@@ -69,14 +69,9 @@ def test_a_dask_cluster_gives_the_same_answers_though_a_worker_is_lost(tmp_path)
                 mark.touch()
                 os._exit(1)
 
-    place = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": str(tmp_path)}
-    with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **place) as cluster,
-        distributed.Client(cluster) as client,
-    ):
-        check(m := market(), sweep(m, SCENARIOS, client))
-        client.register_plugin(Crash())
-        check(m := market(), sweep(m, SCENARIOS, client, chunk_size=2))
+    check(m := market(), sweep(m, SCENARIOS, dask_client))
+    dask_client.register_plugin(Crash())
+    check(m := market(), sweep(m, SCENARIOS, dask_client, chunk_size=2))
     assert mark.exists()
 
 
