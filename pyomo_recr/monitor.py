@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from pyomo_recr.problem import Vector
-from pyomo_recr.result import History, Iteration, Status
+from pyomo_recr.result import History, Iteration, Statistics, Status
 
 T = TypeVar("T")
 
@@ -38,6 +38,7 @@ class Monitor:
         self.history = History()
         self.stage = "start"
         self.nodes = 0
+        self.statistics = Statistics()
         self.point: Vector | None = None  # the best checked point so far, for a solve that is cut short
         self.incumbent, self.bound = math.inf, -math.inf
         self.optimising = False
@@ -63,6 +64,10 @@ class Monitor:
         if self._log and (self._lines < LINES_IN_FULL or now > self._spoke + (0.2 if changed else 1)):
             self._row(f"{gap:.3e}", str(violated))
         self.check()
+
+    def count(self, quadratic: bool, pivots: int) -> None:
+        """One more sub-problem has been solved."""
+        self.statistics += Statistics(qo_solves=1, qo_pivots=pivots) if quadratic else Statistics(1, pivots)
 
     def say(self, line: str) -> None:
         if self._log:

@@ -29,7 +29,7 @@ def in_parts(work: Work, decide: Callable[[Work], Iterator[None]]) -> Iterator[N
     statuses = {part.outcome.status for part in parts.values() if part.outcome}
     if work.original.objective is None or work.incumbent.point is None:
         return
-    if statuses == {Status.SOLVED} and work.incumbent.is_proved_by(work.bound * work.scaling.weight):
+    if statuses == {Status.SOLVED} and work.level * work.scaling.weight >= work.incumbent.cutoff:
         work.conclude(Status.SOLVED, "blocks")
     elif statuses - {Status.SOLVED} == {Status.FEASIBLE}:
         work.conclude(Status.FEASIBLE, "blocks")
@@ -59,3 +59,4 @@ def _join(work: Work, parts: dict[Block, Work]) -> None:
     work.incumbent.offer(scaling.forward(v), duals / scaling.factors * scaling.weight if known else None)
     if objective is not None:
         work.bound = objective.constant + bound
+        work.level = objective.constant + sum(part.level for block, part in parts.items() if block.problem.objective)

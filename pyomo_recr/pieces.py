@@ -1,6 +1,6 @@
 """One solution for each piece of the solution set, found only as they are asked for."""
 
-from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 from time import perf_counter
 
@@ -13,7 +13,7 @@ from pyomo_recr.problem import Problem, Vector
 from pyomo_recr.reductions.alignment import align
 from pyomo_recr.reductions.presolve import presolve
 from pyomo_recr.result import Status
-from pyomo_recr.search.enumeration import Enumeration
+from pyomo_recr.search.enumeration import Enumeration, Found
 from pyomo_recr.solve import solve
 from pyomo_recr.subsolvers.choose import lo_factory, qo_factory
 from pyomo_recr.subsolvers.linalg import is_semidefinite
@@ -32,10 +32,10 @@ class Pieces:
         self.complete, self.status = False, Status.FEASIBLE
         self._factories = lo_factory(options.lo_solver), qo_factory(options.qo_solver)
 
-    def __iter__(self) -> Iterator[tuple[Vector, bool]]:
+    def __iter__(self) -> Found:
         return islice(self._all(), self.limit)
 
-    def _all(self) -> Iterator[tuple[Vector, bool]]:
+    def _all(self) -> Found:
         monitor = Monitor(self.options.time_limit)
         first = solve(self.problem, self.options)
         if first.point is None:
@@ -51,13 +51,32 @@ class Pieces:
         except Stop as stop:
             self.status = stop.status
 
-    def _search(self, setting: Setting, known: Vector) -> Iterator[tuple[Vector, bool]]:
-        work = Work(self.problem, setting)
-        enumeration = Enumeration(work.relaxation(), work.incumbent)
-        for point, isolated in enumeration.run(work.scaling.forward(known), _is_monotone(self.problem)):
-            yield work.scaling.invert(point), isolated
-        self.complete = enumeration.sure
+    def _search(self, setting: Setting, known: Vector) -> Found:
+        """If the known solution is one only within the tolerance, there may be no piece. The rows then give way to
+        it, and the list of what that allows cannot be called complete.
+        """
+        listed = False
+        for problem in self.problem, _giving_way(self.problem, known):
+            work = Work(problem, setting)
+            enumeration = Enumeration(work.relaxation(), work.incumbent)
+            for point, isolated in enumeration.run(work.scaling.forward(known), _is_monotone(problem)):
+                if self.problem.residual(point := work.scaling.invert(point)) <= self.options.tolerance:
+                    listed = True
+                    yield point, isolated if problem is self.problem else None
+            if listed:
+                break
+        else:
+            yield known, None
+        self.complete = listed and problem is self.problem and enumeration.sure
         self.status = Status.SOLVED if self.complete else Status.NUMERICAL_FAILURE
+
+
+def _giving_way(problem: Problem, v: Vector) -> Problem:
+    """The problem with the bounds that the point misses moved to it. An equation stays one."""
+    items, equal = problem.items(v), problem.lower == problem.upper
+    lower = np.where(equal, items, np.minimum(problem.lower, items))
+    upper = np.where(equal, items, np.maximum(problem.upper, items))
+    return replace(problem, lower=lower, upper=upper)
 
 
 def _is_monotone(problem: Problem) -> bool:

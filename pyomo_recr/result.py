@@ -37,6 +37,24 @@ class Iteration:
     time: float
 
 
+@dataclass(frozen=True, slots=True)
+class Statistics:
+    """The linear and the quadratic sub-problems of a solve. An interior-point solver's iterations count as pivots."""
+
+    lo_solves: int = 0
+    lo_pivots: int = 0
+    qo_solves: int = 0
+    qo_pivots: int = 0
+
+    def __add__(self, other: "Statistics") -> "Statistics":
+        return Statistics(
+            self.lo_solves + other.lo_solves,
+            self.lo_pivots + other.lo_pivots,
+            self.qo_solves + other.qo_solves,
+            self.qo_pivots + other.qo_pivots,
+        )
+
+
 class History(list[Iteration]):
     """The iterations of a solve, in order."""
 
@@ -78,6 +96,7 @@ class Outcome:
     nodes: int = 0
     time: float = 0.0
     history: History = field(default_factory=History)
+    statistics: Statistics = field(default_factory=Statistics)
 
 
 def tight_sides(problem: Problem, v: Vector, tolerance: float) -> tuple[Mask, Mask]:

@@ -62,10 +62,15 @@ def solve(
     except BaseException:
         monitor.close()
         raise
-    message, seconds = MESSAGES[outcome.status], monitor.elapsed
+    message, seconds, counts = MESSAGES[outcome.status], monitor.elapsed, monitor.statistics
+    monitor.say(
+        f"LO solves: {counts.lo_solves}, with {counts.lo_pivots} pivots. "
+        f"QO solves: {counts.qo_solves}, with {counts.qo_pivots} pivots."
+    )
     monitor.say(f"{message} Stage: {outcome.stage}. Nodes: {monitor.nodes}. Seconds: {seconds:.2f}.")
     monitor.close()
-    return replace(outcome, message=message, nodes=monitor.nodes, time=seconds, history=History(monitor.history))
+    history = History(monitor.history)
+    return replace(outcome, message=message, nodes=monitor.nodes, time=seconds, history=history, statistics=counts)
 
 
 def _run(problem: Problem, setting: Setting, start: Vector | None, memory: Memory) -> Outcome:
@@ -81,7 +86,11 @@ def _run(problem: Problem, setting: Setting, start: Vector | None, memory: Memor
     outcome = _decide(problem, setting, start, memory)
     if objective is not None and outcome.status is Status.NUMERICAL_FAILURE:  # it may have led to far-off points
         outcome = _decide(replace(problem, objective=None), setting, start, Memory())
-        outcome = replace(outcome, status=Status.FEASIBLE) if outcome.status is Status.SOLVED else outcome
+        if outcome.status is Status.SOLVED:  # with a point to start from, the search may yet reach the optimum
+            given = monitor.point = outcome.point
+            outcome = _decide(problem, setting, given, Memory())
+            failed = outcome.status in (Status.NUMERICAL_FAILURE, Status.INFEASIBLE)
+            outcome = Outcome(Status.FEASIBLE, outcome.stage) if failed else outcome
     if given is not None and objective is not None and outcome.status not in (Status.UNBOUNDED, Status.INFEASIBLE):
         best = math.inf if outcome.point is None else objective.value(outcome.point)
         if objective.value(given) <= best + 1e-12 * (1 + abs(best)):

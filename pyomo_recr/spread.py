@@ -14,6 +14,7 @@ from pyomo_recr.monitor import Monitor, Stop
 from pyomo_recr.options import Options
 from pyomo_recr.problem import Vector
 from pyomo_recr.reductions.scaling import Scaling
+from pyomo_recr.result import Statistics
 from pyomo_recr.search.branching import PseudoCosts
 from pyomo_recr.search.engine import Search
 from pyomo_recr.search.incumbent import Incumbent
@@ -30,7 +31,9 @@ TASK_NODES, TASK_SECONDS = 1000, 2.0
 class Report:
     outline: Outline
     floor: float
+    floor_level: float
     nodes: int
+    statistics: Statistics
     found: tuple[Vector | None, Vector | None, Vector | None]  # a better point, its multipliers, its ray
 
 
@@ -41,6 +44,7 @@ class Task:
     root: Node
     bounds: tuple[Vector, Vector]
     value: float
+    ceiling: float
     costs: PseudoCosts
 
     def run(self) -> Report:
@@ -51,14 +55,14 @@ class Task:
         setting = Setting(options, lo_factory(options.lo_solver), qo_factory(options.qo_solver), monitor)
         work = Work(self.scaling.original, setting, Memory(scaling=self.scaling))
         if self.value < math.inf:
-            work.incumbent.lower_to(self.value)
+            work.incumbent.lower_to(self.value, self.ceiling)
         engine = work.search(Tree(work.problem, replace(self.root), *self.bounds))
         engine.costs = deepcopy(self.costs)
         while engine.tree and not engine.done and engine.nodes < TASK_NODES and monitor.elapsed < TASK_SECONDS:
             engine.step()
         outline = [_bare(part) if isinstance(part, Node) else part for part in engine.tree.outline(engine.doubtful)]
-        best = work.incumbent
-        return Report(outline, engine.floor, engine.nodes, (best.point, best.weights, best.ray))
+        found = work.incumbent.point, work.incumbent.weights, work.incumbent.ray
+        return Report(outline, engine.floor, engine.floor_level, engine.nodes, monitor.statistics, found)
 
 
 def spread(engine: Search, executor: Any) -> bool:
@@ -78,7 +82,7 @@ def spread(engine: Search, executor: Any) -> bool:
         for node in nodes:
             limits: dict[str, Any] = {"node_limit": None, "time_limit": monitor.remaining}
             options = replace(best.options, executor=None, seed=engine.nodes + len(futures), **limits)
-            task = Task(best.scaling, options, _bare(node), tree.bounds(node), best.value, engine.costs)
+            task = Task(best.scaling, options, _bare(node), tree.bounds(node), best.value, best.ceiling, engine.costs)
             futures.append(executor.submit(task.run))
         while not all(future.done() for future in futures):
             monitor.check()
@@ -98,6 +102,8 @@ def spread(engine: Search, executor: Any) -> bool:
             keep = engine.doubtful.append if waiting.loose and not node.loose else tree.postpone
             keep(waiting)
         engine.floor = min(engine.floor, report.floor)
+        engine.floor_level = min(engine.floor_level, report.floor_level)
+        monitor.statistics += report.statistics
         engine.nodes += report.nodes
         monitor.nodes += report.nodes
     return True

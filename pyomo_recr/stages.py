@@ -16,7 +16,8 @@ from pyomo_recr.result import Status
 from pyomo_recr.search.evidence import refutation
 from pyomo_recr.search.farkas import sparse_rays
 from pyomo_recr.spread import spread
-from pyomo_recr.subsolvers.highs import LARGE, Highs
+from pyomo_recr.subsolvers.guarded import Guarded
+from pyomo_recr.subsolvers.highs import LARGE, with_pivots
 from pyomo_recr.system import System, is_dense
 from pyomo_recr.work import Work
 
@@ -60,7 +61,7 @@ def more_active_set(work: Work) -> Steps:
 def relaxation(work: Work) -> Steps:
     """Whether the linear conditions alone contradict each other. The search would find out, but later."""
     if not _large_and_dense(work.system):
-        found = work.relaxation().solve(np.zeros(work.problem.n), work.lower, work.upper, prove=False)
+        found = work.relaxation().solve(np.zeros(work.problem.n), work.lower, work.upper)
         _refute_root(work, found.leaf, "relaxation")
         yield
 
@@ -76,7 +77,9 @@ def all_tight(work: Work) -> Steps:
 
 def farkas(work: Work) -> Steps:
     """Propagation has fixed some pairs and the active set has failed: a short look for a contradiction."""
-    for y in sparse_rays(work.problem, work.lower, work.upper, work.monitor) if work.root.forced else ():
+    for y in (
+        sparse_rays(work.problem, work.lower, work.upper, work.setting.lo, work.monitor) if work.root.forced else ()
+    ):
         _refute_root(work, refutation(work.problem, y, work.lower, work.upper, work.widening), "farkas")
         yield
 
@@ -124,9 +127,8 @@ def first_lo(work: Work) -> Steps:
     if pivots < rows / 4 or _large_and_dense(system):
         return
     shifted = slcc(system)
-    t = minimiser(
-        Highs(shifted.slcc.matrix, pivots=pivots), first_cost(shifted.slcc), *shifted.slcc.bounds, work.monitor
-    )
+    solver = Guarded(with_pivots(work.setting.lo, pivots), shifted.slcc.matrix)
+    t = minimiser(solver, first_cost(shifted.slcc), *shifted.slcc.bounds, work.monitor)
     if t is not None and not work.offer_or_finish(y := shifted.invert(t), "p-recr"):
         F = system.values(y)
         aim = y[: system.pairs] - F[: system.pairs]
@@ -175,7 +177,7 @@ def search(work: Work) -> Steps:
         if (known := best.point) is not None:
             engine.tree.forget_proof()
         if engine.goal.proves and work.problem.objective is not None:
-            work.bound = engine.bound / work.scaling.weight
+            work.bound, work.level = engine.bound / work.scaling.weight, engine.level / work.scaling.weight
         if not engine.done:
             yield from repeat(None, _heft(work))
     if best.point is None:
@@ -184,7 +186,7 @@ def search(work: Work) -> Steps:
         work.bound = -math.inf
         work.conclude(Status.UNBOUNDED, "search")
     else:
-        proved = work.problem.objective is None or (engine.goal.proves and best.is_proved_by(engine.bound))
+        proved = work.problem.objective is None or (engine.goal.proves and engine.level >= best.cutoff)
         work.conclude(Status.SOLVED if proved else Status.FEASIBLE, "search")
 
 

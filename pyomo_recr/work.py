@@ -20,7 +20,9 @@ from pyomo_recr.reductions.propagation import Propagator
 from pyomo_recr.reductions.rank import independent_bounds
 from pyomo_recr.reductions.scaling import Scaling, scale
 from pyomo_recr.result import Outcome, Status
-from pyomo_recr.search.engine import EXACT, Search
+from pyomo_recr.search.branching import EXACT
+from pyomo_recr.search.curvature import Curvature
+from pyomo_recr.search.engine import Search
 from pyomo_recr.search.goal import Goal
 from pyomo_recr.search.incumbent import Incumbent
 from pyomo_recr.search.local import LocalOptimum
@@ -61,11 +63,13 @@ class Work:
         self.options, self.monitor = setting.options, setting.monitor
         self.scaling = self.memory.scaling = scale(original, self.memory.scaling)
         self.problem, self.widening = self.scaling.problem, self.options.tolerance * self.scaling.factors
-        self.incumbent = Incumbent(self.scaling, self.options)
+        hessian = None if self.problem.objective is None else self.problem.objective.hessian
+        self._curvature = Curvature(hessian) if hessian is not None and self._convex else None
+        self.incumbent = Incumbent(self.scaling, self.options, self._curvature)
         self.propagator = Propagator(self.problem, self.widening)
         self.root, (self.lower, self.upper) = Node(), (ends.copy() for ends in self.problem.relaxation)
         self.start: Vector | None = None
-        self.bound = -math.inf  # in the original's units
+        self.bound = self.level = -math.inf  # in the original's units
         self.outcome: Outcome | None = None
 
     @property
@@ -131,7 +135,8 @@ class Work:
             hessian = convex_split(hessian)
         hessian = hessian if hessian is not None and hessian.nnz else None
         if not (last and last.serves(self.problem.matrix, hessian, setting.lo, setting.qo)):
-            last = self.memory.solvers = Solvers(self.problem.matrix, hessian, setting.lo, setting.qo)
+            curvature = None if hessian is None else self._curvature or Curvature(hessian)
+            last = self.memory.solvers = Solvers(self.problem.matrix, curvature, setting.lo, setting.qo)
         return Relaxation(self.problem, self.widening, last, self.monitor)
 
     def search(self, tree: Tree) -> Search:

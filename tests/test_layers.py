@@ -79,7 +79,7 @@ def test_no_imports_form_a_cycle():
 
 def test_the_methods_know_no_particular_sub_solver():
     used = {name for module in FILES if part(module) == "methods" for name in imports(module) & FILES.keys()}
-    assert {name.split(".")[-1] for name in used if part(name) == "subsolvers"} <= {"protocol", "linalg"}
+    assert {name.split(".")[-1] for name in used if part(name) == "subsolvers"} <= {"protocol", "guarded", "linalg"}
 
 
 def test_the_verifier_uses_only_the_standard_library():

@@ -4,10 +4,10 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from pyomo_recr.methods.relaxation import Guarded
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.options import Options
 from pyomo_recr.problem import Vector
+from pyomo_recr.subsolvers.guarded import Guarded
 from pyomo_recr.subsolvers.protocol import Answer, Factory, State
 from pyomo_recr.system import is_dense
 

@@ -3,36 +3,16 @@
 from collections.abc import Iterator
 
 import numpy as np
-import scipy.sparse as sp
 
-from pyomo_recr.monitor import Monitor, Stop
+from pyomo_recr.monitor import Monitor
 from pyomo_recr.problem import Mask, Vector
-from pyomo_recr.subsolvers.protocol import Answer, Factory, State, SubSolver
+from pyomo_recr.subsolvers.protocol import State, SubSolver
 from pyomo_recr.system import Slcc
 
 Steps = Iterator[tuple[str, Vector]]
 """The method that took each step, and the point t = (x, z) that it reached. Step 0 comes first."""
 
 ZERO = 1e-9  # what the paper calls positive is above this
-
-
-class Guarded:
-    """A sub-solver that is built on first use, and answers UNKNOWN where it would raise an error."""
-
-    def __init__(self, factory: Factory, matrix: sp.csr_array, hessian: sp.csr_array | None = None) -> None:
-        self._factory, self._matrix, self._hessian = factory, matrix, hessian
-        self._solver: SubSolver | None = None
-
-    def solve(self, cost: Vector, lower: Vector, upper: Vector, monitor: Monitor) -> Answer:
-        try:
-            self._solver = self._solver or self._factory(self._matrix, self._hessian)
-            return self._solver.solve(cost, lower, upper, monitor)
-        except (Stop, MemoryError):
-            raise
-        except Exception as error:
-            monitor.say(f"A sub-solver failed: {type(error).__name__}: {error}")
-            self._solver = None
-            return Answer(State.UNKNOWN)
 
 
 def minimiser(solver: SubSolver, cost: Vector, lower: Vector, upper: Vector, monitor: Monitor) -> Vector | None:

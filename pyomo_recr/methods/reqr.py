@@ -7,10 +7,11 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from pyomo_recr.methods.linear import LinearSolver
-from pyomo_recr.methods.relaxation import Guarded, Steps, converged, first_cost, minimiser, stalled
+from pyomo_recr.methods.relaxation import Steps, converged, first_cost, minimiser, stalled
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.options import Options
 from pyomo_recr.problem import Vector
+from pyomo_recr.subsolvers.guarded import Guarded
 from pyomo_recr.subsolvers.protocol import Factory
 from pyomo_recr.system import Slcc, is_dense
 

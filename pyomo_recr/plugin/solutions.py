@@ -19,10 +19,13 @@ from pyomo_recr.result import Status
 
 
 class Solution(ComponentMap):
-    """Maps variables to values. It is `isolated` unless other solutions lie arbitrarily close to it."""
+    """Maps variables to values. It is `isolated` unless other solutions lie arbitrarily close to it.
+
+    `isolated` is None where rounding has left that open.
+    """
 
     __slots__ = ("isolated",)
-    isolated: bool
+    isolated: bool | None
 
 
 class Solutions:
@@ -59,7 +62,7 @@ class Solutions:
     def __next__(self) -> Solution:
         point, isolated = next(self._points)
         solution = Solution(self._reading.values(point).items())
-        solution.isolated = bool(isolated)
+        solution.isolated = isolated
         self._found += 1
         return solution
 

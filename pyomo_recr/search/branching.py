@@ -7,6 +7,8 @@ import numpy as np
 from pyomo_recr.problem import Indices, Problem, Vector
 from pyomo_recr.proof import IntegerSplit, PairSplit, Split
 
+EXACT = 1e-9  # a scaled error up to this is no reason to branch, or to turn down a method's point
+ALL = slice(None)
 RELIABLE = 1  # observations of each case after which its pseudo-cost is trusted
 LOOKAHEAD = 4  # trials in a row without a better candidate, after which the best is taken
 
@@ -36,10 +38,12 @@ def nearest_cases(problem: Problem, items: Vector, lower: Vector, upper: Vector)
     return np.where(problem.choices.met(lower, upper), -np.inf, problem.choices.gaps(items)).argmin(axis=1)
 
 
-def piece(problem: Problem, cases: Indices, items: Vector, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
-    """The bounds with these cases imposed, and the integers fixed at the whole numbers nearest the point."""
+def piece(
+    problem: Problem, cases: Indices, items: Vector, lower: Vector, upper: Vector, which: Indices | slice = ALL
+) -> tuple[Vector, Vector]:
+    """The bounds with the cases of these choices imposed, and the integers at the whole numbers nearest the point."""
     lower, upper, j = lower.copy(), upper.copy(), problem.integers
-    problem.choices.impose(np.arange(len(cases)), cases, lower, upper)
+    problem.choices.impose(np.arange(len(cases))[which], cases[which], lower, upper)
     lower[j], upper[j] = np.maximum(lower[j], np.round(items[j])), np.minimum(upper[j], np.round(items[j]))
     return lower, upper
 

@@ -11,12 +11,11 @@ from pyomo_recr.problem import ROUNDING, Vector
 from pyomo_recr.proof import Leaf, Split, margin
 from pyomo_recr.reductions.propagation import Propagator
 from pyomo_recr.result import Status
-from pyomo_recr.search.branching import PseudoCosts, open_gaps, split_of
+from pyomo_recr.search.branching import EXACT, PseudoCosts, open_gaps, split_of
 from pyomo_recr.search.goal import Goal
 from pyomo_recr.search.relaxation import Relaxed
 from pyomo_recr.search.tree import Node, Tree
 
-EXACT = 1e-9  # a scaled error up to this is no reason to branch, or to turn down a method's point
 LOOSENINGS = 1.002, 0.01, 0.5, 0.99  # shares of the tolerance: the first for a proof, the others for a point
 PLUNGE = 0.25  # a dive ends when its bound has risen by this share of the gap
 FIRST_DIVE = 50  # nodes; later dives are multiples of this
@@ -33,6 +32,7 @@ class Search:
         self.costs = PseudoCosts(self.problem)
         self.doubtful: list[Node] = []  # infeasible, but by less than the tolerance
         self.floor = math.inf  # the least bound of the nodes that were closed without a leaf
+        self.floor_level = math.inf  # the same, with the rounding of exact optima given back
         self.nodes = 0
         self._dives, self._dive_ends, self._credit = 1, FIRST_DIVE, 20.0
 
@@ -45,6 +45,11 @@ class Search:
     @property
     def bound(self) -> float:
         return min(self.tree.bound, self.floor, self.incumbent.value)
+
+    @property
+    def level(self) -> float:
+        """The incumbent is proved optimal once this has reached its cutoff."""
+        return min(self.tree.bound, self.floor_level)
 
     def step(self) -> None:
         tree, limit = self.tree, self.incumbent.options.node_limit
@@ -77,14 +82,15 @@ class Search:
         if leaf := self._propagate(node, lower, upper):
             return self._refute(node, leaf, lower, upper)
         found, low, high = self._relax(node, lower, upper)
-        if node.lesson and not node.loose and (found.leaf or found.bound > -np.inf):
+        if node.lesson and not node.loose and (found.leaf or found.value > -np.inf):
             candidate, gap, before = node.lesson
             self.costs.learn(candidate, node.case, gap, self._rise(found, before))
         if found.leaf:
             return self._refute(node, found.leaf, lower, upper)
         node.bound = max(node.bound, found.bound)
-        if node.bound >= self.incumbent.cutoff:
-            return self._abandon(node)
+        level = max(node.bound, found.level)
+        if level >= self.incumbent.cutoff:
+            return self._abandon(node, level)
 
         items = np.clip(0.0, lower, upper) if found.items is None else found.items
         gaps = open_gaps(problem, items, lower, upper)
@@ -94,18 +100,18 @@ class Search:
             gaps[:count] = np.maximum(gaps, open_gaps(problem, far, lower, upper))[:count]
         missed = np.minimum(gaps[:, 0], gaps[:, 1])
         candidates = (missed > EXACT).nonzero()[0]
+        undecided = np.flatnonzero(missed[: len(problem.choices)] > -np.inf)
         self.monitor.record("search", gaps[candidates].prod(axis=1).sum(), len(candidates))
         if found.items is not None and (node.loose or not len(candidates)):
-            settled = goal.settle(found, low, high)
-            node.bound = max(node.bound, settled.bound)
+            settled = goal.settle(found, undecided, low, high)
             if settled.leaf and margin(problem, settled.leaf, lower, upper) > 0:
                 return self._refute(node, settled.leaf, lower, upper)
         elif found.items is not None:
             if found.rates is not None and len(problem.integers):  # rounding may give the ray a point to start from
-                goal.settle(found, low, high)
+                goal.settle(found, undecided, low, high)
             goal.explore(found, self.nodes, lower, upper)
-        if node.bound >= self.incumbent.cutoff or not (missed > -np.inf).any():
-            return self._abandon(node)
+        if level >= self.incumbent.cutoff or not (missed > -np.inf).any():
+            return self._abandon(node, level)
         self._branch(node, found, gaps, partial(split_of, problem, items=items, lower=lower, upper=upper), lower, upper)
         return True
 
@@ -155,9 +161,9 @@ class Search:
         for case in 0, 1:
             low, high = lower.copy(), upper.copy()
             split(candidate).case(self.problem, case).impose(low, high)
-            found = self.goal.relax(low, high)
+            found = self.goal.estimate(low, high)
             rises[case] = self._rise(found, before)
-            closed |= bool(found.leaf) or found.bound >= self.incumbent.cutoff
+            closed |= bool(found.leaf) or found.value >= self.incumbent.cutoff
         return rises, closed
 
     def _rise(self, found: Relaxed, before: float) -> float:
@@ -165,7 +171,7 @@ class Search:
         room = self.incumbent.cutoff - before
         if found.leaf:
             return room if room < math.inf else 0.1 * abs(before) + 1e-3
-        return max(0.0, min(found.bound - before, room))
+        return max(0.0, min(found.value - before, room))
 
     def _refute(self, node: Node, leaf: Leaf, lower: Vector, upper: Vector) -> bool:
         if self.incumbent.value < math.inf:
@@ -179,8 +185,12 @@ class Search:
             self.doubtful.append(node)
         return False
 
-    def _abandon(self, node: Node) -> bool:
-        """Close a node without a leaf. Unless its bound prunes it, the search can then prove nothing better."""
-        self.floor = min(self.floor, node.bound)
+    def _abandon(self, node: Node, level: float = -math.inf) -> bool:
+        """Close a node without a leaf. Unless its bound prunes it, the search can then prove nothing better.
+
+        A loose node holds no exact solution, so it leaves nothing in doubt.
+        """
+        level = math.inf if node.loose else level
+        self.floor, self.floor_level = min(self.floor, node.bound), min(self.floor_level, max(node.bound, level))
         self.tree.close(node, None)
         return False

@@ -14,14 +14,16 @@ import scipy.sparse as sp
 
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.problem import Problem, Vector, scatter
-from pyomo_recr.subsolvers.highs import Highs
+from pyomo_recr.subsolvers.guarded import Guarded
+from pyomo_recr.subsolvers.highs import with_pivots
+from pyomo_recr.subsolvers.protocol import Factory
 from pyomo_recr.system import is_dense
 
 IGNORED = 1e9  # a scaled bound beyond this is left out
 
 
 class FarkasLo:
-    def __init__(self, problem: Problem, lower: Vector, upper: Vector, pivots: int | None = None) -> None:
+    def __init__(self, problem: Problem, lower: Vector, upper: Vector, lo: Factory) -> None:
         n, A = problem.n, problem.matrix
         below, above = lower > -IGNORED, upper < IGNORED
         origin = np.where(below, lower, np.where(above, upper, 0.0))[:n]
@@ -41,13 +43,13 @@ class FarkasLo:
         self._upper = np.concatenate(
             [np.full(count, np.inf), np.where((above & ~below)[:n], np.inf, 0.0)[moving], [1.0]]
         )
-        self._matrix, self._highs = matrix, Highs(matrix, pivots=pivots)
+        self._matrix, self._solver = matrix, Guarded(lo, matrix)
 
     def rays(self, monitor: Monitor) -> Iterator[Vector]:
         """Multipliers on the rows, if any are found; then the same with their error solved for and taken out."""
         y, error, lower, upper = np.zeros(len(self._cost)), 1.0, self._lower, self._upper
         for _ in range(3):
-            step = self._highs.solve(self._cost, lower, upper, monitor).point
+            step = self._solver.solve(self._cost, lower, upper, monitor).point
             if step is None:
                 return
             y = np.maximum(y + error * step, 0)
@@ -60,7 +62,7 @@ class FarkasLo:
             )
 
 
-def sparse_rays(problem: Problem, lower: Vector, upper: Vector, monitor: Monitor) -> Iterator[Vector]:
+def sparse_rays(problem: Problem, lower: Vector, upper: Vector, lo: Factory, monitor: Monitor) -> Iterator[Vector]:
     """Rays on the few rows that stay most violated under least squares: first 8 of them, then 32, then 128."""
     n, errors = problem.n, _least_squares_errors(problem, lower, upper, monitor)
     suspects, lower, upper = np.argsort(-np.abs(errors)), lower.copy(), upper.copy()
@@ -69,7 +71,7 @@ def sparse_rays(problem: Problem, lower: Vector, upper: Vector, monitor: Monitor
         rows = np.sort(suspects[:count])
         items = np.append(np.arange(n), n + rows)
         few = problem.restricted(items, rows[:0])
-        for y in FarkasLo(few, lower[items], upper[items], pivots=5 * count).rays(monitor):
+        for y in FarkasLo(few, lower[items], upper[items], with_pivots(lo, 5 * count)).rays(monitor):
             yield scatter(rows, y, problem.m)
         if count >= problem.m:
             return

@@ -5,12 +5,12 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from pyomo_recr.problem import Mask, Vector
+from pyomo_recr.problem import Indices, Mask, Vector
 from pyomo_recr.reductions.blocks import components
 from pyomo_recr.search.branching import nearest_cases, piece
 from pyomo_recr.search.incumbent import Incumbent
 from pyomo_recr.search.rectify import blends, minimum_weights, product, product_weights, pull
-from pyomo_recr.search.relaxation import Relaxation, Relaxed
+from pyomo_recr.search.relaxation import Relaxation, Relaxed, is_feasible
 
 Finish = Callable[[Vector], Iterator[Vector]]
 """From a rough point to points that are exact to rounding, if it finds any."""
@@ -38,7 +38,7 @@ class Goal:
         problem, items, gap = self.problem, None, np.inf
         for _ in range(STEPS):
             cost = pull(problem, self._rule(self._gaps) * self._noise[:, None], lower, upper)
-            found = self.relaxation.solve(cost / (np.abs(cost).max(initial=0) or 1), lower, upper, prove=False)
+            found = self.relaxation.solve(cost / (np.abs(cost).max(initial=0) or 1), lower, upper)
             if found.items is None:
                 return Relaxed(found.leaf, items)
             points = [found.items] if items is None else blends(items, found.items, self.apart)
@@ -47,6 +47,10 @@ class Goal:
             if not 1e-12 < gap < 0.8 * before:
                 break
         return Relaxed(items=items)
+
+    def estimate(self, lower: Vector, upper: Vector) -> Relaxed:
+        """The same as `relax`, where the answer only guides the search and so needs no bound."""
+        return self.relax(lower, upper)
 
     @cached_property
     def apart(self) -> Mask:
@@ -67,19 +71,27 @@ class Goal:
         if found.items is not None and (nodes - 1) % FINISH_EVERY == 0:
             any(map(self.incumbent.offer, self.finish(found.items[: self.problem.n])))
 
-    def settle(self, found: Relaxed, lower: Vector, upper: Vector) -> Relaxed:
-        """Make a solution of a node's point, which seems to be one. Returns any news about the node."""
+    def settle(self, found: Relaxed, undecided: Indices, lower: Vector, upper: Vector) -> Relaxed:
+        """Make a solution of a node's point, which seems to be one. Returns any news about the node.
+
+        The choices that the node has decided are in its bounds already, which for a loose node are widened.
+        """
         problem, items = self.problem, found.items
         if items is None or self.incumbent.offer(items[: problem.n]):
             return Relaxed()
-        bounds = piece(problem, nearest_cases(problem, items, lower, upper), items, lower, upper)
-        return self.insist(self.relaxation.solve(np.zeros(problem.n), *bounds, prove=False), *bounds)
+        bounds = piece(problem, nearest_cases(problem, items, lower, upper), items, lower, upper, undecided)
+        return self.insist(self.relaxation.solve(np.zeros(problem.n), *bounds), *bounds)
 
     def insist(self, found: Relaxed, lower: Vector, upper: Vector, cost: Vector | None = None) -> Relaxed:
         """Offer a piece's point, with corrections until it passes the check. Returns the leaf if there is none."""
         n, weights = self.problem.n, found.weights if cost is not None else None
-        for _ in range(3):
+        cost = np.zeros(n) if cost is None else cost
+        for corrections in range(4):
             if found.items is None or self.incumbent.offer(found.items[:n], weights):
                 break
-            found = self.relaxation.magnified(found.items, np.zeros(n) if cost is None else cost, lower, upper)
+            if corrections == 0 and not found.feasible:
+                exact = self.relaxation.solve(cost, lower, upper, is_feasible)
+                found = exact if exact.feasible or exact.leaf else found
+            else:
+                found = self.relaxation.magnified(found.items, cost, lower, upper)
         return Relaxed(found.leaf)

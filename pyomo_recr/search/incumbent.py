@@ -5,25 +5,29 @@ import math
 import numpy as np
 
 from pyomo_recr.options import Options
-from pyomo_recr.problem import ROUNDING, Vector
-from pyomo_recr.proof import CANCELLED
+from pyomo_recr.problem import Vector
 from pyomo_recr.reductions.scaling import Scaling
+from pyomo_recr.search.curvature import Curvature
+from pyomo_recr.search.sums import EPS
 
 
 class Incumbent:
-    """Points, values and multipliers are those of the scaled problem. A node at or above `cutoff` is pruned."""
+    """Points, values and multipliers are those of the scaled problem. A node at or above `cutoff` is pruned.
 
-    def __init__(self, scaling: Scaling, options: Options) -> None:
-        self.scaling, self.options = scaling, options
+    Points are compared by their `ceiling`, the value plus its rounding, so that a far-off one gains nothing by luck.
+    """
+
+    def __init__(self, scaling: Scaling, options: Options, curvature: Curvature | None = None) -> None:
+        self.scaling, self.options, self._curvature = scaling, options, curvature
         self.point: Vector | None = None
         self.weights: Vector | None = None
         self.ray: Vector | None = None
-        self.value = self.cutoff = math.inf
-        self._noise = 0.0
+        self.value = self.ceiling = self.cutoff = math.inf
+        self.gap = 0.0
 
     def offer(self, v: Vector, weights: Vector | None = None) -> bool:
         """Keep the point if it is the best so far. Returns whether it solves the problem as the user wrote it."""
-        scaling, objective = self.scaling, self.scaling.problem.objective
+        scaling = self.scaling
         tidy = np.clip(v, *(ends[: len(v)] for ends in scaling.problem.relaxation))
         tidy[scaling.problem.integers] = np.round(tidy[scaling.problem.integers])
         for point in tidy, v:
@@ -31,24 +35,31 @@ class Incumbent:
                 break
         else:
             return False
-        value, noise = 0.0, 0.0
-        if objective is not None:
-            value = objective.value(point)
-            curvature = 0 if objective.hessian is None else abs(objective.hessian) @ np.abs(point)
-            noise = CANCELLED * (min(1, scaling.weight) + (np.abs(objective.linear) + curvature) @ np.abs(point))
         if self.ray is not None:  # the point belongs to its ray
             return True
-        if value < self.value - noise:
+        value, rounding = self._evaluate(point)
+        if value + 1.25 * rounding < self.ceiling:  # a tie leaves the point with its multipliers
             self.point, self.weights = point, weights
-            self.lower_to(value, noise)
-        elif self.weights is None and value <= self.value + noise:
+            self.lower_to(value, value + rounding)
+        elif self.weights is None and value - rounding <= self.ceiling:
             self.weights = weights
         return True
 
-    def is_proved_by(self, bound: float) -> bool:
-        """A piece's own bound is only as exact as its multipliers, which is less so than the value at its point."""
-        return bound >= min(self.cutoff, self.value - self._noise * ROUNDING / CANCELLED)
+    def lower_to(self, value: float, ceiling: float) -> None:
+        self.gap = max(self.options.abs_gap * self.scaling.weight, self.options.rel_gap * abs(value))
+        self.value, self.ceiling, self.cutoff = value, ceiling, ceiling - self.gap
 
-    def lower_to(self, value: float, noise: float = 0.0) -> None:
-        gap = max(self.options.abs_gap * self.scaling.weight, self.options.rel_gap * abs(value), noise)
-        self.value, self.cutoff, self._noise = value, value - gap, noise
+    def _evaluate(self, v: Vector) -> tuple[float, float]:
+        """The objective's value, as the bounds see it, and its rounding."""
+        objective, curvature = self.scaling.problem.objective, self._curvature
+        if objective is None:
+            return 0.0, 0.0
+        terms = np.abs(objective.linear)
+        if curvature is not None:
+            p = curvature.anchor(v)
+            value = float(objective.linear @ v) + curvature.half_square(p)[0] + objective.constant
+            terms = terms + curvature.columns.sizes @ np.abs(p)
+        else:
+            value = objective.value(v)
+            terms = terms if objective.hessian is None else terms + abs(objective.hessian) @ np.abs(v)
+        return value, EPS * (abs(value) + 2 * float(terms @ np.abs(v)))

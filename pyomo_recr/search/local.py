@@ -2,15 +2,18 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
 
+from pyomo_recr.options import Options
 from pyomo_recr.problem import Objective, Vector
 from pyomo_recr.search.goal import Finish
 from pyomo_recr.search.incumbent import Incumbent
 from pyomo_recr.search.optimum import Optimum
 from pyomo_recr.search.relaxation import Relaxation, Relaxed
+from pyomo_recr.subsolvers.guarded import Guarded
 
 FAR = 1e4  # a scaled point beyond this may be on its way to infinity
 PATIENCE = 300  # nodes without a better point, after which a search that can prove nothing ends
@@ -37,10 +40,13 @@ class LocalOptimum(Optimum):
             self._best, self._improved = self.incumbent.cutoff, nodes
         return super().satisfied(nodes) or nodes > self._improved + PATIENCE
 
-    def relax(self, lower: Vector, upper: Vector, extra: Vector | float = 0.0, steps: int = 5) -> Relaxed:
+    def relax(self, lower: Vector, upper: Vector) -> Relaxed:
+        return self.estimate(lower, upper)
+
+    def estimate(self, lower: Vector, upper: Vector, extra: Vector | float = 0.0, steps: int = 5) -> Relaxed:
         found = Relaxed()
         for _ in range(steps):
-            step = super().relax(lower, upper, extra + self._concave @ self._last)
+            step = super().estimate(lower, upper, extra + self._concave @ self._last)
             if step.items is not None and np.abs(step.items).max() > FAR:
                 step = self._escape(step, lower, upper)
             if step.items is None or step.rates is not None:
@@ -67,20 +73,21 @@ class LocalOptimum(Optimum):
                 return found
         return step if np.abs(v).max() < FAR**2 else Relaxed()
 
-    def sharpened(self, found: Relaxed, lower: Vector, upper: Vector) -> Relaxed:
-        """More steps, then Ipopt from where they end, if it is installed."""
-        if found.items is None or found.rates is not None:
+    def best_of_piece(self, lower: Vector, upper: Vector) -> Relaxed:
+        """If it may become the incumbent: more steps, then Ipopt from where they end, if it is installed."""
+        found = self.estimate(lower, upper)
+        if found.items is None or found.rates is not None or not self._promises(found):
             return found
         self._last = found.items[: self.problem.n]
-        further = self.relax(lower, upper, steps=30)
+        further = self.estimate(lower, upper, steps=30)
         found = found if further.items is None else further
-        if found.rates is not None:
+        if found.rates is not None or self.incumbent.options.qo_solver not in (Options.qo_solver, "ipopt"):
             return found
         try:
             from pyomo_recr.subsolvers.ipopt import Ipopt
         except ImportError:
             return found
-        ipopt = Ipopt(self.problem.matrix, self.objective.hessian, self._last)
+        ipopt = Guarded(partial(Ipopt, start=self._last), self.problem.matrix, self.objective.hessian)
         v = ipopt.solve(self.objective.linear, lower, upper, self.relaxation.monitor).point
         if (
             v is None

@@ -6,13 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_recr.problem import Indices, Objective, Vector
-from pyomo_recr.search.branching import nearest_cases, piece
+from pyomo_recr.proof import Leaf
+from pyomo_recr.search.branching import EXACT, nearest_cases, open_gaps, piece
 from pyomo_recr.search.goal import Finish, Goal
 from pyomo_recr.search.incumbent import Incumbent
 from pyomo_recr.search.rectify import blends, product, product_weights, pull
-from pyomo_recr.search.relaxation import Relaxation, Relaxed
+from pyomo_recr.search.relaxation import Enough, Relaxation, Relaxed, any_point, is_feasible
 
 TIGHT = 1e-8
+FAIR = 1e-6  # a bound within this share of its value is good enough to guide the search
 
 
 class Optimum(Goal):
@@ -26,19 +28,44 @@ class Optimum(Goal):
     def satisfied(self, nodes: int) -> bool:
         return self.incumbent.ray is not None
 
-    def relax(self, lower: Vector, upper: Vector, extra: Vector | float = 0.0) -> Relaxed:
+    def relax(self, lower: Vector, upper: Vector) -> Relaxed:
+        """A node's optimum and its bound: a sharp one if it may close the node, and otherwise a fair one."""
+        cutoff = self.incumbent.cutoff
+
+        def enough(found: Relaxed) -> bool:
+            if found.bound >= cutoff or self._is_sharp(found):
+                return True
+            shortfall = found.value - found.bound
+            fair = shortfall < FAIR * (1 + abs(found.value)) + 4 * found.rounding
+            return fair and found.value + 2 * shortfall < cutoff and not self._seems_solved(found, lower, upper)
+
+        return self.minimise(lower, upper, enough)
+
+    def estimate(self, lower: Vector, upper: Vector, extra: Vector | float = 0.0) -> Relaxed:
+        return self.minimise(lower, upper, any_point, extra)
+
+    def minimise(self, lower: Vector, upper: Vector, enough: Enough, extra: Vector | float = 0.0) -> Relaxed:
         """Minimise the objective, plus an extra cost, within these bounds."""
         self._solves += 1
-        found = self.relaxation.solve(self.objective.linear + extra, lower, upper, self.curved)
-        return replace(found, value=found.value + self.objective.constant, bound=found.bound + self.objective.constant)
+        cost, constant = self.objective.linear + extra, self.objective.constant
+        found = self.relaxation.solve(cost, lower, upper, lambda found: enough(found.plus(constant)), self.curved)
+        return found.plus(constant)
 
-    def sharpened(self, found: Relaxed, lower: Vector, upper: Vector) -> Relaxed:
-        if not self.curved or found.rates is not None:
-            return found
-        constant = self.objective.constant
-        found = replace(found, value=found.value - constant, bound=found.bound - constant)
-        found = self.relaxation.sharpened(found, self.objective.linear, lower, upper)
-        return replace(found, value=found.value + constant, bound=found.bound + constant)
+    def best_of_piece(self, lower: Vector, upper: Vector) -> Relaxed:
+        """Its optimum: sharp if it may become the incumbent."""
+        return self.minimise(lower, upper, lambda found: not self._promises(found) or self._is_sharp(found, True))
+
+    def _promises(self, found: Relaxed) -> bool:
+        return found.value <= self.incumbent.ceiling + FAIR * (1 + abs(found.value))
+
+    def _is_sharp(self, found: Relaxed, for_point: bool = False) -> bool:
+        """Whether the point is the optimum, to rounding or well within the gap."""
+        options, weight = self.incumbent.options, self.incumbent.scaling.weight
+        gap = min(max(options.abs_gap * weight, options.rel_gap * abs(found.value)) / 4, TIGHT * (1 + abs(found.value)))
+        return found.exact or (found.feasible and found.value - found.bound <= gap * (1e-4 if for_point else 1))
+
+    def _seems_solved(self, found: Relaxed, lower: Vector, upper: Vector) -> bool:
+        return not (open_gaps(self.problem, np.asarray(found.items), lower, upper).min(axis=1) > EXACT).any()
 
     def start(self, v: Vector) -> None:
         self._descend(self.problem.items(v))
@@ -46,18 +73,21 @@ class Optimum(Goal):
     def restart(self) -> None:
         """The objective is the cost, so there is nothing to vary."""
 
-    def settle(self, found: Relaxed, lower: Vector, upper: Vector) -> Relaxed:
-        problem = self.problem
+    def settle(self, found: Relaxed, undecided: Indices, lower: Vector, upper: Vector) -> Relaxed:
+        problem, choices = self.problem, self.problem.choices
         if found.items is None:
             return Relaxed()
         along = found.items if found.rates is None else found.items + found.rates
         cases = nearest_cases(problem, along, lower, upper)
+        bounds = piece(problem, cases, found.items, lower, upper, undecided)
         if found.rates is not None:
-            self._follow(found, cases, lower, upper)
-        own = self._solve_piece(*piece(problem, cases, found.items, lower, upper))
+            leaves = (choices.direction * found.rates[choices.item])[undecided, cases[undecided]] > 0
+            if not leaves.any():
+                self._follow(found.rates, *bounds)
+        own = self._solve_piece(*bounds)
         if own.items is not None and own.value <= self.incumbent.value:
             self._descend(own.items)
-        return Relaxed(own.leaf, bound=self.sharpened(found, lower, upper).bound)
+        return Relaxed(own.leaf)
 
     def explore(self, found: Relaxed, nodes: int, lower: Vector, upper: Vector) -> None:
         """Each look that finds nothing better puts the next one further off."""
@@ -84,7 +114,7 @@ class Optimum(Goal):
             gaps = problem.choices.gaps(items)
             if gaps.min(axis=1).max(initial=0) <= TIGHT:
                 break
-            found = self.relax(lower, upper, weight * pull(problem, product_weights(gaps), lower, upper))
+            found = self.estimate(lower, upper, weight * pull(problem, product_weights(gaps), lower, upper))
             if found.items is not None:
                 items = min(blends(items, found.items, self.apart), key=merit)
             weight *= 2
@@ -107,28 +137,22 @@ class Optimum(Goal):
 
     def _solve_piece(self, lower: Vector, upper: Vector) -> Relaxed:
         """Every point within these bounds is a solution: offer the best."""
-        found = self.relax(lower, upper)
-        if found.items is None or found.value > self.incumbent.value + 1e-6 * (1 + abs(found.value)):
+        found = self.best_of_piece(lower, upper)
+        if found.items is None or not self._promises(found):
             return found
-        found = self.sharpened(found, lower, upper)
         if found.rates is not None:
-            self._follow(found, np.zeros(0, int), lower, upper)
-            return found
+            return replace(found, leaf=self._follow(found.rates, lower, upper))
         cost = self.objective.gradient(np.asarray(found.items)[: self.problem.n])
         return replace(found, leaf=self.insist(found, lower, upper, cost).leaf)
 
-    def _follow(self, found: Relaxed, cases: Indices, lower: Vector, upper: Vector) -> None:
-        """The model is unbounded if the ray keeps these cases, and a solution has them.
+    def _follow(self, rates: Vector, lower: Vector, upper: Vector) -> Leaf | None:
+        """The model is unbounded if this piece, whose cases the ray keeps, has a point. If not, returns the leaf.
 
         Integers are no obstacle: a ray of rational numbers meets whole numbers again and again.
         """
-        problem, items, rates = self.problem, np.asarray(found.items), np.asarray(found.rates)
-        choices, at = problem.choices, (np.arange(len(cases)), cases)
-        if ((choices.direction * rates[choices.item])[at] > 0).any():
-            return
-        incumbent = self.incumbent
+        incumbent, n = self.incumbent, self.problem.n
         witness = Goal(self.relaxation, Incumbent(incumbent.scaling, incumbent.options), self.finish)
-        bounds = piece(problem, cases, items, lower, upper)
-        witness.insist(self.relaxation.solve(np.zeros(problem.n), *bounds, prove=False), *bounds)
+        refuted = witness.insist(self.relaxation.solve(np.zeros(n), lower, upper, is_feasible), lower, upper)
         if witness.incumbent.point is not None:
-            incumbent.point, incumbent.ray = witness.incumbent.point, rates[: problem.n]
+            incumbent.point, incumbent.ray = witness.incumbent.point, rates[:n]
+        return refuted.leaf

@@ -1,5 +1,7 @@
 """HiGHS through highspy: the default for linear sub-problems, and the fallback for every other sub-solver."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import highspy
@@ -8,7 +10,7 @@ import scipy.sparse as sp
 
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.problem import Vector
-from pyomo_recr.subsolvers.protocol import Answer, State
+from pyomo_recr.subsolvers.protocol import Answer, Factory, State
 from pyomo_recr.system import is_dense
 
 LARGE = 50_000  # entries from which a run can be long enough to need interrupting, and presolve can pay
@@ -59,7 +61,7 @@ class Highs:
         self._ends = {*_STATES, *_LIMITS} | (set() if pivots is None else {_Status.kIterationLimit})
         self._configure(self._settings)
         self._cost, self._lower, self._upper = np.zeros(n), np.full(n + m, -np.inf), np.full(n + m, np.inf)
-        self._matrix, self._hessian, self._passed = matrix, hessian, False
+        self._matrix, self._hessian, self._passed, self._pivots = matrix, hessian, False, 0
 
     def solve(self, cost: Vector, lower: Vector, upper: Vector, monitor: Monitor) -> Answer:
         if not self._n:
@@ -69,6 +71,7 @@ class Highs:
         if not self._passed:
             return Answer(State.UNKNOWN)
         self._cost, self._lower, self._upper = cost.copy(), lower.copy(), upper.copy()
+        self._pivots = 0
         status = self._run(monitor)
         for settings in _RETRIES:
             if status in self._ends:
@@ -77,7 +80,7 @@ class Highs:
             self._configure(settings)
             status = self._run(monitor)
             self._configure(self._settings)
-        return self._answer(_STATES.get(status, State.UNKNOWN))
+        return replace(self._answer(_STATES.get(status, State.UNKNOWN)), pivots=self._pivots)
 
     def _configure(self, settings: dict[str, Any]) -> None:
         for name, value in settings.items():
@@ -119,6 +122,8 @@ class Highs:
         if highs.run() == highspy.HighsStatus.kError and highs.getModelStatus() == _Status.kNotset:
             self._configure({"threads": 0})  # HiGHS has run in this thread with another number, and insists on it
             highs.run()
+        counter = "simplex_iteration_count" if self._hessian is None else "qp_iteration_count"
+        self._pivots += max(0, highs.getInfoValue(counter)[1])
         return highs.getModelStatus()
 
     def _answer(self, state: State) -> Answer:
@@ -133,3 +138,8 @@ class Highs:
         if state is State.UNBOUNDED and highs.getPrimalRayExist()[1]:
             return Answer(state, np.array(highs.getSolution().col_value), ray=highs.getPrimalRay()[2])
         return Answer(state)
+
+
+def with_pivots(factory: Factory, pivots: int | None) -> Factory:
+    """The factory with a limit on each solve's pivots, if it is this one. Any other keeps its own limits."""
+    return partial(Highs, pivots=pivots) if factory is Highs else factory

@@ -58,11 +58,11 @@ class Ipopt:
         state, duals = STATES.get(info["status"], State.UNKNOWN), -info["mult_g"][:-1]
         if state is State.OPTIMAL:
             self._start = point.copy()
-            return Answer(state, point, duals)
-        return Answer(state, duals=duals if state is State.INFEASIBLE else None)
+            return Answer(state, point, duals, pivots=callbacks.iterations)
+        return Answer(state, duals=duals if state is State.INFEASIBLE else None, pivots=callbacks.iterations)
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Callbacks:
     """The problem, under the names that cyipopt calls."""
 
@@ -71,6 +71,7 @@ class _Callbacks:
     triangle: sp.coo_array
     rows: sp.coo_array
     monitor: Monitor
+    iterations: int = 0
 
     def objective(self, v: Vector) -> float:
         return float(v @ (self.cost + self.curvature @ v / 2))
@@ -93,5 +94,6 @@ class _Callbacks:
     def hessian(self, v: Vector, multipliers: Vector, weight: float) -> Vector:
         return weight * self.triangle.data
 
-    def intermediate(self, *progress: float) -> bool:
+    def intermediate(self, mode: int, iterations: int, *progress: float) -> bool:
+        self.iterations = iterations
         return self.monitor.remaining > 0

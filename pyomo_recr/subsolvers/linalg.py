@@ -84,15 +84,15 @@ def _sparse_lu(matrix: sp.csr_array) -> Solve:
     return lambda b: np.full(size, np.nan)
 
 
-def _least_squares(matrix: Matrix) -> Solve:
+def _least_squares(matrix: Matrix, dense_shift: float = DENSE_SHIFT, sparse_shift: float = SPARSE_SHIFT) -> Solve:
     rows, columns = matrix.shape
     if isinstance(matrix, np.ndarray):
         if rows < columns:
-            solve = cholesky(matrix @ matrix.T, DENSE_SHIFT)
+            solve = cholesky(matrix @ matrix.T, dense_shift)
             return lambda b: matrix.T @ solve(b)
-        solve = cholesky(matrix.T @ matrix, DENSE_SHIFT)
+        solve = cholesky(matrix.T @ matrix, dense_shift)
         return lambda b: solve(matrix.T @ b)
-    solve = saddle(matrix, np.full(rows, SPARSE_SHIFT))
+    solve = saddle(matrix, np.full(rows, sparse_shift))
     return lambda b: matrix.T @ solve(b)
 
 
@@ -113,21 +113,59 @@ def _lower_factor(gram: Vector, diagonal: Vector | float) -> Vector:
     return lapack.dpotrf(gram.T, lower=True, overwrite_a=True, clean=False)[0]
 
 
+def least_squares(matrix: Matrix, b: Vector) -> Vector:
+    """The shortest x that brings matrix @ x nearest b, for entries of size 1 or less. It ignores weak directions."""
+    rows, columns = matrix.shape
+    if not rows or not columns:
+        return np.zeros(columns)
+    matrix = matrix if isinstance(matrix, np.ndarray) else sp.csr_array(matrix)
+    return _refined(_least_squares(matrix, 1e-13, 1e-11), lambda x: matrix @ x)(b)
+
+
 def is_semidefinite(matrix: sp.csr_array) -> bool:
-    """Whether a symmetric matrix, scaled to a unit diagonal, is positive semidefinite to rounding."""
+    """Whether a symmetric matrix is positive semidefinite, to the rounding of its own entries."""
     used = np.flatnonzero(np.diff(matrix.indptr))
-    block = matrix[used][:, used]
-    if (block.diagonal() <= 0).any():
+    if (matrix.diagonal()[used] <= 0).any():
         return False
-    scale = sp.diags_array(block.diagonal() ** -0.5)
-    block = (scale @ block @ scale + 1e-11 * sp.eye_array(len(used))).tocsr()
+    block, noise = _unit_diagonal(matrix[used][:, used])
+    block = (block + sp.diags_array(noise)).tocsr()
     if is_dense(block):
         return bool(lapack.dpotrf(block.toarray())[1] == 0)
+    return bool((_symmetric_pivots(block) > 0).all())
+
+
+def spanning_columns(matrix: sp.csr_array) -> tuple[Indices, Solve]:
+    """Columns of a semidefinite matrix that span the others to rounding, and how to solve with their own block."""
+    used = np.flatnonzero(matrix.diagonal() > 0)
+    if not len(used):
+        return used, lambda b: b
+    block, noise = _unit_diagonal(matrix[used][:, used])
+    if is_dense(block):
+        lower, order, rank, _ = lapack.dpstrf(block.toarray(), noise.max(), lower=True)
+        kept, lower = order[:rank] - 1, np.asfortranarray(lower[:rank, :rank])
+        solve: Solve = lambda b: lapack.dpotrs(lower, b, lower=True)[0]  # noqa: E731
+    else:  # the pivot of a dependent column is made by the shift alone, and so grows with it
+        little, more = (_symmetric_pivots(block + sp.diags_array(shift)) for shift in (noise, 4 * noise))
+        kept = np.flatnonzero(more < 2 * little)
+        solve = _sparse_lu(block[kept][:, kept])
+    scale = matrix.diagonal()[used[kept]] ** -0.5
+    return used[kept], lambda b: scale * solve(scale * b)
+
+
+def _unit_diagonal(matrix: sp.csr_array) -> tuple[sp.csr_array, Vector]:
+    """A symmetric matrix scaled to a unit diagonal, and for each row how far rounding can move an eigenvalue."""
+    scale = sp.diags_array(matrix.diagonal() ** -0.5)
+    block = (scale @ matrix @ scale).tocsr()
+    return block, 4 * np.finfo(float).eps * abs(block).sum(axis=1)
+
+
+def _symmetric_pivots(matrix: sp.csr_array) -> Vector:
+    """Each row's pivot in an elimination along the diagonal, or zeros if that breaks down."""
     try:
-        lu = splu(block.T, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+        lu = splu(sp.csc_array(matrix), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
     except RuntimeError:
-        return False
-    return bool((lu.perm_r == lu.perm_c).all() and (lu.U.diagonal() > 0).all())
+        return np.zeros(matrix.shape[0])
+    return lu.U.diagonal()[lu.perm_c] * (lu.perm_r == lu.perm_c).all()
 
 
 def saddle(matrix: sp.csr_array, diagonal: Vector) -> Solve:

@@ -2,6 +2,7 @@
 
 import math
 import time
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -62,17 +63,18 @@ class Piqp:
             self._pattern = pattern
 
         state, result = self._run(monitor), self._solver.result
+        answer = Answer(state, pivots=result.info.iter)
         if state is State.UNKNOWN:
-            return Answer(state)
+            return answer
         point[moving] = result.x
         duals = np.zeros(len(held))
         duals[equations], duals[ranges] = -result.y, result.z_l - result.z_u
         if state is State.OPTIMAL:
-            return Answer(state, np.clip(point, lower[:n], upper[:n]), duals)
+            return replace(answer, point=np.clip(point, lower[:n], upper[:n]), duals=duals)
         # The iterates diverge along the ray.
         if state is State.INFEASIBLE:
-            return Answer(state, duals=_normalised(duals))
-        return Answer(state, ray=_normalised(point * moving))
+            return replace(answer, duals=_normalised(duals))
+        return replace(answer, ray=_normalised(point * moving))
 
     def _set_up(self, moving: Mask, equations: Mask, ranges: Mask, vectors: dict[str, Vector]) -> None:
         def part(matrix: Matrix, rows: Mask) -> Any:

@@ -24,13 +24,14 @@ class Answer:
 
     `duals` has one entry per row, positive at a lower bound and negative at an upper one: the optimal
     multipliers, or a Farkas ray if the state is INFEASIBLE. `ray` is a direction of unbounded descent.
-    Any of the three may be missing, except the point of an OPTIMAL answer.
+    Any of the three may be missing, except the point of an OPTIMAL answer. `pivots` are the iterations that it took.
     """
 
     state: State
     point: Vector | None = None
     duals: Vector | None = None
     ray: Vector | None = None
+    pivots: int = 0
 
 
 class SubSolver(Protocol):

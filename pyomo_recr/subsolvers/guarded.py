@@ -1,0 +1,30 @@
+"""The one way to call a sub-solver: built on first use, counted, and unable to break the solve."""
+
+import scipy.sparse as sp
+
+from pyomo_recr.monitor import Monitor, Stop
+from pyomo_recr.problem import Vector
+from pyomo_recr.subsolvers.protocol import Answer, Factory, State, SubSolver
+
+
+class Guarded:
+    """Answers UNKNOWN where the sub-solver would raise an error, and builds a new one for the next problem."""
+
+    def __init__(self, factory: Factory, matrix: sp.csr_array, hessian: sp.csr_array | None = None) -> None:
+        self._factory, self._matrix, self._hessian = factory, matrix, hessian
+        self._solver: SubSolver | None = None
+
+    def solve(self, cost: Vector, lower: Vector, upper: Vector, monitor: Monitor) -> Answer:
+        solver, self._solver = self._solver, None
+        try:
+            solver = solver or self._factory(self._matrix, self._hessian)
+            answer = solver.solve(cost, lower, upper, monitor)
+            self._solver = solver
+        except (Stop, MemoryError):
+            raise
+        except Exception as error:
+            monitor.say(f"A sub-solver failed: {type(error).__name__}: {error}")
+            answer = Answer(State.UNKNOWN)
+        monitor.count(self._hessian is not None, answer.pivots)
+        monitor.check()
+        return answer
