@@ -10,7 +10,7 @@ For any multipliers y on the rows, and the reduced costs d = c + Hp - A'y, that 
 
 Each item v[j] or (Av)[i] thus has a weight, d[j] or y[i]. Charging every weight over its item's whole range, at the
 end that makes the product least, gives a bound. It holds whatever y and p are, so no sub-solver is trusted. If a weight
-points to an infinite end there is no bound, until `polish.py` has corrected y and p.
+points to an infinite end there is no bound, until `corrections.py` has corrected y and p.
 
 There is one exception, as floating point cannot make a sum exactly zero: d[j] counts as zero when it is within FEW_EPS
 of its own terms, |c[j]| + |H[j]|'|p| + |A[j]|'|y|. A change in the last digits of column j would make it zero. No
@@ -33,17 +33,16 @@ class SafeBound:
     value: float
     rounding: float
     weights: Vector  # on the items, with those that count as zero set to zero
+    p: Vector
 
 
-def safe_bound(program: Program, dual: Vector, v: Vector) -> SafeBound:
-    """`dual` is y, then p. The point v only says how large the rounding of a zero reduced cost can grow."""
-    operators = program.operators
-    y, p = dual[: operators.m], dual[operators.m :]
-    d, terms = operators.slopes.at(dual, program.cost)
+def safe_bound(program: Program, y: Vector, p: Vector, items: Vector) -> SafeBound:
+    """The point's `items` only say where to charge a reduced cost that counts as zero."""
+    d, terms = program.operators.slopes.at(np.concatenate([y, p]), program.cost)
     weights = np.concatenate([np.where(np.abs(d) <= FEW_EPS * terms, 0.0, d), y])
-    ends = np.where(weights == 0, np.concatenate([v, np.zeros(len(y))]), program.ends(weights))
-    square, square_terms = operators.curvature.half_square(p)
+    ends = np.where(weights == 0, items, program.ends(weights))
+    square, square_terms = program.half_square(p)
     charges = np.concatenate([d, y]) * ends
     rounding = FEW_EPS * float(np.concatenate([terms, np.abs(y)]) @ np.abs(ends) + square_terms)
     value = float(charges.sum()) - square - rounding
-    return SafeBound(value, rounding, weights) if np.isfinite(value) else SafeBound(-np.inf, 0.0, weights)
+    return SafeBound(value, rounding, weights, p) if np.isfinite(value) else SafeBound(-np.inf, 0.0, weights, p)

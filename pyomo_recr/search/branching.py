@@ -23,14 +23,16 @@ def open_gaps(problem: Problem, items: Vector, lower: Vector, upper: Vector) -> 
         return gaps
     values = np.clip(items[j], lower[j], upper[j])
     part = values - np.floor(values)
-    return np.vstack([gaps, np.where(part[:, None] > 0, np.column_stack([part, 1 - part]), -np.inf)])
+    # A whole value can still be split on, as a last resort, while its range is wider and so will come to an end.
+    is_open = (part > 0) | ((lower[j] < upper[j]) & np.isfinite(upper[j] - lower[j]))
+    return np.vstack([gaps, np.where(is_open[:, None], np.column_stack([part, 1 - part]), -np.inf)])
 
 
 def split_of(problem: Problem, candidate: int, items: Vector, lower: Vector, upper: Vector) -> Split:
     if candidate < len(problem.choices):
         return PairSplit(candidate)
     j = int(problem.integers[candidate - len(problem.choices)])
-    return IntegerSplit(j, int(np.floor(np.clip(items[j], lower[j], upper[j]))))
+    return IntegerSplit(j, int(min(np.floor(np.clip(items[j], lower[j], upper[j])), np.ceil(upper[j]) - 1)))
 
 
 def nearest_cases(problem: Problem, items: Vector, lower: Vector, upper: Vector) -> Indices:

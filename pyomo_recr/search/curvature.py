@@ -5,7 +5,7 @@ import scipy.sparse as sp
 
 from pyomo_recr.problem import Vector
 from pyomo_recr.search.sums import Sums
-from pyomo_recr.subsolvers.linalg import spanning_columns
+from pyomo_recr.subsolvers.linalg import spanning_columns, stored, submatrix
 
 
 class Curvature:
@@ -15,21 +15,22 @@ class Curvature:
     """
 
     def __init__(self, hessian: sp.csr_array) -> None:
-        self.hessian = hessian
-        self.basis, self.solve = spanning_columns(hessian)
-        self.columns, self.block = Sums(hessian[:, self.basis]), Sums(hessian[self.basis][:, self.basis])
-        self._others = np.setdiff1d(hessian.indices, self.basis)
-        self._coupling = Sums(hessian[self.basis][:, self._others])
+        self.hessian, self.matrix = hessian, stored(hessian)
+        self.basis, self.solve = spanning_columns(self.matrix)
+        self.columns = Sums(self.matrix[:, self.basis])
+        self.block = Sums(submatrix(self.matrix, self.basis, self.basis))
+        dependent = np.diff(hessian.indptr) > 0
+        dependent[self.basis] = False
+        self._others = np.flatnonzero(dependent)
+        self._coupling = submatrix(self.matrix, self.basis, self._others)
 
     def anchor(self, v: Vector) -> Vector:
         """p, on the basis."""
         if not len(self._others):
             return v[self.basis]
-        return v[self.basis] + self.solve(self._coupling.matrix @ v[self._others])
+        return v[self.basis] + self.solve(self._coupling @ v[self._others])
 
     def half_square(self, p: Vector) -> tuple[float, float]:
         """p'Hp / 2, and the sum of the sizes of its terms."""
-        if not len(p):
-            return 0.0, 0.0
         slope, terms = self.block.at(p)
         return float(p @ slope) / 2, float(np.abs(p) @ terms) / 2

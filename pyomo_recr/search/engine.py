@@ -13,7 +13,7 @@ from pyomo_recr.reductions.propagation import Propagator
 from pyomo_recr.result import Status
 from pyomo_recr.search.branching import EXACT, PseudoCosts, open_gaps, split_of
 from pyomo_recr.search.goal import Goal
-from pyomo_recr.search.relaxation import Relaxed
+from pyomo_recr.search.relaxed import Relaxed, is_feasible
 from pyomo_recr.search.tree import Node, Tree
 
 LOOSENINGS = 1.002, 0.01, 0.5, 0.99  # shares of the tolerance: the first for a proof, the others for a point
@@ -149,9 +149,11 @@ class Search:
             slack, rounding = share * self.relaxation.widening, ROUNDING * (4 if share > 1 else share)
             slack[self.problem.integers] *= share > 1
             low, high = lower - slack - rounding * np.abs(lower), upper + slack + rounding * np.abs(upper)
-            found = self.goal.relax(low, high)
-            if found.leaf if share > 1 else found.items is not None:
+            found = self.relaxation.solve(np.zeros(self.problem.n), low, high, is_feasible)
+            if share > 1 and found.leaf:
                 return found, low, high
+            if share < 1 and found.items is not None:
+                return self.goal.relax(low, high), low, high
         return Relaxed(), lower, upper
 
     def _trial(

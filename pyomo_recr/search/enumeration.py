@@ -14,7 +14,8 @@ from pyomo_recr.search.branching import nearest_cases, piece
 from pyomo_recr.search.extent import Extent
 from pyomo_recr.search.goal import Goal
 from pyomo_recr.search.incumbent import Incumbent
-from pyomo_recr.search.relaxation import Relaxation, Relaxed
+from pyomo_recr.search.relaxation import Relaxation
+from pyomo_recr.search.relaxed import Relaxed
 
 Region = tuple[Vector, Vector, Mask]
 """Bounds, and the cases that must be strictly missed."""

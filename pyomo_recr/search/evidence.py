@@ -7,11 +7,10 @@ import scipy.sparse as sp
 
 from pyomo_recr.problem import ROUNDING, Problem, Vector
 from pyomo_recr.proof import Farkas, combine, margin
-from pyomo_recr.search.polish import ROUNDS
+from pyomo_recr.search.corrections import ROUNDS
 from pyomo_recr.search.program import Program
 from pyomo_recr.search.sums import FEW_EPS
-from pyomo_recr.subsolvers.linalg import factor
-from pyomo_recr.system import is_dense
+from pyomo_recr.subsolvers.linalg import factor, stored
 
 NEARLY_CANCELLED = 1e-8  # a sum along a ray that is within this share of its terms may be meant to be zero
 FALLING = 16 * FEW_EPS  # a slope must be this share of its terms, well clear of rounding, to make a ray endless
@@ -42,7 +41,7 @@ def _cleaned(problem: Problem, y: Vector) -> Iterator[Farkas]:
         columns, d, sizes = combine(problem, leaf)
         if len(near := (np.abs(d) < NEARLY_CANCELLED * sizes).nonzero()[0]):
             terms = sp.diags_array(1 / sizes[near]) @ problem.matrix[rows][:, columns[near]].T @ sp.diags_array(y[rows])
-            shares = factor(terms.toarray() if is_dense(terms) else terms.tocsr())(d[near] / sizes[near])
+            shares = factor(stored(terms.tocsr()))(d[near] / sizes[near])
             yield Farkas(rows, y[rows] * (1 - shares))
 
 
@@ -78,6 +77,6 @@ def _unblocked(program: Program, ray: Vector) -> Vector | None:
 def _falls(program: Program, ray: Vector) -> bool:
     """A flat direction is known only to the rounding of H, which acts on the slope as it does on Hp for Hp = -c."""
     terms, curvature = np.abs(program.cost), program.operators.curvature
-    if program.operators.curved:
+    if curvature is not None:
         terms = terms + curvature.columns.sizes @ np.abs(curvature.solve(program.cost[curvature.basis]))
     return bool(program.cost @ ray < -FALLING * terms @ np.abs(ray))

@@ -10,11 +10,13 @@ from pyomo_recr.monitor import Stop
 from pyomo_recr.options import Options
 from pyomo_recr.problem import Mask, Vector, scatter
 from pyomo_recr.result import Status
-from pyomo_recr.search.relaxation import Relaxation, Relaxed, is_exact
+from pyomo_recr.search.relaxation import Relaxation
+from pyomo_recr.search.relaxed import Relaxed, is_exact
 from pyomo_recr.search.sums import FEW_EPS
 
 CLEAR = 1e3  # times the rounding of a random sum: this much is beyond the rounding of any one of its parts
 UNSEEN = 1e-6  # of the tolerance: the most that may hide in the rounding of a sum whose parts are not asked one by one
+FINE = 1e-9  # of an item's size, on top of the tolerance: an answer whose rounding is coarser than this is not sure
 
 
 class Extent:
@@ -68,7 +70,7 @@ class Extent:
         choices = self.problem.choices
         weights = asked * self._rng.uniform(1, 2, asked.shape)
         on_items = scatter(choices.item.ravel(), (weights * choices.direction).ravel(), len(lower))
-        found = self._least(on_items, lower, upper)
+        found = self._highest(on_items, lower, upper)
         self.sure &= bool(found.leaf) or found.rates is not None or found.exact
         if found.items is None:
             return None, asked, asked
@@ -91,7 +93,7 @@ class Extent:
     def _has_width(self, direction: Vector, lower: Vector, upper: Vector) -> tuple[bool | None, Vector, Vector]:
         """Whether the points differ along a direction, and the two extreme ones."""
         on_items = np.append(direction, np.zeros(self.problem.m))
-        low, high = self._least(-on_items, lower, upper), self._least(on_items, lower, upper)
+        low, high = self._highest(-on_items, lower, upper), self._highest(on_items, lower, upper)
         if low.rates is not None or high.rates is not None:
             return True, direction, direction
         if low.items is None or high.items is None or not (low.exact and high.exact):
@@ -106,9 +108,9 @@ class Extent:
         return np.concatenate([v, self.problem.magnitudes @ v])
 
     def _allowance(self, sizes: Vector) -> Vector:
-        return self.relaxation.widening + 1e-9 * sizes
+        return self.relaxation.widening + FINE * sizes
 
-    def _least(self, on_items: Vector, lower: Vector, upper: Vector) -> Relaxed:
+    def _highest(self, on_items: Vector, lower: Vector, upper: Vector) -> Relaxed:
         """Maximise a weighted sum of the items."""
         n, problem = self.problem.n, self.problem
         cost, terms = -(on_items[:n] + problem.transposed @ on_items[n:]), np.abs(on_items[n:]) @ problem.magnitudes

@@ -10,7 +10,8 @@ from pyomo_recr.reductions.blocks import components
 from pyomo_recr.search.branching import nearest_cases, piece
 from pyomo_recr.search.incumbent import Incumbent
 from pyomo_recr.search.rectify import blends, minimum_weights, product, product_weights, pull
-from pyomo_recr.search.relaxation import Relaxation, Relaxed, is_feasible
+from pyomo_recr.search.relaxation import Relaxation
+from pyomo_recr.search.relaxed import Relaxed, is_feasible
 
 Finish = Callable[[Vector], Iterator[Vector]]
 """From a rough point to points that are exact to rounding, if it finds any."""
@@ -87,11 +88,11 @@ class Goal:
         n, weights = self.problem.n, found.weights if cost is not None else None
         cost = np.zeros(n) if cost is None else cost
         for corrections in range(4):
-            if found.items is None or self.incumbent.offer(found.items[:n], weights):
+            if (items := found.items) is None or self.incumbent.offer(items[:n], weights):
                 break
             if corrections == 0 and not found.feasible:
                 exact = self.relaxation.solve(cost, lower, upper, is_feasible)
                 found = exact if exact.feasible or exact.leaf else found
             else:
-                found = self.relaxation.magnified(found.items, cost, lower, upper)
+                found = self.relaxation.magnified(items, cost, lower, upper)
         return Relaxed(found.leaf)

@@ -10,6 +10,8 @@ from pyomo_recr.reductions.scaling import Scaling
 from pyomo_recr.search.curvature import Curvature
 from pyomo_recr.search.sums import EPS
 
+CLEARLY = 1.25  # times its rounding: a new point must win by this, so that a tie leaves the old one and its multipliers
+
 
 class Incumbent:
     """Points, values and multipliers are those of the scaled problem. A node at or above `cutoff` is pruned.
@@ -23,7 +25,6 @@ class Incumbent:
         self.weights: Vector | None = None
         self.ray: Vector | None = None
         self.value = self.ceiling = self.cutoff = math.inf
-        self.gap = 0.0
 
     def offer(self, v: Vector, weights: Vector | None = None) -> bool:
         """Keep the point if it is the best so far. Returns whether it solves the problem as the user wrote it."""
@@ -38,7 +39,7 @@ class Incumbent:
         if self.ray is not None:  # the point belongs to its ray
             return True
         value, rounding = self._evaluate(point)
-        if value + 1.25 * rounding < self.ceiling:  # a tie leaves the point with its multipliers
+        if value + CLEARLY * rounding < self.ceiling:
             self.point, self.weights = point, weights
             self.lower_to(value, value + rounding)
         elif self.weights is None and value - rounding <= self.ceiling:
@@ -46,8 +47,11 @@ class Incumbent:
         return True
 
     def lower_to(self, value: float, ceiling: float) -> None:
-        self.gap = max(self.options.abs_gap * self.scaling.weight, self.options.rel_gap * abs(value))
-        self.value, self.ceiling, self.cutoff = value, ceiling, ceiling - self.gap
+        self.value, self.ceiling, self.cutoff = value, ceiling, ceiling - self.gap(value)
+
+    def gap(self, value: float) -> float:
+        """How far an optimum of this value may be above the bound."""
+        return max(self.options.abs_gap * self.scaling.weight, self.options.rel_gap * abs(value))
 
     def _evaluate(self, v: Vector) -> tuple[float, float]:
         """The objective's value, as the bounds see it, and its rounding."""

@@ -12,7 +12,8 @@ from pyomo_recr.problem import Objective, Vector
 from pyomo_recr.search.goal import Finish
 from pyomo_recr.search.incumbent import Incumbent
 from pyomo_recr.search.optimum import Optimum
-from pyomo_recr.search.relaxation import Relaxation, Relaxed
+from pyomo_recr.search.relaxation import Relaxation
+from pyomo_recr.search.relaxed import Relaxed
 from pyomo_recr.subsolvers.guarded import Guarded
 
 FAR = 1e4  # a scaled point beyond this may be on its way to infinity

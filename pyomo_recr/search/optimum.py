@@ -11,10 +11,13 @@ from pyomo_recr.search.branching import EXACT, nearest_cases, open_gaps, piece
 from pyomo_recr.search.goal import Finish, Goal
 from pyomo_recr.search.incumbent import Incumbent
 from pyomo_recr.search.rectify import blends, product, product_weights, pull
-from pyomo_recr.search.relaxation import Enough, Relaxation, Relaxed, any_point, is_feasible
+from pyomo_recr.search.relaxation import Relaxation
+from pyomo_recr.search.relaxed import Enough, Relaxed, any_point, is_feasible
 
 TIGHT = 1e-8
 FAIR = 1e-6  # a bound within this share of its value is good enough to guide the search
+NODE_SHARE = 0.25  # of the gap: what a node's bound may leave unproved, so that the sum with the incumbent's fits
+POINT_SHARE = 2.5e-5  # the same for a point: in a flat valley, its error goes by the root of its value's
 
 
 class Optimum(Goal):
@@ -33,7 +36,7 @@ class Optimum(Goal):
         cutoff = self.incumbent.cutoff
 
         def enough(found: Relaxed) -> bool:
-            if found.bound >= cutoff or self._is_sharp(found):
+            if found.bound >= cutoff or self._is_sharp(found, NODE_SHARE):
                 return True
             shortfall = found.value - found.bound
             fair = shortfall < FAIR * (1 + abs(found.value)) + 4 * found.rounding
@@ -53,16 +56,21 @@ class Optimum(Goal):
 
     def best_of_piece(self, lower: Vector, upper: Vector) -> Relaxed:
         """Its optimum: sharp if it may become the incumbent."""
-        return self.minimise(lower, upper, lambda found: not self._promises(found) or self._is_sharp(found, True))
+
+        def enough(found: Relaxed) -> bool:
+            return not self._promises(found) or self._is_sharp(found, POINT_SHARE)
+
+        return self.minimise(lower, upper, enough)
 
     def _promises(self, found: Relaxed) -> bool:
-        return found.value <= self.incumbent.ceiling + FAIR * (1 + abs(found.value))
+        """A sub-solver's error goes by the value that it sees, which lacks the constant."""
+        size = 1 + abs(found.value) + abs(found.value - self.objective.constant)
+        return found.value <= self.incumbent.ceiling + FAIR * size
 
-    def _is_sharp(self, found: Relaxed, for_point: bool = False) -> bool:
-        """Whether the point is the optimum, to rounding or well within the gap."""
-        options, weight = self.incumbent.options, self.incumbent.scaling.weight
-        gap = min(max(options.abs_gap * weight, options.rel_gap * abs(found.value)) / 4, TIGHT * (1 + abs(found.value)))
-        return found.exact or (found.feasible and found.value - found.bound <= gap * (1e-4 if for_point else 1))
+    def _is_sharp(self, found: Relaxed, share: float) -> bool:
+        """Whether the point is the optimum, to rounding or to this share of the gap, however wide the user's is."""
+        gap = min(self.incumbent.gap(found.value), TIGHT * (1 + abs(found.value)) / NODE_SHARE)
+        return found.exact or (found.feasible and found.value - found.bound <= share * gap)
 
     def _seems_solved(self, found: Relaxed, lower: Vector, upper: Vector) -> bool:
         return not (open_gaps(self.problem, np.asarray(found.items), lower, upper).min(axis=1) > EXACT).any()

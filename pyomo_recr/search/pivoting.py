@@ -12,40 +12,38 @@ import scipy.linalg
 
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.problem import Mask, Vector
-from pyomo_recr.search.polish import active
+from pyomo_recr.search.corrections import active
 from pyomo_recr.search.program import Program
+from pyomo_recr.search.relaxed import Relaxed
 from pyomo_recr.search.sums import EPS
+from pyomo_recr.subsolvers.linalg import dense
 from pyomo_recr.subsolvers.protocol import Answer, State
 
 WORK = 2e9  # the exchanges times the cube of the order, as each one inverts a matrix
-EXCHANGES = 10  # for each unknown, at most
+EXCHANGES = 20  # for each item, at most
+REFINEMENTS = 4  # each gains the digits that the inverse has, and a nearly singular matrix leaves few
 INDEPENDENT = 1e-9  # the least pivot with which a guessed bound joins the first active set
 
 
-def affordable(program: Program, exchanges: float) -> bool:
-    operators = program.operators
-    return exchanges * (operators.n + operators.m + len(operators.curvature.basis)) ** 3 <= WORK
+def affordable(program: Program, exchanges: int) -> bool:
+    curvature = program.operators.curvature
+    return exchanges * (len(program.lower) + (0 if curvature is None else len(curvature.basis))) ** 3 <= WORK
 
 
-@dataclass(frozen=True, eq=False)
-class Ending:
-    answer: Answer
-    p: Vector | None = None
-
-
-def pivot(program: Program, start: tuple[Vector, Vector] | None, monitor: Monitor, strict: bool) -> Ending:
-    """From the items and weights of a rough answer, or from nothing. If `strict`, the bounds are not uncertain."""
+def pivot(program: Program, start: Relaxed | None, monitor: Monitor, strict: bool) -> tuple[Answer, Vector | None]:
+    """From a rough answer, or from nothing. If `strict`, the bounds are taken as exact. An optimum comes with its p."""
     conditions, n, size = _Conditions(program), program.operators.n, len(program.lower)
     held, target = _first_active_set(program, conditions, start)
     seen, cycling = set(), False
-    for count in range(EXCHANGES * len(conditions.link.T)):
+    for count in range(EXCHANGES * size):
         monitor.check()
         if not affordable(program, count) or (basis := conditions.solve(held, target, strict)) is None:
             break
+        v, y, p = np.split(basis.z, [n, size])
         low, high = _allowed(program, held, target)
         errors = np.maximum(low - basis.values, basis.values - high)
         if not (wrong := errors > basis.noise).any():
-            return Ending(Answer(State.OPTIMAL, basis.z[:n], basis.z[n:size]), basis.z[size:])
+            return Answer(State.OPTIMAL, v, y), p
         state = held.tobytes(), target[held].tobytes()
         cycling |= state in seen  # from then on the least index is taken, which cannot cycle
         seen.add(state)
@@ -53,11 +51,8 @@ def pivot(program: Program, start: tuple[Vector, Vector] | None, monitor: Monito
         way = 1.0 if basis.values[k] < low[k] else -1.0
         if not _exchange(program, basis, held, target, k, way, cycling):
             ray = way * basis.direction(k)
-            found = (
-                Answer(State.UNBOUNDED, ray=ray[:n]) if held[k] else Answer(State.INFEASIBLE, basis.z[:n], ray[n:size])
-            )
-            return Ending(found)
-    return Ending(Answer(State.UNKNOWN))
+            return Answer(State.UNBOUNDED, ray=ray[:n]) if held[k] else Answer(State.INFEASIBLE, v, ray[n:size]), None
+    return Answer(State.UNKNOWN), None
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,12 +82,14 @@ class _Conditions:
     """In z = (v, y, p): the items are `items` @ z, their weights are `weights` @ z + `costs`, and `link` @ z = 0."""
 
     def __init__(self, program: Program) -> None:
-        operators, curvature = program.operators, program.operators.curvature
-        n, m, rank = operators.n, operators.m, len(curvature.basis)
-        A, H = operators.rows.sparse.toarray(), curvature.columns.sparse.toarray()
+        A, curvature = dense(program.operators.rows.matrix), program.operators.curvature
+        (m, n), basis = A.shape, np.zeros(0, int) if curvature is None else curvature.basis
+        hessian, rank = np.zeros((n, n)) if curvature is None else dense(curvature.matrix), len(basis)
+        H = hessian[:, basis]
+        self.saddle = np.block([[hessian, -A.T], [A, np.zeros((m, m))]])
         self.items = np.hstack([np.vstack([np.eye(n), A]), np.zeros((n + m, m + rank))])
         self.weights = np.block([[np.zeros((n, n)), -A.T, H], [np.eye(m, n + m + rank, n)]])
-        self.link = np.hstack([H.T, np.zeros((rank, m)), -H[curvature.basis]])
+        self.link = np.hstack([H.T, np.zeros((rank, m)), -H[basis]])
         self.costs = np.append(program.cost, np.zeros(m))
 
     def solve(self, held: Mask, target: Vector, strict: bool) -> _Basis | None:
@@ -109,23 +106,18 @@ class _Conditions:
         return _Basis(matrix, inverse, dependents, z, values, noise, 1 + tableau.sum(axis=1))
 
 
-def _first_active_set(
-    program: Program, conditions: _Conditions, start: tuple[Vector, Vector] | None
-) -> tuple[Mask, Vector]:
+def _first_active_set(program: Program, conditions: _Conditions, start: Relaxed | None) -> tuple[Mask, Vector]:
     """As much of the guess as determines a point. The other variables are held where they are, for now."""
-    operators, lower, upper = program.operators, program.lower, program.upper
-    held = np.arange(len(lower)) < operators.n
+    lower, upper = program.lower, program.upper
+    held = np.arange(len(lower)) < program.operators.n
     if start is None:
         return held, np.clip(0.0, lower, upper)
-    items, weights = start
+    items, weights = np.asarray(start.items), np.asarray(start.weights)
     guess = active(program, items, weights) & (weights != 0) | (lower == upper)
     target = np.where(guess, program.ends(weights), np.clip(items, lower, upper))
     # In [[H, -A'], [A, 0]], independent columns always make a nonsingular block with the same rows.
-    n, changes = operators.n, np.flatnonzero(guess != held)
-    A = conditions.items[n:, :n]
-    matrix = np.block([[operators.curvature.hessian.toarray(), -A.T], [A, np.zeros((len(A), len(A)))]])
-    if len(changes):
-        block = matrix[changes][:, changes]
+    if len(changes := np.flatnonzero(guess != held)):
+        block = conditions.saddle[changes][:, changes]
         rows, columns = _equilibration(block)
         triangle, order = scipy.linalg.qr(rows[:, None] * block * columns, mode="r", pivoting=True)
         held[changes[order[np.abs(triangle.diagonal()) > INDEPENDENT]]] ^= True
@@ -182,9 +174,8 @@ def _inverse(matrix: Vector) -> Vector | None:
 def _solve(matrix: Vector, inverse: Vector, side: Vector) -> tuple[Vector, Vector]:
     """The refined solution with its noise set to zero, and a bound on each equation's residual."""
     precise, x = matrix.astype(np.longdouble), (inverse @ side).astype(np.longdouble)
-    for _ in range(4):
-        x = x + inverse @ (side - precise @ x).astype(float)
-    errors = 2 * np.abs(side - precise @ x).astype(float) + np.finfo(np.longdouble).eps * (
-        np.abs(matrix) @ np.abs(x)
-    ).astype(float)
+    for _ in range(REFINEMENTS):
+        x += inverse @ (side - precise @ x).astype(float)
+    unseen = np.finfo(np.longdouble).eps * (np.abs(precise) @ np.abs(x))
+    errors = (2 * np.abs(side - precise @ x) + unseen).astype(float)
     return np.where(np.abs(x) > np.abs(inverse) @ errors, x, 0.0).astype(float), errors

@@ -4,35 +4,32 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.sparse as sp
 
 from pyomo_recr.problem import Vector
 from pyomo_recr.search.curvature import Curvature
 from pyomo_recr.search.sums import Sums
+from pyomo_recr.subsolvers.linalg import assembled
+
+ABSURD = 1e9  # times the gradient: larger multipliers mostly cancel each other, and their rounding would hide a cost
 
 
 class Operators:
-    """A and H, which many programs share, in the forms that their checks use."""
+    """A and H, which many programs share, in the forms that their checks use. A linear program has no curvature."""
 
     def __init__(self, rows: Sums, curvature: Curvature | None = None) -> None:
-        self.rows, self.curved = rows, curvature is not None
+        self.rows, self.curvature, self.curved = rows, curvature, curvature is not None
         self.m, self.n = rows.matrix.shape
-        self._curvature = curvature
-
-    @cached_property
-    def curvature(self) -> Curvature:
-        return self._curvature or Curvature(sp.csr_array((self.n, self.n)))
 
     @cached_property
     def slopes(self) -> Sums:
-        """The reduced costs, less c: Hp - A'y, from the dual point (y, p)."""
-        return Sums(sp.hstack([-self.rows.sparse.T, self.curvature.columns.sparse], format="csr"))
+        """From (y, p), the reduced costs less c: Hp - A'y."""
+        A = self.rows.matrix
+        return Sums(assembled([[-A.T] if self.curvature is None else [-A.T, self.curvature.columns.matrix]]))
 
     @cached_property
     def rates(self) -> Sums:
         """From a direction r, Ar and Hr."""
-        hessian = self.curvature.hessian
-        return Sums(sp.vstack([self.rows.sparse, hessian], format="csr")) if self.curved else self.rows
+        return self.rows if self.curvature is None else Sums(assembled([[self.rows.matrix], [self.curvature.matrix]]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,13 +42,25 @@ class Program:
     def items(self, v: Vector) -> Vector:
         return np.concatenate([v, self.operators.rows.matrix @ v])
 
-    def value(self, v: Vector) -> float:
-        curvature = self.operators.curvature if self.operators.curved else None
-        return float(self.cost @ v) + (curvature.half_square(curvature.anchor(v))[0] if curvature else 0.0)
-
     def gradient(self, v: Vector) -> Vector:
-        return self.cost + self.operators.curvature.hessian @ v if self.operators.curved else self.cost
+        curvature = self.operators.curvature
+        return self.cost if curvature is None else self.cost + curvature.matrix @ v
+
+    def anchor(self, v: Vector) -> Vector:
+        return v[:0] if self.operators.curvature is None else self.operators.curvature.anchor(v)
+
+    def half_square(self, p: Vector) -> tuple[float, float]:
+        return (0.0, 0.0) if self.operators.curvature is None else self.operators.curvature.half_square(p)
+
+    def value(self, v: Vector) -> float:
+        return float(self.cost @ v) + self.half_square(self.anchor(v))[0]
 
     def ends(self, weights: Vector) -> Vector:
         """For each item, the bound that its weight pushes it to."""
         return np.where(weights > 0, self.lower, self.upper)
+
+    def sensible(self, y: Vector | None, gradient: Vector) -> Vector:
+        """A sub-solver's multipliers, or zeros in place of missing or absurd ones."""
+        if y is not None and np.abs(y).max(initial=0) <= ABSURD * np.abs(gradient).max(initial=0):
+            return y
+        return np.zeros(self.operators.m)

@@ -28,6 +28,6 @@ class Solvers:
 
     @cached_property
     def elastic(self) -> Guarded:
-        """On (v, s, t), with the rows Av + s - t. Its multipliers stand in for a ray that a sub-solver does not give."""
+        """On (v, s, t), with the rows Av + s - t. Its multipliers stand in for a ray that was not given."""
         identity = sp.eye_array(self.matrix.shape[0])
         return Guarded(self.lo, sp.hstack([self.matrix, identity, -identity], format="csr"))

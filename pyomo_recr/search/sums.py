@@ -6,23 +6,23 @@ import numpy as np
 import scipy.sparse as sp
 
 from pyomo_recr.problem import Mask, Vector
-from pyomo_recr.subsolvers.linalg import least_squares, submatrix
-from pyomo_recr.system import Matrix, is_dense
+from pyomo_recr.subsolvers.linalg import least_squares, stored, submatrix
+from pyomo_recr.system import Matrix
 
 EPS = float(np.finfo(float).eps)
 
 FEW_EPS = 4 * EPS
 """A sum within this share of its terms is zero: the data, the unknowns and the products have each been rounded."""
 
+SPARSE_CALL = 2000  # the products that a call to sparse code costs by itself
 WIPED_OUT = 1e-9  # an entry that a correction shrinks to this share was noise, and becomes zero
 
 
 class Sums:
     """The sums constant + matrix @ x, for many x."""
 
-    def __init__(self, matrix: sp.csr_array) -> None:
-        self.sparse = matrix
-        self.matrix: Matrix = matrix.toarray() if is_dense(matrix) else matrix
+    def __init__(self, matrix: Matrix) -> None:
+        self.matrix = stored(matrix)
 
     @cached_property
     def sizes(self) -> Matrix:
@@ -31,7 +31,8 @@ class Sums:
     @cached_property
     def _precise(self) -> Matrix:
         """Extended precision, where the machine has it, keeps a long sum as exact as a short one."""
-        return sp.csr_array(self.sparse.astype(np.longdouble))
+        precise = self.matrix.astype(np.longdouble)
+        return sp.csr_array(precise) if 4 * (self.matrix != 0).sum() + SPARSE_CALL < precise.size else precise
 
     def at(self, x: Vector, constant: Vector | float = 0.0) -> tuple[Vector, Vector]:
         """Each sum, and the sum of the sizes of its terms."""

@@ -15,11 +15,26 @@ Solve = Callable[[Vector], Vector]
 DENSE_SHIFT, SPARSE_SHIFT = 1e-11, 1e-9  # added to the diagonal of a scaled matrix; refinement takes it out again
 
 
+def stored(matrix: Matrix) -> Matrix:
+    """The matrix as an array, if that suits it."""
+    return matrix if isinstance(matrix, np.ndarray) or not is_dense(matrix) else matrix.toarray()
+
+
+def dense(matrix: Matrix) -> Vector:
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+
+
+def assembled(blocks: list[list[Matrix]]) -> Matrix:
+    """The block matrix: an array if every block is one."""
+    if all(isinstance(block, np.ndarray) for row in blocks for block in row):
+        return np.block(blocks)
+    return stored(sp.block_array([[sp.csr_array(block) for block in row] for row in blocks], format="csr"))
+
+
 def submatrix(matrix: Matrix, rows: Indices, columns: Indices) -> Matrix:
     if isinstance(matrix, np.ndarray):
         return matrix.take(rows, axis=0).take(columns, axis=1)
-    part = matrix[rows][:, columns]
-    return part.toarray() if is_dense(part) else part
+    return stored(matrix[rows][:, columns])
 
 
 def factor(matrix: Matrix) -> Solve:
@@ -98,7 +113,10 @@ def _least_squares(matrix: Matrix, dense_shift: float = DENSE_SHIFT, sparse_shif
 
 def cholesky(gram: Vector, diagonal: Vector | float) -> Solve:
     """Solve (gram + diag(diagonal)) x = b, overwriting `gram`."""
-    lower = _lower_factor(gram, diagonal)
+    return _with_lower_factor(_lower_factor(gram, diagonal))
+
+
+def _with_lower_factor(lower: Vector) -> Solve:
     return lambda b: lapack.dpotrs(lower, b, lower=True)[0]
 
 
@@ -127,23 +145,19 @@ def is_semidefinite(matrix: sp.csr_array) -> bool:
     used = np.flatnonzero(np.diff(matrix.indptr))
     if (matrix.diagonal()[used] <= 0).any():
         return False
-    block, noise = _unit_diagonal(matrix[used][:, used])
-    block = (block + sp.diags_array(noise)).tocsr()
-    if is_dense(block):
-        return bool(lapack.dpotrf(block.toarray())[1] == 0)
-    return bool((_symmetric_pivots(block) > 0).all())
+    block, noise = _unit_diagonal(submatrix(stored(matrix), used, used))
+    if isinstance(block, np.ndarray):
+        return bool(lapack.dpotrf(block + np.diag(noise))[1] == 0)
+    return bool((_symmetric_pivots(block + sp.diags_array(noise)) > 0).all())
 
 
-def spanning_columns(matrix: sp.csr_array) -> tuple[Indices, Solve]:
+def spanning_columns(matrix: Matrix) -> tuple[Indices, Solve]:
     """Columns of a semidefinite matrix that span the others to rounding, and how to solve with their own block."""
     used = np.flatnonzero(matrix.diagonal() > 0)
-    if not len(used):
-        return used, lambda b: b
-    block, noise = _unit_diagonal(matrix[used][:, used])
-    if is_dense(block):
-        lower, order, rank, _ = lapack.dpstrf(block.toarray(), noise.max(), lower=True)
-        kept, lower = order[:rank] - 1, np.asfortranarray(lower[:rank, :rank])
-        solve: Solve = lambda b: lapack.dpotrs(lower, b, lower=True)[0]  # noqa: E731
+    block, noise = _unit_diagonal(submatrix(matrix, used, used))
+    if isinstance(block, np.ndarray):
+        lower, order, rank, _ = lapack.dpstrf(block, noise.max(), lower=True)
+        kept, solve = order[:rank] - 1, _with_lower_factor(np.asfortranarray(lower[:rank, :rank]))
     else:  # the pivot of a dependent column is made by the shift alone, and so grows with it
         little, more = (_symmetric_pivots(block + sp.diags_array(shift)) for shift in (noise, 4 * noise))
         kept = np.flatnonzero(more < 2 * little)
@@ -152,10 +166,11 @@ def spanning_columns(matrix: sp.csr_array) -> tuple[Indices, Solve]:
     return used[kept], lambda b: scale * solve(scale * b)
 
 
-def _unit_diagonal(matrix: sp.csr_array) -> tuple[sp.csr_array, Vector]:
+def _unit_diagonal(matrix: Matrix) -> tuple[Matrix, Vector]:
     """A symmetric matrix scaled to a unit diagonal, and for each row how far rounding can move an eigenvalue."""
-    scale = sp.diags_array(matrix.diagonal() ** -0.5)
-    block = (scale @ matrix @ scale).tocsr()
+    scale = matrix.diagonal() ** -0.5
+    block = matrix * scale * scale[:, None]
+    block = block if isinstance(block, np.ndarray) else block.tocsr()
     return block, 4 * np.finfo(float).eps * abs(block).sum(axis=1)
 
 
