@@ -30,12 +30,8 @@ class Result:
 
     def __init__(self, problem: Problem, outcome: Outcome, tolerance: float, began: float) -> None:
         self._problem, self._point, self._tolerance = problem, outcome.point, tolerance
-        self.status, self.stage, self.nodes, self.history = (
-            outcome.status,
-            outcome.stage,
-            outcome.nodes,
-            outcome.history,
-        )
+        self.status, self.stage, self.nodes = outcome.status, outcome.stage, outcome.nodes
+        self.history, self.statistics = outcome.history, outcome.statistics
         self.message = outcome.message or str(outcome.status).replace("_", " ")
         self.x: Vector | None = None
         self.z: Vector | None = None

@@ -12,7 +12,7 @@ from pyomo_recr.problem import Problem, Vector
 from pyomo_recr.proof import holds
 from pyomo_recr.result import History, Outcome, Status
 from pyomo_recr.schedule import decide
-from pyomo_recr.subsolvers.choose import lo_factory, qo_factory
+from pyomo_recr.subsolvers.choose import lo_factory, portable, qo_factory
 from pyomo_recr.subsolvers.threads import with_blas_threads
 from pyomo_recr.version import __version__
 from pyomo_recr.work import Memory, Setting, Work
@@ -46,6 +46,7 @@ def solve(
 ) -> Outcome:
     """`start` may hold NaN for a missing value. `memory` is read, and filled for the next solve."""
     monitor = Monitor(options.time_limit, log, began)
+    options = portable(options)
     setting = Setting(options, lo_factory(options.lo_solver), qo_factory(options.qo_solver), monitor)
     monitor.optimising = problem.objective is not None
     monitor.say(f"recr {__version__}: {problem.n} variables, {problem.m} rows, {len(problem.pairs)} pairs")

@@ -154,7 +154,8 @@ def paper(work: Work) -> Steps:
             "Method 'pd-recr' solves LCPs only: each variable in one pair, and no other constraint or bound. "
             "Use 'auto', 'h-recr', 'p-recr' or 'reqr'."
         )
-    for method, t in PAPER_METHODS[name](shifted.slcc, work.options, setting.lo, setting.qo, work.monitor):
+    start = None if work.start is None else shifted.forward(alignment.forward(work.scaling.invert(work.start)))
+    for method, t in PAPER_METHODS[name](shifted.slcc, work.options, setting.lo, setting.qo, work.monitor, start):
         y = shifted.invert(t)
         work.monitor.record(method, *system.progress(y, system.values(y)))
         v = work.scaling.forward(alignment.invert(y))

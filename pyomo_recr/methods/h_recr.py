@@ -7,13 +7,16 @@ from pyomo_recr.methods.relaxation import Steps, violated
 from pyomo_recr.methods.reqr import descend
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.options import Options
+from pyomo_recr.problem import Vector
 from pyomo_recr.subsolvers.protocol import Factory
 from pyomo_recr.system import Slcc
 
 
-def h_recr(form: Slcc, options: Options, lo: Factory, qo: Factory, monitor: Monitor) -> Steps:
+def h_recr(
+    form: Slcc, options: Options, lo: Factory, qo: Factory, monitor: Monitor, start: Vector | None = None
+) -> Steps:
     merits: list[float] = []  # f_q + |I_+| at each step
-    for method, t in p_recr(form, options, lo, qo, monitor):  # Steps 0 and 1
+    for method, t in p_recr(form, options, lo, qo, monitor, start):  # Steps 0 and 1
         yield method, t
         x, w = form.sides(t)
         merits.append(float(x @ np.abs(w) + np.count_nonzero(violated(x, w))))

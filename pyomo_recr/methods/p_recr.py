@@ -11,11 +11,13 @@ from pyomo_recr.subsolvers.protocol import Factory
 from pyomo_recr.system import Slcc
 
 
-def p_recr(form: Slcc, options: Options, lo: Factory, qo: Factory, monitor: Monitor) -> Steps:
+def p_recr(
+    form: Slcc, options: Options, lo: Factory, qo: Factory, monitor: Monitor, start: Vector | None = None
+) -> Steps:
     solver, epsilon = LinearSolver(form.matrix, options, lo, qo), options.epsilon
 
     # Steps 0.1 to 0.3
-    c = first_cost(form)
+    c = first_cost(form, start)
     t = minimiser(solver, c, *form.bounds, monitor)
     if t is None:
         return

@@ -16,11 +16,13 @@ from pyomo_recr.subsolvers.protocol import Factory
 from pyomo_recr.system import Slcc
 
 
-def pd_recr(form: Slcc, options: Options, lo: Factory, qo: Factory, monitor: Monitor) -> Steps:
+def pd_recr(
+    form: Slcc, options: Options, lo: Factory, qo: Factory, monitor: Monitor, start: Vector | None = None
+) -> Steps:
     M, r, n, epsilon = form.W, form.r, form.n, options.epsilon
 
     # Steps 0.1 to 0.3
-    u = minimiser(LinearSolver(M, options, lo, qo), first_cost(form), *form.bounds, monitor)
+    u = minimiser(LinearSolver(M, options, lo, qo), first_cost(form, start), *form.bounds, monitor)
     if u is None:
         return
     yield "pd-recr", u

@@ -24,9 +24,15 @@ def minimiser(solver: SubSolver, cost: Vector, lower: Vector, upper: Vector, mon
     return np.clip(answer.point, lower[: len(cost)], upper[: len(cost)])
 
 
-def first_cost(form: Slcc) -> Vector:
-    """c_x = 1 and c_z = 0."""
-    return np.append(np.ones(form.n), np.zeros(len(form.z_lower)))
+def first_cost(form: Slcc, start: Vector | None = None) -> Vector:
+    """c_x = 1 and c_z = 0. From a start, it is the gradient of x'w there, as if a step had led to it.
+
+    With x and w cut off at zero, that is bounded below on the relaxation. A start that solves the problem minimises it.
+    """
+    if start is None:
+        return np.append(np.ones(form.n), np.zeros(len(form.z_lower)))
+    x, w = (np.maximum(side, 0) for side in form.sides(start))
+    return form.W.T @ x + np.append(w, np.zeros(len(form.z_lower)))
 
 
 def violated(x: Vector, w: Vector) -> Mask:

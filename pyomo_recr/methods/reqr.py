@@ -21,8 +21,10 @@ Step = Callable[[Vector], Vector | None]
 NOISE = 1e-13  # the share of the largest eigenvalue, or of a row's sum, that is put down to rounding
 
 
-def reqr(form: Slcc, options: Options, lo: Factory, qo: Factory, monitor: Monitor) -> Steps:
-    t = minimiser(LinearSolver(form.matrix, options, lo, qo), first_cost(form), *form.bounds, monitor)  # Step 0
+def reqr(
+    form: Slcc, options: Options, lo: Factory, qo: Factory, monitor: Monitor, start: Vector | None = None
+) -> Steps:
+    t = minimiser(LinearSolver(form.matrix, options, lo, qo), first_cost(form, start), *form.bounds, monitor)  # Step 0
     if t is not None:
         yield "reqr", t
         yield from descend(form, t, options.max_iterations, options.epsilon, qo, monitor)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from pyomo.common.numeric_types import native_numeric_types, native_types
 from pyomo.core import Param
+from pyomo.core.base.param import ParamData, ScalarParam
 from pyomo.core.expr import (
     DivisionExpression,
     EqualityExpression,
@@ -26,6 +27,7 @@ from pyomo.core.expr import (
     RangedExpression,
     SumExpression,
 )
+from pyomo.core.kernel.parameter import parameter as kernel_parameter
 from pyomo.repn.linear import LinearRepnVisitor
 from pyomo.repn.quadratic import QuadraticRepnVisitor
 from pyomo.repn.util import InvalidNumber
@@ -36,6 +38,7 @@ FREE, INEQUALITY, RANGE, EQUATION, TRUE, FALSE = range(6)
 Terms = list[tuple[float, Any]]
 
 _ARITHMETIC = {NPV_DivisionExpression, NPV_NegationExpression, NPV_ProductExpression, NPV_SumExpression}
+_PARAMETERS = {ParamData, ScalarParam, kernel_parameter}  # their value is `_value`; another kind's may be anything
 
 
 class Unreadable(Exception):
@@ -155,8 +158,10 @@ class Mutable:
                 self.volatile = True
             elif node.is_variable_type():
                 self.variables.append(node)
-            elif node.is_parameter_type() and hasattr(node, "_value"):
+            elif type(node) in _PARAMETERS:
                 self.parameters.append(node)
+            elif not node.is_constant():
+                self.volatile = True
 
     def evaluate(self, form: Form, visitors: Visitors) -> None:
         for parameter in self.parameters:

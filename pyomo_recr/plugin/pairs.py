@@ -7,6 +7,7 @@
 """
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -70,6 +71,25 @@ def find_shapes(table: Table, parts: Parts, bare: Mask) -> Shapes:
     return Shapes(
         first[true], second[true], ranged[true], np.append(first[plain], second[zeroed]), second[zeroed], lossy
     )
+
+
+def check_unscaled(table: Table, parts: Parts) -> None:
+    """'core.scale_model' changes the units of variables, but not in pairs. That is harmless only in a side whose
+    bounds are zero, and whose terms all have the same positive factor.
+    """
+    first = len(parts.constraints)
+    for factors, row in product(parts.scalings, range(first, first + 2 * len(parts.pairs))):
+        variables = table.variables_of(row)
+        found = {factors.get(variable, 1) for variable in variables}
+        ends = np.array([table.lower[row], table.upper[row]])
+        offsets = ends[np.isfinite(ends)] - table.constant[row] if np.isfinite(ends).any() else table.constant[row]
+        homogeneous = not offsets.any() and not any(variable.fixed for variable in variables)
+        if found - {1} and not (len(found) == 1 and min(found) > 0 and homogeneous):
+            raise parts.refusal(
+                row,
+                "was left in the old units by 'core.scale_model', which does not know pairs. "
+                "Solve the model without that transformation: recr scales it by itself.",
+            )
 
 
 def build_pairs(shapes: Shapes, item: Indices, slope: Vector, constant: Vector, lower: Vector, upper: Vector) -> Pairs:

@@ -32,6 +32,7 @@ class Parts:
     constraints: list[Any] = field(default_factory=list)
     pairs: list[Any] = field(default_factory=list)
     objectives: list[Any] = field(default_factory=list)
+    scalings: list[Any] = field(default_factory=list)  # the factors that 'core.scale_model' has applied
 
     def expressions(self) -> list[Any]:
         """Those of the constraints, then the two sides of each pair, then that of the objective."""
@@ -70,13 +71,19 @@ def find_parts(model: Any) -> Parts:
                 continue
             if not component._constructed:
                 raise ModelError(f"'{component.name}' is not constructed. Solve model.create_instance() instead.")
+            if not _matters(component):  # as for Pyomo's writers, an untyped Reference is only a view
+                continue
             if component.is_reference():
                 has_references = True
                 for member in component.values():
                     _sort(member.parent_component(), [member], parts, blocks)
-            elif _matters(component):
+            else:
                 data = getattr(component, "_data", {None: component})
                 _sort(component, data.values() if type(data) is dict else component.values(), parts, blocks)
+    outer = model
+    while (outer := outer.parent_block()) is not None:
+        blocks.append(outer)
+    parts.scalings = [factors for block in blocks if (factors := vars(block).get("component_scaling_factor_map"))]
     if has_references:
         for members in parts.variables, parts.constraints, parts.pairs, parts.objectives:
             members[:] = {id(member): member for member in members}.values()

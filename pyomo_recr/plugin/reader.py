@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from pyomo.common.collections import ComponentMap
 from pyomo.common.gc_manager import PauseGC
 
-from pyomo_recr.plugin.pairs import Shapes, build_pairs, find_shapes
+from pyomo_recr.plugin.pairs import Shapes, build_pairs, check_unscaled, find_shapes
 from pyomo_recr.plugin.parts import Parts, find_parts, listed
 from pyomo_recr.plugin.table import Table, same
 from pyomo_recr.plugin.variables import Variables, read_variables
@@ -91,6 +91,8 @@ class Reader:
             parts = find_parts(model)
             table.update(parts, deadline)
             self._table = table
+            if parts.scalings:
+                check_unscaled(table, parts)
             self._last = self._assemble(model, parts, table, read_variables(table.variables, table.used))
         self._warn(self._last)
         return self._last

@@ -1,6 +1,7 @@
 """Pyomo's `SolverResults`, with what only this solver knows."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import asdict
 from functools import cached_property
 from math import inf
 from typing import Any
@@ -152,6 +153,8 @@ def bare_results(name: str, outcome: Outcome) -> Results:
     solver.message = solver.termination_message = outcome.message or str(outcome.status).replace("_", " ")
     solver.statistics.branch_and_bound.number_of_created_subproblems = outcome.nodes
     solver.statistics.black_box.number_of_iterations = len(outcome.history)
+    for count, value in asdict(outcome.statistics).items():
+        setattr(solver.statistics, count, value)
     results.problem.add().name = name
     return results
 

@@ -8,6 +8,7 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
+from pyomo.core.staleflag import StaleFlagManager
 from pyomo.opt import OptSolver, SolverFactory
 
 from pyomo_recr.errors import OptionError
@@ -124,14 +125,14 @@ def _unread(model: Any, timed_out: bool, log: Log | None) -> Results:
     outcome = Outcome(status, "reading", f"{event} while the model was being read.")
     if log is not None:
         log(outcome.message)
-    clear_conflict(model)
+    _outdate(model)
     return bare_results(model.name, outcome)
 
 
 def _answer(
     model: Any, reading: Reading, outcome: Outcome, tolerance: float, load_solutions: bool, suffixes: Sequence[str]
 ) -> Results:
-    clear_conflict(model)
+    _outdate(model)
     certificate = certify(reading, outcome.proof, tolerance)
     results = make_results(model.name, reading, outcome, certificate, tolerance)
     if certificate is not None:
@@ -142,6 +143,12 @@ def _answer(
         else:
             store(model, reading, outcome, outcome.point, results, suffixes)
     return results
+
+
+def _outdate(model: Any) -> None:
+    """What the last solve left is not this one's answer, whether or not this one loads any."""
+    clear_conflict(model)
+    StaleFlagManager.mark_all_as_stale()
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """Solves a model under many settings of its Params, in this process or through an executor."""
 
 from collections.abc import Iterable, Mapping
-from concurrent.futures import CancelledError, Future, as_completed, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Integral
@@ -18,8 +18,11 @@ from pyomo_recr.plugin.scenarios import Requests, Settings, applied, label, reso
 from pyomo_recr.problem import Problem
 from pyomo_recr.result import Outcome, Status
 from pyomo_recr.solve import Memory, solve
+from pyomo_recr.subsolvers.choose import portable
 
 Record = dict[str, Any]
+
+POLL = 0.1  # seconds between looks at the executor: one that is shut down tells no one who is waiting
 
 
 def sweep(
@@ -34,10 +37,10 @@ def sweep(
     """One record for each scenario, in order: its Params, "status", the `values`, "message" and "certificate".
 
     A scenario maps mutable Params, or their names, to values; the other Params are as in the model. One that
-    cannot be solved as given has the status "error". After Ctrl-C, the unfinished ones are "interrupted".
-    The model is left as it was.
+    cannot be solved as given has the status "error". After Ctrl-C, or if the executor is shut down, the unfinished
+    ones are "interrupted". The model is left as it was.
     """
-    settings = Options.read(options or {})
+    settings = portable(Options.read(options or {}))
     if executor is not None and not hasattr(executor, "submit"):
         raise OptionError("The executor must be a concurrent.futures.Executor or a Dask Client.")
     if executor is not None and settings.executor is not None:
@@ -90,13 +93,13 @@ class _Sweep:
                     return
 
     def through(self, executor: Any, chunk_size: int) -> None:
-        if hasattr(executor, "get_executor"):  # a Dask Client
-            executor = executor.get_executor(pure=False)
+        client = executor if hasattr(executor, "get_executor") else None  # Dask's
+        executor = executor if client is None else client.get_executor(pure=False)
         positions = list(self.settings)
         running: dict[Future[Any], list[_Job]] = {}
 
-        def collect(futures: Iterable[Future[Any]]) -> None:
-            for future in futures:
+        def collect() -> None:
+            for future in [future for future in running if future.done()]:
                 self.receive(future, running[future])
                 del running[future]
 
@@ -108,10 +111,14 @@ class _Sweep:
                 except Exception as error:
                     for job in jobs:
                         self.fail(job.position, _message(error))
-                collect(wait(running, timeout=0).done)
-            collect(as_completed(running))
+                collect()
+            while running and (client is None or client.status == "running"):
+                wait(running, POLL, FIRST_COMPLETED)
+                collect()
         finally:
-            collect([future for future in running if not future.cancel() and future.done()])
+            for future in running:
+                future.cancel()
+            collect()
 
     def compile(self, position: int) -> _Job | None:
         try:
@@ -126,6 +133,8 @@ class _Sweep:
             outcomes = future.result()
         except (CancelledError, KeyboardInterrupt) as error:
             if future.cancelled() or error is future.exception():
+                for job in jobs:
+                    self.records[job.position]["message"] = "The task was cancelled, or its executor was shut down."
                 return
             raise
         except Exception as error:

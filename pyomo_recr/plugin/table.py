@@ -14,6 +14,8 @@ from pyomo_recr.plugin.forms import Form, Mutable, Unreadable, Visitors
 from pyomo_recr.plugin.parts import Parts
 
 _EVALUATION_ERRORS = (ArithmeticError, AttributeError, LookupError, TypeError, ValueError, PyomoException)
+_IMMUTABLE = int, float, np.number, str  # any other value, such as an array, may change and stay the same object
+_UNFIXED = "unfixed"
 
 
 class OutOfTime(Exception):
@@ -36,13 +38,16 @@ class Watch:
 
     def _look(self) -> tuple[list[Any], list[Any]]:
         values = [leaf._value for leaf in self.parameters]
-        values += [leaf._value if leaf._fixed else leaf for leaf in self.variables]
+        values += [leaf._value if leaf._fixed else _UNFIXED for leaf in self.variables]
         return values, [leaf.args[0] for leaf in self.named]
 
     def changes(self) -> tuple[set[int], set[int]]:
         """The ids of the leaves with a new value, and of the named Expressions with a new expression."""
         values, contents = self._look()
-        revalued = set(map(id, compress(self.parameters + self.variables, map(is_not, values, self.values))))
+        leaves = self.parameters + self.variables
+        revalued = set(map(id, compress(leaves, map(is_not, values, self.values))))
+        if changeable := {kind for kind in set(map(type, values)) if not issubclass(kind, _IMMUTABLE)}:
+            revalued.update(id(leaf) for leaf, value in zip(leaves, values, strict=True) if type(value) in changeable)
         rewritten = set(map(id, compress(self.named, map(is_not, contents, self.contents))))
         self.values, self.contents = values, contents
         return revalued, rewritten
@@ -81,6 +86,10 @@ class Table:
         elif stale:
             self._patch(parts, stale)
         self._check_numbers(parts)
+
+    def variables_of(self, row: int) -> list[Any]:
+        """All that occur in it, also fixed ones and those with a coefficient of zero."""
+        return self._forms[row].variables
 
     def hessian(self, parts: Parts) -> sp.csr_array | None:
         """That of the objective, over `variables`."""

@@ -1,14 +1,11 @@
 """From the options `lo_solver` and `qo_solver` to factories of sub-solvers."""
 
-from functools import cache, partial
+from dataclasses import replace
+from functools import cache
 from typing import Any
 
-import numpy as np
-import scipy.sparse as sp
-
 from pyomo_recr.errors import OptionError
-from pyomo_recr.monitor import Monitor
-from pyomo_recr.options import suggest
+from pyomo_recr.options import Options, suggest
 from pyomo_recr.subsolvers.highs import Highs
 from pyomo_recr.subsolvers.piqp import Piqp
 from pyomo_recr.subsolvers.protocol import Factory
@@ -25,6 +22,16 @@ def qo_factory(choice: Any) -> Factory:
     return _factory("qo_solver", choice, quadratic=True)
 
 
+def portable(options: Options) -> Options:
+    """The options with a factory for each solver object: that is tried once, and can go to another process."""
+    lo, qo = options.lo_solver, options.qo_solver
+    return replace(
+        options,
+        lo_solver=lo if isinstance(lo, str) else lo_factory(lo),
+        qo_solver=qo if isinstance(qo, str) else qo_factory(qo),
+    )
+
+
 def _factory(option: str, choice: Any, quadratic: bool) -> Factory:
     if isinstance(choice, str) and choice in NAMES:
         return _ipopt(option) if choice == "ipopt" else Highs if choice == "highspy" else Piqp
@@ -35,7 +42,7 @@ def _factory(option: str, choice: Any, quadratic: bool) -> Factory:
 
 @cache
 def _named(option: str, name: str, quadratic: bool) -> Factory:
-    """Keeping the solver saves a trial at each solve, and APPSI frees Gurobi's environment with its last instance."""
+    """Keeping the solver saves a trial at each solve, and lets a re-solve find its sub-solvers again."""
     return _pyomo(option, name, quadratic)
 
 
@@ -52,7 +59,8 @@ def _ipopt(option: str) -> Factory:
 def _pyomo(option: str, choice: Any, quadratic: bool) -> Factory:
     import pyomo.environ as pyo
 
-    from pyomo_recr.subsolvers.persistent import Persistent, interface_of
+    from pyomo_recr.subsolvers.interfaces import recipe_of
+    from pyomo_recr.subsolvers.persistent import PersistentFactory
 
     if isinstance(choice, str) and choice not in pyo.SolverFactory:
         advice = suggest(choice, NAMES + EXAMPLES)
@@ -61,22 +69,17 @@ def _pyomo(option: str, choice: Any, quadratic: bool) -> Factory:
         )
     solver = pyo.SolverFactory(choice) if isinstance(choice, str) else choice
     name = repr(choice) if isinstance(choice, str | type) else f"the {type(choice).__name__} object"
-    try:
-        interface_of(solver)
-    except TypeError:
+    if (recipe := recipe_of(solver)) is None:
         raise OptionError(
             f"Option {option!r}: {name} is not a persistent Pyomo solver. "
             f"Give one by name or as an instance, or choose from: {', '.join(NAMES + EXAMPLES)}."
-        ) from None
+        )
 
-    # Only a trial tells whether the solver is installed and licensed, and takes its options and this kind of problem.
-    factory, one = partial(Persistent, solver), sp.eye_array(1, format="csr")
     try:
-        factory(one, one if quadratic else None).solve(np.ones(1), np.zeros(2), np.ones(2), Monitor())
+        return PersistentFactory(recipe, quadratic)
     except Exception as error:
         kind, default = ("quadratic", "piqp") if quadratic else ("linear", "highspy")
         raise OptionError(
             f"Option {option!r}: {name} is not available, or cannot solve a {kind} problem "
             f"({type(error).__name__}: {error}). Check its installation and options, or use {default!r}."
         ) from error
-    return factory

@@ -1,0 +1,75 @@
+"""What Pyomo's interfaces do not offer: silence without redirecting the process's output, and a count of pivots.
+
+An interface silences its solver by redirecting all output while it runs. A run that is left behind at a time limit
+would then swallow what the user's program prints next. So that is switched off, and the solver is told to be quiet.
+"""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from pyomo.common import tee
+
+
+@dataclass(frozen=True)
+class _Library:
+    """Both functions take the solver's own model."""
+
+    silence: Callable[[Any], object]
+    pivots: Callable[[Any], float]
+
+
+def _highs_pivots(highs: Any) -> int:
+    info = highs.getInfo()
+    return sum(max(0, n) for n in (info.simplex_iteration_count, info.ipm_iteration_count, info.qp_iteration_count))
+
+
+_LIBRARIES = {
+    "highspy": _Library(lambda m: m.setOptionValue("output_flag", False), _highs_pivots),
+    "gurobipy": _Library(lambda m: m.setParam("OutputFlag", 0), lambda m: m.IterCount + m.BarIterCount),
+    "pyscipopt": _Library(lambda m: m.setParam("display/verblevel", 0), lambda m: m.getNLPIterations()),
+    "cplex": _Library(lambda m: m.set_warning_stream(None), lambda m: m.solution.progress.get_num_iterations()),
+    "xpress": _Library(lambda m: m.setControl("outputlog", 0), lambda m: m.attributes.simplexiter),
+}
+_OWN_MODEL = "_solver_model", "_cplex_model", "_xp_prob"  # the attributes in which the interfaces keep it
+
+
+class _Tapped:
+    """Mixed into an interface, it sees the solver's own model as soon as there is one: before its first message."""
+
+    _tapped: tuple[_Library, Any] | None = None
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__(name, value)
+        if name in _OWN_MODEL and (library := _LIBRARIES.get(type(value).__module__.partition(".")[0])):
+            library.silence(value)
+            self._tapped = library, value
+
+    def last_pivots(self) -> int:
+        """0 if the solver is not known here, or has not run."""
+        try:
+            return 0 if self._tapped is None else int(self._tapped[0].pivots(self._tapped[1]))
+        except Exception:
+            return 0
+
+
+def tapped(interface: type) -> Any:
+    """A new instance of the interface, which is silent and has `last_pivots()`."""
+    return type(interface.__name__, (_Tapped, interface), {})()
+
+
+class _Redirection(int):
+    """Pyomo's switch for redirecting output. It reads as off in the threads that ask, and as before in all others."""
+
+    here = threading.local()
+
+    def __and__(self, flag: int) -> int:
+        return 0 if getattr(self.here, "off", False) else int(self) & flag
+
+
+def leave_output_alone() -> None:
+    """For the rest of this thread's life, Pyomo redirects nothing on its behalf."""
+    _Redirection.here.off = True
+    if not isinstance(tee.OVERRIDE_CAPTURE_OUTPUT, _Redirection):
+        tee.OVERRIDE_CAPTURE_OUTPUT = _Redirection(tee.OVERRIDE_CAPTURE_OUTPUT)
