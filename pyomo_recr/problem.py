@@ -114,6 +114,10 @@ class Choices:
         """By how much each case is missed. A choice is violated when both of its gaps are positive."""
         return self.direction * (items[self.item] - self.value)
 
+    def missed(self, items: Vector, noise: Vector) -> Vector:
+        """The gaps, less what rounding explains."""
+        return self.gaps(items) - noise[self.item] - ROUNDING * np.abs(self.value)
+
     def met(self, lower: Vector, upper: Vector) -> Mask:
         """The cases that hold everywhere within these bounds."""
         return np.where(self.direction > 0, upper[self.item] <= self.value, lower[self.item] >= self.value)
@@ -196,13 +200,16 @@ class Problem:
         integers = np.flatnonzero(np.isin(columns, self.integers))
         return Problem(matrix, self.lower[items], self.upper[items], p, integers, objective)
 
+    def noise(self, v: Vector) -> Vector:
+        """How much of each item is put down to rounding."""
+        return ROUNDING * np.concatenate([np.abs(v), self.magnitudes @ np.abs(v)])
+
     def violations(self, v: Vector) -> Vector:
         """For each item, the largest violation of its bounds, pairs or integrality, less what rounding explains."""
-        items, (lower, upper), choices = self.items(v), self.relaxation, self.choices
-        noise = ROUNDING * np.concatenate([np.abs(v), self.magnitudes @ np.abs(v)])
+        items, noise, (lower, upper) = self.items(v), self.noise(v), self.relaxation
         worst = np.fmax(lower - ROUNDING * np.abs(lower) - items, items - upper - ROUNDING * np.abs(upper)) - noise
-        gaps = choices.gaps(items) - noise[choices.item] - ROUNDING * np.abs(choices.value)
-        np.maximum.at(worst, choices.item[:, 0], np.minimum(gaps[:, 0], gaps[:, 1]))
+        gaps = self.choices.missed(items, noise)
+        np.maximum.at(worst, self.choices.item[:, 0], np.minimum(gaps[:, 0], gaps[:, 1]))
         np.maximum.at(worst, self.integers, np.abs(v[self.integers] - np.round(v[self.integers])))
         return np.where(np.isfinite(noise) & ~np.isnan(worst), worst, np.inf)
 

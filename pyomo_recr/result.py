@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_recr.problem import ROUNDING, Mask, Problem, Vector
+from pyomo_recr.problem import Mask, Problem, Vector
 from pyomo_recr.proof import Proof
 
 
@@ -101,7 +101,7 @@ class Outcome:
 
 def tight_sides(problem: Problem, v: Vector, tolerance: float) -> tuple[Mask, Mask]:
     """For each pair, whether its first side is at a bound, and whether its second side is."""
-    p, sizes = problem.pairs, np.concatenate([np.abs(v), problem.magnitudes @ np.abs(v)])
+    p, allowed = problem.pairs, tolerance + 2 * problem.noise(v)
     a, f = p.sides(problem.items(v))
-    first = np.minimum(np.abs(a - p.lower), np.abs(a - p.upper)) <= tolerance + 2 * ROUNDING * sizes[p.first]
-    return first, np.abs(f) <= tolerance + 2 * ROUNDING * sizes[p.second]
+    first = np.minimum(np.abs(a - p.lower), np.abs(a - p.upper)) <= allowed[p.first]
+    return first, np.abs(f) <= allowed[p.second]

@@ -102,14 +102,20 @@ def _run(problem: Problem, setting: Setting, start: Vector | None, memory: Memor
 def _passes(problem: Problem, outcome: Outcome, tolerance: float) -> bool:
     if outcome.point is None:
         return outcome.proof is None or holds(problem, outcome.proof, tolerance)
-    if outcome.ray is not None:
-        step = 1e3 * (1 + np.abs(outcome.point).max()) / np.abs(outcome.ray).max()
-        if (
-            replace(problem, integers=problem.integers[:0]).residual(outcome.point + step * outcome.ray)
-            > 1e3 * tolerance
-        ):
-            return False
+    if outcome.ray is not None and not _stays_solved(problem, outcome.point, outcome.ray, tolerance):
+        return False
     return problem.residual(outcome.point) <= tolerance
+
+
+def _stays_solved(problem: Problem, v: Vector, ray: Vector, tolerance: float) -> bool:
+    """Whether the ray heads for no bound, and keeps a case of each choice that holds at v."""
+    (lower, upper), choices = problem.relaxation, problem.choices
+    rates = problem.items(ray)
+    rates[np.abs(rates) <= problem.noise(ray)] = 0
+    blocked = np.isfinite(np.where(rates > 0, upper, lower)) & (rates != 0)
+    held = choices.missed(problem.items(v), problem.noise(v)) <= tolerance
+    kept = held & (choices.direction * rates[choices.item] <= 0)
+    return bool(not blocked.any() and kept.any(axis=1).all())
 
 
 def _decide(problem: Problem, setting: Setting, start: Vector | None, memory: Memory) -> Outcome:

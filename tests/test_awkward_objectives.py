@@ -28,11 +28,7 @@ def test_a_thin_margin_counts_beside_a_large_penalty(penalty, curved):
     rows, cost = [[1, -1, -1, 0, 0], [0, 0, 1, 1, 1]], [-1.01, 1, penalty, penalty, penalty]
     hessian = np.diag([0, 0, 0, 0, 1]) if curved else None
     problem = build(rows, [0] * 5 + [-INF] * 2, [INF, 1e7, INF, INF, INF, 0, 1], cost, hessian, 1e4)
-    outcome = solve(problem, Options())
-    if curved and outcome.status == "feasible":  # an interior-point method may not see it, but must claim nothing
-        assert outcome.bound <= -90_000
-    else:
-        check(problem, outcome, "solved", -90_000)
+    check(problem, solve(problem, Options()), "solved", -90_000)
 
 
 @pytest.mark.parametrize("budget", [1e6, 1e8, 1e10])

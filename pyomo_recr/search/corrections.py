@@ -9,7 +9,7 @@ from pyomo_recr.problem import Mask, Vector
 from pyomo_recr.search.bound import SafeBound, safe_bound
 from pyomo_recr.search.program import Program
 from pyomo_recr.search.sums import FEW_EPS
-from pyomo_recr.subsolvers.linalg import assembled, factor, submatrix
+from pyomo_recr.subsolvers.linalg import assembled, factor, factor_sharply, submatrix
 
 ROUNDS = 4  # a correction can uncover another sum to cancel, or leave noise for the next to wipe out
 NEARLY = 1e-13  # a sum within this share of its terms is meant to be zero, and is kept so by a correction
@@ -39,20 +39,24 @@ def active(program: Program, items: Vector, weights: Vector) -> Mask:
     return (np.abs(items - program.ends(weights)) <= np.abs(weights)) | (program.lower == program.upper)
 
 
-def on_active_set(program: Program, items: Vector, weights: Vector) -> tuple[Vector, Vector]:
-    """v and y from the optimality conditions on the active bounds: an interior-point answer lands on its face."""
+def on_face(program: Program, items: Vector, y: Vector, held: Mask, sharply: bool) -> tuple[Vector, Vector]:
+    """v and y from the optimality conditions, with these items held at their values.
+
+    A plain solve stays near the point in directions that are nearly flat. A sharp one follows them to the end.
+    """
     assert program.operators.curvature is not None
     A, H, n = program.operators.rows.matrix, program.operators.curvature.matrix, program.operators.n
-    held, ends = active(program, items, weights), program.ends(weights)
     free, rows = np.flatnonzero(~held[:n]), np.flatnonzero(held[n:])
-    v, y = np.where(held, ends, items)[:n], np.where(held, weights, 0.0)[n:]
+    v, y = items[:n].copy(), np.where(held[n:], y, 0.0)
     B, G = submatrix(A, rows, free), submatrix(H, free, free)
     corner = np.zeros((len(rows), len(rows))) if isinstance(B, np.ndarray) else sp.csr_array((len(rows), len(rows)))
-    conditions = assembled([[G, -B.T], [B, corner]])
-    errors = np.concatenate([(y @ A - program.gradient(v))[free], (ends[n:] - A @ v)[rows]])
-    step = factor(conditions)(errors)
-    v[free] += step[: len(free)]
-    y[rows] += step[len(free) :]
+    solve = (factor_sharply if sharply else factor)(assembled([[G, -B.T], [B, corner]]))
+    for _ in range(ROUNDS if sharply else 1):
+        slopes = program.operators.slopes.at(np.concatenate([y, program.anchor(v)]), program.cost)[0]
+        misses = program.operators.rows.at(v, -items[n:])[0]
+        step = solve(np.concatenate([slopes[free], misses[rows]]))
+        v[free] -= step[: len(free)]
+        y[rows] -= step[len(free) :]
     return v, y
 
 

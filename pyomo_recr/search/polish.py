@@ -7,12 +7,13 @@ import numpy as np
 
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.problem import Vector
-from pyomo_recr.search.corrections import corrected_bounds, corrected_point, on_active_set
+from pyomo_recr.search.corrections import active, corrected_bounds, corrected_point, on_face
 from pyomo_recr.search.program import Program
 from pyomo_recr.search.relaxed import Relaxed
 from pyomo_recr.search.sums import FEW_EPS
 from pyomo_recr.subsolvers.protocol import SubSolver
 
+FACES = 30  # from a rough optimum, the method arrives within a few steps or not at all
 DRIFT = 1e-3  # of a bound's rounding: what the distance between an exact point and its bound's p may be worth
 
 
@@ -23,12 +24,45 @@ def polished(program: Program, rough: Relaxed, lo: SubSolver, monitor: Monitor) 
         yield Relaxed(None, items, rough.value, bound.value, bound.rounding, bound.weights)
         if curved and bound.value > -np.inf:  # the active set will do the rest better
             break
-    v, y = on_active_set(program, items, weights) if curved else (v, bound.weights[n:])
+    if curved:  # an interior-point answer lands on its face
+        held = active(program, items, weights)
+        v, y = on_face(program, np.where(held, program.ends(weights), items), y, held, sharply=False)
+    else:
+        y = bound.weights[n:]
     yield finished(program, v, y)
     if curved and np.isfinite(v).all():  # on a degenerate face, let simplex find multipliers with the right signs
         answer = lo.solve(program.gradient(v), program.lower, program.upper, monitor)
         if answer.point is not None:
             yield finished(program, v, program.sensible(answer.duals, program.gradient(v)))
+
+
+def on_other_faces(program: Program, rough: Relaxed, monitor: Monitor) -> Iterator[Relaxed]:
+    """The primal active-set method, for a curved program that is too large to pivot on.
+
+    Move toward the best point of the face, and hold the bounds that are met on the way. At that point, let go of those
+    that pull the wrong way.
+    """
+    lower, upper, weights, n = program.lower, program.upper, np.asarray(rough.weights), program.operators.n
+    held, y = active(program, np.asarray(rough.items), weights), weights[n:]
+    items = np.clip(np.where(held, program.ends(weights), rough.items), lower, upper)
+    for _ in range(FACES):
+        monitor.check()
+        v, y = on_face(program, items, y, held, sharply=True)
+        if not np.isfinite(v).all():
+            return
+        goal = np.where(held, items, program.items(v))
+        nearest = np.clip(goal, lower, upper)
+        shares = np.divide(nearest - items, goal - items, out=np.ones(len(goal)), where=nearest != goal)
+        if (step := shares.min()) < 1:
+            held = held | (shares == step)
+            items = np.where(shares == step, nearest, np.clip(items + step * (goal - items), lower, upper))
+            continue
+        yield finished(program, v, y)
+        weights = np.concatenate([program.gradient(v) - y @ program.operators.rows.matrix, y])
+        wrong = held & (weights != 0) & (items != program.ends(weights))
+        if not wrong.any():
+            return
+        items, held = goal, held & ~wrong
 
 
 def finished(program: Program, v: Vector, y: Vector, p: Vector | None = None) -> Relaxed:

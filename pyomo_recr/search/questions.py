@@ -18,6 +18,7 @@ from pyomo_recr.subsolvers.piqp import Piqp
 from pyomo_recr.subsolvers.protocol import Answer, Factory, State
 
 DISTANT = 1e5  # scaled bounds beyond this are left out at first
+FEW_ITEMS = 1000  # beyond these, HiGHS's quadratic code takes minutes
 GAIN = 2.0**20  # on the costs, so that the small ones rise above a sub-solver's tolerance
 
 
@@ -57,8 +58,8 @@ class Questions:
         if cost.any():
             for lo in chosen_first:
                 yield self.steepest_ray(program, lo)
-        if curved:
-            for qo in Piqp, Highs:
+        for qo, suits in (Piqp, True), (Highs, len(lower) <= FEW_ITEMS):
+            if curved and suits and qo is not self.solvers.qo:
                 yield Guarded(qo, A, self.solvers.hessian).solve(cost, lower, upper, monitor)
 
     def steepest_ray(self, program: Program, lo: Factory) -> Answer:

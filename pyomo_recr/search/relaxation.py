@@ -10,7 +10,7 @@ from pyomo_recr.problem import ROUNDING, Problem, Vector
 from pyomo_recr.proof import Crossed, Leaf, margin
 from pyomo_recr.search.evidence import descent, refutation
 from pyomo_recr.search.pivoting import affordable, pivot
-from pyomo_recr.search.polish import finished, polished
+from pyomo_recr.search.polish import finished, on_other_faces, polished
 from pyomo_recr.search.program import Program
 from pyomo_recr.search.questions import Questions
 from pyomo_recr.search.relaxed import Enough, Relaxed, any_point
@@ -91,6 +91,8 @@ class Relaxation:
             yield (rough := self._checked(program, answer))
             if rough.items is not None:
                 yield from polished(program, rough, self.solvers.linear, self.monitor)
+                if program.operators.curved and not affordable(program, MANY_EXCHANGES):
+                    yield from on_other_faces(program, rough, self.monitor)
                 if affordable(program, FEW_EXCHANGES):
                     yield from self._pivoted(program, rough)
 

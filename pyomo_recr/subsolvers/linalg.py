@@ -13,6 +13,7 @@ from pyomo_recr.system import Matrix, is_dense
 Solve = Callable[[Vector], Vector]
 
 DENSE_SHIFT, SPARSE_SHIFT = 1e-11, 1e-9  # added to the diagonal of a scaled matrix; refinement takes it out again
+SHARP_SHIFT = 1e-15
 
 
 def stored(matrix: Matrix) -> Matrix:
@@ -47,6 +48,18 @@ def factor(matrix: Matrix) -> Solve:
     if solve is None or not np.abs(solve(matrix @ np.cos(np.arange(rows)))).max() < 1e3:
         solve = _least_squares(matrix)
     return _refined(solve, lambda x: matrix @ x)
+
+
+def factor_sharply(matrix: Matrix) -> Solve:
+    """For a saddle-point matrix that may be nearly singular: with row pivoting, and a shift no larger than rounding."""
+    if not matrix.shape[0]:
+        return lambda b: b
+    diagonal = matrix.diagonal()
+    shift = sp.diags_array(SHARP_SHIFT * np.where(diagonal > 0, diagonal, 1.0))
+    try:
+        return splu(sp.csc_array(sp.csr_array(matrix) + shift)).solve
+    except RuntimeError:
+        return lambda b: np.full(len(b), np.nan)
 
 
 def factor_plus(matrix: Matrix, diagonal: Vector) -> Solve:

@@ -5,6 +5,8 @@ import multiprocessing
 import os
 import signal
 import sys
+import threading
+import time
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 
 import pandas as pd
@@ -182,3 +184,52 @@ def test_a_terminal_gets_a_progress_bar(monkeypatch):
     monkeypatch.setattr(sys, "stderr", Terminal())
     sweep(market(), SCENARIOS[:3])
     assert "/3" in sys.stderr.getvalue()
+
+
+class ShutDownEarly(ThreadPoolExecutor):
+    """Its first task shuts it down, once all the others are waiting."""
+
+    def __init__(self, tasks):
+        super().__init__(1)
+        self.left, self.full = tasks, threading.Event()
+
+    def submit(self, task):
+        future = super().submit(lambda: (self.full.wait(60), self.shutdown(False, cancel_futures=True), task())[-1])
+        self.left -= 1
+        if not self.left:
+            self.full.set()
+        return future
+
+
+def test_a_sweep_ends_when_its_executor_is_shut_down():
+    records = sweep(market(), SCENARIOS[:4], ShutDownEarly(4), chunk_size=1)
+    assert [record["status"] for record in records] == ["solved"] + ["interrupted"] * 3
+    assert "shut down" in records[-1]["message"]
+    assert {record["status"] for record in sweep(market(), SCENARIOS[:2], _closed_pool())} == {"error"}
+
+
+def _closed_pool():
+    with ThreadPoolExecutor(1) as pool:
+        return pool
+
+
+def test_a_sweep_ends_when_its_dask_client_is_closed(dask_client):
+    dask_client.cluster.scale(0)
+    while dask_client.nthreads():
+        time.sleep(0.05)
+    threading.Timer(1, dask_client.close).start()
+    assert {record["status"] for record in sweep(market(), SCENARIOS[:4], dask_client)} <= {"interrupted", "error"}
+
+
+@pytest.mark.parametrize("name", ["highs", "appsi_highs"])
+def test_a_solver_object_goes_to_other_processes(name):
+    own = pyo.SolverFactory(name)
+    own.options["presolve"] = "off"
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        records = sweep(market(), SCENARIOS[-4:-2], pool, options={"lo_solver": own, "method": "p-recr"})
+    assert [record["status"] for record in records] == ["solved", "infeasible"]
+
+
+def test_an_unsuitable_solver_object_is_an_error():
+    with pytest.raises(OptionError, match="not a persistent"):
+        sweep(market(), SCENARIOS, options={"lo_solver": pyo.SolverFactory("glpk")})

@@ -1,0 +1,42 @@
+"""Optima, bounds, rays and lists of solutions, against an oracle in rational arithmetic.
+
+RECR_ORACLE_SEEDS sets the number of models of each kind: 6667 makes a run of 20,000.
+"""
+
+import os
+from collections import Counter
+
+import pytest
+import rational_oracle as oracle
+from rational_judge import allowance, judge_list, judge_optimum
+from rational_models import awkward, valley
+
+SEEDS = int(os.environ.get("RECR_ORACLE_SEEDS", 150))
+UNPROVED = 0.002  # the share of the models that may end with no proof
+
+
+def verdict(seed, kind, **options):
+    model = valley(seed) if kind == "valley" else awkward(seed, kind)
+    try:
+        if kind == "none":
+            return judge_list(model, list(oracle.pieces(model, allowance)), **options)
+        return judge_optimum(model, *oracle.optimum(model), **options)
+    except AssertionError as error:
+        raise AssertionError(f"kind {kind!r}, seed {seed}: {error}") from error
+
+
+@pytest.mark.parametrize("kind", ["linear", "convex", "none"])
+def test_nothing_is_wrong_and_little_is_unproved(kind):
+    counts = Counter(verdict(seed, kind) for seed in range(SEEDS))
+    print(kind, dict(counts))
+    assert counts["unproved"] <= 1 + UNPROVED * SEEDS
+
+
+def test_planted_valleys_are_proved():
+    assert [seed for seed in range(200) if verdict(seed, "valley") != "proved"] == []
+
+
+@pytest.mark.parametrize("options", [{"lo_solver": "piqp"}, {"qo_solver": "highspy"}, {"method": "h-recr"}], ids=str)
+def test_other_options_are_as_right(options):
+    verdicts = [verdict(seed, kind, **options) for seed in range(15) for kind in ("linear", "convex", "valley")]
+    assert set(verdicts) == {"proved"}
