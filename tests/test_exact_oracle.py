@@ -25,11 +25,15 @@ def verdict(seed, kind, **options):
         raise AssertionError(f"kind {kind!r}, seed {seed}: {error}") from error
 
 
-@pytest.mark.parametrize("kind", ["linear", "convex", "none"])
-def test_nothing_is_wrong_and_little_is_unproved(kind):
-    counts = Counter(verdict(seed, kind) for seed in range(SEEDS))
-    print(kind, dict(counts))
-    assert counts["unproved"] <= 1 + UNPROVED * SEEDS
+def test_nothing_is_wrong_and_little_is_unproved():
+    counts = Counter(verdict(seed, kind) for seed in range(SEEDS) for kind in ("linear", "convex", "none"))
+    print(dict(counts))
+    assert counts["unproved"] <= max(2, UNPROVED * counts.total())
+
+
+@pytest.mark.parametrize("seed", [843, 1314, 3688, 6334])
+def test_a_poor_polish_does_not_hide_the_optimum_of_a_piece(seed):
+    assert verdict(seed, "convex") == "proved"
 
 
 def test_planted_valleys_are_proved():

@@ -77,7 +77,7 @@ class LocalOptimum(Optimum):
     def best_of_piece(self, lower: Vector, upper: Vector) -> Relaxed:
         """If it may become the incumbent: more steps, then Ipopt from where they end, if it is installed."""
         found = self.estimate(lower, upper)
-        if found.items is None or found.rates is not None or not self._promises(found):
+        if found.items is None or found.rates is not None or not self._promises(found.value):
             return found
         self._last = found.items[: self.problem.n]
         further = self.estimate(lower, upper, steps=30)

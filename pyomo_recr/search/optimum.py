@@ -56,16 +56,18 @@ class Optimum(Goal):
 
     def best_of_piece(self, lower: Vector, upper: Vector) -> Relaxed:
         """Its optimum: sharp if it may become the incumbent."""
+        values: list[float] = []  # the least counts, as a poor polish can move far from the optimum
 
         def enough(found: Relaxed) -> bool:
-            return not self._promises(found) or self._is_sharp(found, POINT_SHARE)
+            values.append(found.value)
+            return not self._promises(max(found.bound, min(values))) or self._is_sharp(found, POINT_SHARE)
 
         return self.minimise(lower, upper, enough)
 
-    def _promises(self, found: Relaxed) -> bool:
+    def _promises(self, value: float) -> bool:
         """A sub-solver's error goes by the value that it sees, which lacks the constant."""
-        size = 1 + abs(found.value) + abs(found.value - self.objective.constant)
-        return found.value <= self.incumbent.ceiling + FAIR * size
+        size = 1 + abs(value) + abs(value - self.objective.constant)
+        return value <= self.incumbent.ceiling + FAIR * size
 
     def _is_sharp(self, found: Relaxed, share: float) -> bool:
         """Whether the point is the optimum, to rounding or to this share of the gap, however wide the user's is."""
@@ -146,7 +148,7 @@ class Optimum(Goal):
     def _solve_piece(self, lower: Vector, upper: Vector) -> Relaxed:
         """Every point within these bounds is a solution: offer the best."""
         found = self.best_of_piece(lower, upper)
-        if found.items is None or not self._promises(found):
+        if found.items is None or not self._promises(found.value):
             return found
         if found.rates is not None:
             return replace(found, leaf=self._follow(found.rates, lower, upper))

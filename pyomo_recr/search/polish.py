@@ -43,8 +43,9 @@ def on_other_faces(program: Program, rough: Relaxed, monitor: Monitor) -> Iterat
     that pull the wrong way.
     """
     lower, upper, weights, n = program.lower, program.upper, np.asarray(rough.weights), program.operators.n
-    held, y = active(program, np.asarray(rough.items), weights), weights[n:]
-    items = np.clip(np.where(held, program.ends(weights), rough.items), lower, upper)
+    start, y = np.asarray(rough.items), weights[n:]
+    held = active(program, start, weights)
+    items = np.clip(np.where(held, program.ends(weights), start), lower, upper)
     for _ in range(FACES):
         monitor.check()
         v, y = on_face(program, items, y, held, sharply=True)
