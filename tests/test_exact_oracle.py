@@ -36,6 +36,10 @@ def test_a_poor_polish_does_not_hide_the_optimum_of_a_piece(seed):
     assert verdict(seed, "convex") == "proved"
 
 
+def test_a_point_that_only_rounding_could_move_is_not_called_one_of_many():
+    assert verdict(7026, "none") in ("proved", "unproved")
+
+
 def test_planted_valleys_are_proved():
     assert [seed for seed in range(200) if verdict(seed, "valley") != "proved"] == []
 

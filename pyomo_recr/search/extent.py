@@ -101,7 +101,16 @@ class Extent:
         width, rounding = -(low.value + high.value), low.rounding + high.rounding
         if width <= rounding and rounding > np.abs(on_items) @ self._allowance(self._sizes(low.items)):
             return None, direction, direction
+        if width > rounding >= abs(direction @ self._real_way(low.items, high.items, lower, upper)):
+            return None, direction, direction
         return bool(width > rounding), low.items, high.items
+
+    def _real_way(self, low: Vector, high: Vector, lower: Vector, upper: Vector) -> Vector:
+        """From one point to another, less the moves across an equation, which only its rounding allows."""
+        n, problem = self.problem.n, self.problem
+        way = (high - low)[:n]
+        crossed = (np.abs(problem.matrix @ way) > problem.magnitudes @ np.abs(way) / 2) & (lower == upper)[n:]
+        return np.where(crossed @ problem.magnitudes > 0, 0.0, way)
 
     def _sizes(self, items: Vector) -> Vector:
         v = np.abs(items[: self.problem.n])

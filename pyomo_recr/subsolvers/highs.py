@@ -1,7 +1,7 @@
 """HiGHS through highspy: the default for linear sub-problems, and the fallback for every other sub-solver."""
 
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import highspy
@@ -14,6 +14,7 @@ from pyomo_recr.subsolvers.protocol import Answer, Factory, State
 from pyomo_recr.system import is_dense
 
 LARGE = 50_000  # entries from which a run can be long enough to need interrupting, and presolve can pay
+NOISE = 1e-9  # a multiplier that refinement shrinks to this share was noise
 
 _Status = highspy.HighsModelStatus
 _STATES = {_Status.kOptimal: State.OPTIMAL, _Status.kInfeasible: State.INFEASIBLE, _Status.kUnbounded: State.UNBOUNDED}
@@ -126,11 +127,31 @@ class Highs:
         self._pivots += max(0, highs.getInfoValue(counter)[1])
         return highs.getModelStatus()
 
+    @cached_property
+    def _columns(self) -> sp.csc_array:
+        return self._matrix.T.astype(np.longdouble)
+
+    def _refined(self, y: Vector) -> Vector:
+        """One step of refinement with the basis's own factors, which spares a safe bound a factorisation of its own."""
+        if self._hessian is not None or is_dense(self._matrix) or not y.any():
+            return y
+        found, basic = self._highs.getBasicVariables()  # a row has a negative index, and no error
+        if found != highspy.HighsStatus.kOk:
+            return y
+        errors = np.append((self._cost - self._columns @ y).astype(float), np.zeros(len(y)))[basic]
+        if not (size := np.abs(errors).max()):
+            return y
+        solved, step = self._highs.getBasisTransposeSolve(errors / size)  # it drops entries below 1e-14
+        if solved != highspy.HighsStatus.kOk:
+            return y
+        refined = y + size * step
+        return np.where((y != 0) & (np.abs(refined) > NOISE * np.abs(y)), refined, 0.0)
+
     def _answer(self, state: State) -> Answer:
         highs = self._highs
         if state is State.OPTIMAL:
             solution = highs.getSolution()
-            return Answer(state, np.array(solution.col_value), np.array(solution.row_dual))
+            return Answer(state, np.array(solution.col_value), self._refined(np.array(solution.row_dual)))
         # Where the primal method has left no ray, asking for one solves again, out of reach of the time limit.
         if state is State.INFEASIBLE and (highs.getDualRayExist()[1] or not (self._large or self._hessian is not None)):
             _, found, ray = highs.getDualRay()

@@ -4,6 +4,7 @@ An interface silences its solver by redirecting all output while it runs. A run 
 would then swallow what the user's program prints next. So that is switched off, and the solver is told to be quiet.
 """
 
+import logging
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -25,14 +26,20 @@ def _highs_pivots(highs: Any) -> int:
     return sum(max(0, n) for n in (info.simplex_iteration_count, info.ipm_iteration_count, info.qp_iteration_count))
 
 
+def _silence_cplex(cplex: Any) -> None:
+    cplex.set_warning_stream(None)
+    cplex.set_error_stream(None)
+
+
 _LIBRARIES = {
     "highspy": _Library(lambda m: m.setOptionValue("output_flag", False), _highs_pivots),
     "gurobipy": _Library(lambda m: m.setParam("OutputFlag", 0), lambda m: m.IterCount + m.BarIterCount),
     "pyscipopt": _Library(lambda m: m.setParam("display/verblevel", 0), lambda m: m.getNLPIterations()),
-    "cplex": _Library(lambda m: m.set_warning_stream(None), lambda m: m.solution.progress.get_num_iterations()),
+    "cplex": _Library(_silence_cplex, lambda m: m.solution.progress.get_num_iterations()),
     "xpress": _Library(lambda m: m.setControl("outputlog", 0), lambda m: m.attributes.simplexiter),
 }
 _OWN_MODEL = "_solver_model", "_cplex_model", "_xp_prob"  # the attributes in which the interfaces keep it
+_thread = threading.local()
 
 
 class _Tapped:
@@ -56,20 +63,24 @@ class _Tapped:
 
 def tapped(interface: type) -> Any:
     """A new instance of the interface, which is silent and has `last_pivots()`."""
+    logging.getLogger(interface.__module__).addFilter(_is_not_ours)
     return type(interface.__name__, (_Tapped, interface), {})()
+
+
+def _is_not_ours(record: logging.LogRecord) -> bool:
+    """An interface's warnings about a sub-problem would only puzzle the user."""
+    return not getattr(_thread, "ours", False)
 
 
 class _Redirection(int):
     """Pyomo's switch for redirecting output. It reads as off in the threads that ask, and as before in all others."""
 
-    here = threading.local()
-
     def __and__(self, flag: int) -> int:
-        return 0 if getattr(self.here, "off", False) else int(self) & flag
+        return 0 if getattr(_thread, "ours", False) else int(self) & flag
 
 
 def leave_output_alone() -> None:
     """For the rest of this thread's life, Pyomo redirects nothing on its behalf."""
-    _Redirection.here.off = True
+    _thread.ours = True
     if not isinstance(tee.OVERRIDE_CAPTURE_OUTPUT, _Redirection):
         tee.OVERRIDE_CAPTURE_OUTPUT = _Redirection(tee.OVERRIDE_CAPTURE_OUTPUT)
