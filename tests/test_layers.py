@@ -32,7 +32,7 @@ MAY_USE = {
     "pieces": ENGINE | {"work", "schedule", "solve"},
     "certificates": set(),
     "matrices": {"arrays", "solve", "certificates", "reductions"},
-    "plugin": {"solve", "pieces", "certificates", "reductions"},
+    "plugin": {"solve", "pieces", "subsolvers", "certificates", "reductions"},
     "cli": {"certificates"},
     "__init__": {"matrices", "plugin"},
 }
