@@ -8,6 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from tests.systems import brute_force, random_problem
 
 from benchmarks.families import make
 from pyomo_recr import solve_slcc
@@ -16,7 +17,6 @@ from pyomo_recr.options import Options
 from pyomo_recr.proof import PairSplit
 from pyomo_recr.solve import solve
 from tests.certificates.specimens import INF, certify, farkas, lcp, make_problem, saved, second_opinion, status
-from tests.systems import brute_force, random_problem
 
 
 def solve_family(family, n):

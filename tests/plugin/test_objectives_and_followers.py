@@ -5,11 +5,11 @@ from math import inf
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from model_judge import brute_force, violation
 from pyomo.mpec import Complementarity, complements
 from scipy.optimize import linprog
 
 import pyomo_recr  # noqa: F401
+from tests.support.model_judge import brute_force, violation
 
 
 def solve(model, **keywords):

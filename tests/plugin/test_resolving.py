@@ -7,12 +7,12 @@ import weakref
 
 import pyomo.environ as pyo
 import pytest
-from model_judge import violation
 from pyomo.mpec import Complementarity
-from written_models import Writer, contradiction, game, market
 
 from pyomo_recr.errors import ModelError
 from pyomo_recr.plugin.reader import Reader
+from tests.support.model_judge import violation
+from tests.support.written_models import Writer, contradiction, game, market
 
 
 class Editor(Writer):

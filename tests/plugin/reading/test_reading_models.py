@@ -7,15 +7,15 @@ from math import inf, nan
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from model_judge import violation
 from pyomo.core.base.matrix_constraint import MatrixConstraint
 from pyomo.dae import ContinuousSet, DerivativeVar
 from pyomo.gdp import Disjunction
 from pyomo.mpec import Complementarity, ComplementarityList, complements
-from written_models import market
 
 from pyomo_recr import compile_model
 from pyomo_recr.errors import ModelError
+from tests.support.model_judge import violation
+from tests.support.written_models import market
 
 
 def solve(model):

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from systems import brute_force, check, knapsack, odd_sum, random_problem
 
 from pyomo_recr.options import Options
 from pyomo_recr.solve import solve
 from pyomo_recr.subsolvers.highs import Highs
 from pyomo_recr.subsolvers.piqp import Piqp
 from pyomo_recr.subsolvers.protocol import Answer, State
+from tests.support.systems import brute_force, check, knapsack, odd_sum, random_problem
 
 
 def crash(answer, rng, n, m):

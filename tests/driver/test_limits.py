@@ -9,7 +9,6 @@ import highspy
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from systems import INF, brute_force, check, knapsack, odd_sum, random_problem, violation
 from threadpoolctl import threadpool_info
 
 from benchmarks.families import FAMILIES, make, residual
@@ -17,6 +16,7 @@ from pyomo_recr import solve_lcp, solve_slcc
 from pyomo_recr.options import Options
 from pyomo_recr.problem import Pairs, Problem
 from pyomo_recr.solve import solve
+from tests.support.systems import INF, brute_force, check, knapsack, odd_sum, random_problem, violation
 
 
 @pytest.mark.parametrize("family", FAMILIES)

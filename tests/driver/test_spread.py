@@ -5,11 +5,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import distributed
 import pytest
-from systems import check, knapsack, odd_sum
 
 from pyomo_recr.certificates.certificate import Certificate
 from pyomo_recr.options import Options
 from pyomo_recr.solve import solve
+from tests.support.systems import check, knapsack, odd_sum
 
 
 class Names:

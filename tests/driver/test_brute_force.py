@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from systems import branches, brute_force, check, knapsack, minimum, random_problem, violation
 
 from pyomo_recr import OptionError
 from pyomo_recr.options import Options
 from pyomo_recr.pieces import Pieces
 from pyomo_recr.problem import Objective, Pairs, Problem
 from pyomo_recr.solve import solve
+from tests.support.systems import branches, brute_force, check, knapsack, minimum, random_problem, violation
 
 MORE = int(os.environ.get("RECR_SEEDS", 1))
 

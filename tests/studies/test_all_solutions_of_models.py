@@ -6,12 +6,12 @@ import pickle
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from model_judge import violation
 from pyomo.mpec import Complementarity, complements
-from written_models import contradiction, game, market
 
 from pyomo_recr import all_solutions
 from pyomo_recr.errors import ModelError, OptionError
+from tests.support.model_judge import violation
+from tests.support.written_models import contradiction, game, market
 
 
 def vertices(payoffs):

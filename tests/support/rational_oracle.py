@@ -7,7 +7,8 @@ import itertools
 from math import inf
 
 from flint import fmpq, fmpq_mat
-from rational_models import ZERO, dot, unit
+
+from tests.support.rational_models import ZERO, dot, unit
 
 
 def lemke(M, q):

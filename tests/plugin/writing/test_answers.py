@@ -13,12 +13,12 @@ from pathlib import Path
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from model_judge import violation
 from pyomo.mpec import Complementarity, complements
-from written_models import contradiction, market
 
 import pyomo_recr
 from pyomo_recr.errors import OptionError
+from tests.support.model_judge import violation
+from tests.support.written_models import contradiction, market
 
 
 def solve(model, **keywords):
@@ -262,8 +262,10 @@ def test_two_threads_solve_side_by_side():
 
 
 def test_the_pyomo_command_solves_a_model_file(tmp_path):
-    (tmp_path / "model.py").write_text("import pyomo_recr\nfrom written_models import market\nmodel = market()\n")
-    places = Path(__file__).parent, Path(pyomo_recr.__file__).parents[1]
+    (tmp_path / "model.py").write_text(
+        "import pyomo_recr\nfrom tests.support.written_models import market\nmodel = market()\n"
+    )
+    places = Path(__file__).parents[3], Path(pyomo_recr.__file__).parents[1]
     arguments = "solve --solver=recr --solver-options=tolerance=1e-8 --save-results=out.json model.py"
     done = subprocess.run(
         [sys.executable, "-m", "pyomo.scripting.pyomo_main", *arguments.split()],

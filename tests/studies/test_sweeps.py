@@ -13,10 +13,10 @@ import pandas as pd
 import pyomo.environ as pyo
 import pytest
 from pyomo.common.collections import ComponentMap
-from written_models import market
 
 from pyomo_recr import sweep
 from pyomo_recr.errors import ModelError, OptionError
+from tests.support.written_models import market
 
 TAXES = [step / 4 for step in range(24)]
 SCENARIOS = [{"tax": tax} for tax in TAXES] + [{"quota": 7}, {"quota": float("nan")}, {"tax": 6}]

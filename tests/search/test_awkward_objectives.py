@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from systems import INF, check
 
 from pyomo_recr.options import Options
 from pyomo_recr.pieces import Pieces
 from pyomo_recr.problem import Objective, Pairs, Problem
 from pyomo_recr.solve import solve
+from tests.support.systems import INF, check
 
 
 def build(rows, lower, upper, cost=None, hessian=None, constant=0.0, pairs=(), integers=()):

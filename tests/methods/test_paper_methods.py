@@ -26,7 +26,7 @@ from pyomo_recr.subsolvers.piqp import Piqp
 from pyomo_recr.subsolvers.protocol import Answer, State
 from pyomo_recr.system import Slcc
 
-HERE = Path(__file__).parent
+PAPER = Path(__file__).with_name("paper")
 METHODS = {"reqr": reqr, "h-recr": h_recr, "p-recr": p_recr, "pd-recr": pd_recr}
 FEASIBLE = [f"P{k:02}" for k in range(1, 11)]
 PROBLEMS = [*FEASIBLE, "example"]
@@ -34,7 +34,7 @@ PROBLEMS = [*FEASIBLE, "example"]
 
 def read(name):
     """M and r."""
-    rows = [pair[1] for pair in json.loads((HERE / "data" / "paper" / f"{name}.json").read_text())["pairs"]]
+    rows = [pair[1] for pair in json.loads((PAPER / f"{name}.json").read_text())["pairs"]]
     M = np.zeros((len(rows), len(rows)))
     for i, row in enumerate(rows):
         for j, value in row["coef"]:
@@ -117,7 +117,9 @@ def counts(name):
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_the_documented_iteration_counts(name):
     label = "Example" if name == "example" else f"P{int(name[1:])}"
-    row = re.search(rf"^\| {label} \|(.*)\|$", (HERE.parent / "docs" / "method.md").read_text("utf-8"), re.MULTILINE)
+    row = re.search(
+        rf"^\| {label} \|(.*)\|$", (Path(__file__).parents[2] / "docs" / "method.md").read_text("utf-8"), re.MULTILINE
+    )
     assert [cell.strip() for cell in row[1].split("|")][-4:] == list(counts(name))
 
 

@@ -7,9 +7,10 @@ import os
 from collections import Counter
 
 import pytest
-import rational_oracle as oracle
-from rational_judge import allowance, judge_list, judge_optimum
-from rational_models import awkward, valley
+
+from tests.support import rational_oracle as oracle
+from tests.support.rational_judge import allowance, judge_list, judge_optimum
+from tests.support.rational_models import awkward, valley
 
 SEEDS = int(os.environ.get("RECR_ORACLE_SEEDS", 150))
 UNPROVED = 0.002  # the share of the models that may end with no proof

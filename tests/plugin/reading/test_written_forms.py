@@ -3,10 +3,10 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from model_judge import brute_force, violation
-from written_models import random_model
 
 import pyomo_recr
+from tests.support.model_judge import brute_force, violation
+from tests.support.written_models import random_model
 
 
 def check(model, seed, **options):

@@ -9,7 +9,6 @@ import pyomo.environ as pyo
 import pytest
 import scipy.sparse as sp
 from pyomo.common.tee import capture_output
-from test_subsolvers import GUROBI, needing
 
 import pyomo_recr
 from benchmarks.families import make
@@ -18,6 +17,7 @@ from pyomo_recr.subsolvers.choose import lo_factory
 from pyomo_recr.subsolvers.highs import Highs
 from pyomo_recr.subsolvers.piqp import Piqp
 from pyomo_recr.subsolvers.protocol import State
+from tests.subsolvers.test_subsolvers import GUROBI, needing
 
 SIMPLEX = ["highspy", "highs", "appsi_highs", *GUROBI, *needing("cplex", "cplex_persistent")]
 

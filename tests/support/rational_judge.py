@@ -6,11 +6,11 @@ Each judge returns "proved" or "unproved", or fails an assertion.
 from math import inf
 
 import pyomo.environ as pyo
-import rational_oracle as oracle
 from flint import fmpq
-from rational_models import ZERO, dot, size, to_pyomo
 
 import pyomo_recr
+from tests.support import rational_oracle as oracle
+from tests.support.rational_models import ZERO, dot, size, to_pyomo
 
 TOLERANCE, SHARE = fmpq(1, 10**6), fmpq(1, 10**12)  # a solution's violation, and its share of the terms on top
 REL_GAP, ABS_GAP = fmpq(1, 10**6), fmpq(1, 10**9)

@@ -1,0 +1,32 @@
+"""Pickles name their classes' modules. version1.pickle was written by release 0.1.0, at commit 209625c."""
+
+import pickle
+from pathlib import Path
+
+import pytest
+
+from pyomo_recr.cli import main
+from tests.support.written_models import contradiction, market
+
+
+@pytest.fixture
+def old():
+    return pickle.loads(Path(__file__).with_name("version1.pickle").read_bytes())
+
+
+@pytest.mark.parametrize("name", ["of matrices", "of a model", "already verified", "result", "results"])
+def test_an_old_certificate_is_whole(old, name, tmp_path):
+    certificate = getattr(old[name], "certificate", old[name])
+    assert certificate.verify() and str(certificate).startswith("There is no solution")
+    assert certificate.minimize() and len(certificate.conflict) >= 2
+    certificate.save(tmp_path / "proof.json")
+    assert main(["verify", str(tmp_path / "proof.json")]) == 0
+
+
+def test_an_old_certificate_still_knows_its_model(old):
+    assert old["of a model"].verify(contradiction()) and not old["of a model"].verify(market())
+
+
+def test_old_results_open(old):
+    assert old["results"].solver.termination_condition == old["result"].status == "infeasible"
+    assert old["solved results"].tight["capacity"] == (False, True) and len(old["solved results"].witness.u) == 2
