@@ -16,10 +16,10 @@ from benchmarks.judge import Claim, Verdict
 from benchmarks.peers import PEERS, Unsuited
 from benchmarks.runner import Failed, OutOfTime, isolated, peak_megabytes, timed
 from pyomo_recr import solve_slcc
+from pyomo_recr.driver.schedule import AUTO
+from pyomo_recr.driver.solve import solve
 from pyomo_recr.options import Options
-from pyomo_recr.plugin.reader import Reader
-from pyomo_recr.schedule import STAGES
-from pyomo_recr.solve import solve
+from pyomo_recr.plugin.reading.reader import Reader
 
 OURS = "recr"
 
@@ -73,7 +73,7 @@ def warm_up() -> None:
 def _measure(entry: Entry, instance: Instance) -> Run | None:
     if entry.solver == OURS:
         warm_up()
-        STAGES[:] = [stage for stage in STAGES if stage.name != entry.without]
+        AUTO[:] = [stage for stage in AUTO if stage.name != entry.without]
     before = peak_megabytes()
     try:
         work = _ours(entry, instance) if entry.solver == OURS else PEERS[entry.solver](instance, entry.limit)

@@ -2,8 +2,10 @@
 
 from pyomo_recr.errors import ModelError, OptionError, RecrError
 from pyomo_recr.matrices import solve_lcp, solve_slcc
-from pyomo_recr.plugin import all_solutions, compile_model, sweep
+from pyomo_recr.plugin import compile_model
 from pyomo_recr.result import Status
+from pyomo_recr.studies.all_solutions import all_solutions
+from pyomo_recr.studies.sweep import sweep
 from pyomo_recr.version import __version__
 
 __all__ = [

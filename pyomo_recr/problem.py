@@ -6,15 +6,11 @@ n + i is (matrix @ v)[i]. Every condition is a bound on an item, or a choice bet
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
 
-Vector = NDArray[np.float64]
-Indices = NDArray[np.integer[Any]]
-Mask = NDArray[np.bool_]
+from pyomo_recr.linalg.storage import Indices, Mask, Vector
 
 ROUNDING = 1e-12
 """The share of a condition's terms that is put down to rounding, on top of the tolerance."""

@@ -2,7 +2,7 @@
 
 from benchmarks.bench import Bench, Series, duration, table
 from benchmarks.instances import Instance
-from pyomo_recr.schedule import STAGES
+from pyomo_recr.driver.schedule import AUTO
 
 NOISE = 0.05  # shorter runs count as this many seconds, so that jitter earns no stage its place
 PROBLEMS = [
@@ -31,7 +31,7 @@ def ablation(bench: Bench) -> None:
         return [run.seconds if run.verdict == "right" else limit for run in series]
 
     rows = [["nothing", str(whole), duration(sum(costs(whole))), "-"]]
-    for name in [stage.name for stage in STAGES if stage.name != "warm start"]:
+    for name in [stage.name for stage in AUTO if stage.name != "warm start"]:
         series = bench.ours(instances, limit, without=name)
         ratios = [max(lost, NOISE) / max(kept, NOISE) for lost, kept in zip(costs(series), costs(whole), strict=True)]
         worst = max(range(len(ratios)), key=ratios.__getitem__)

@@ -18,7 +18,7 @@ from benchmarks.instances import Instance
 from benchmarks.judge import Claim, conditions
 from benchmarks.runner import Failed, isolated, timed
 from pyomo_recr import sweep
-from pyomo_recr.solve import solve
+from pyomo_recr.driver.solve import solve_again
 
 
 def pyomo(bench: Bench) -> None:
@@ -67,12 +67,12 @@ def _overhead(family: str, n: int) -> tuple[float, float]:
     p, solving = make(family, n), []
 
     def clocked(*arguments: Any, **keywords: Any) -> Any:
-        outcome, seconds = timed(lambda: solve(*arguments, **keywords))
+        outcome, seconds = timed(lambda: solve_again(*arguments, **keywords))
         solving.append(seconds)
         return outcome
 
     model, building = timed(lambda: to_pyomo(p))
-    with patch("pyomo_recr.plugin.solver.solve", clocked):
+    with patch("pyomo_recr.plugin.solver.solve_again", clocked):
         total = timed(lambda: pyo.SolverFactory("recr").solve(model))[1]
     _check(p, [variable.value for variable in model.x.values()])
     return building, total - solving[0]

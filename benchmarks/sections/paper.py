@@ -10,12 +10,12 @@ from benchmarks.bench import Bench, duration, table
 from benchmarks.families import make
 from benchmarks.instances import Instance
 from benchmarks.runner import isolated, timed
-from pyomo_recr.methods.p_recr import p_recr
+from pyomo_recr.lcp_forms import Slcc
+from pyomo_recr.methods.paper.p_recr import p_recr
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.options import Options
 from pyomo_recr.subsolvers.highs import Highs
 from pyomo_recr.subsolvers.protocol import Answer, State
-from pyomo_recr.system import Slcc
 
 
 def methods(bench: Bench) -> None:

@@ -1,0 +1,1 @@
+"""Builds, explains and verifies proofs of infeasibility."""

@@ -8,11 +8,11 @@ import numpy as np
 
 from pyomo_recr.certificates.conflict import Conflict, Member, extract
 from pyomo_recr.certificates.document import build
+from pyomo_recr.driver.solve import solve
 from pyomo_recr.options import Options
 from pyomo_recr.problem import Problem
 from pyomo_recr.proof import Proof
 from pyomo_recr.result import Status
-from pyomo_recr.solve import solve
 
 
 def minimize(conflict: Conflict, time_limit: float | None, keep: Callable[[Conflict], None]) -> bool:

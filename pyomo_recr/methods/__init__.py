@@ -1,0 +1,1 @@
+"""The fast methods, one in each file. They look for a solution, and prove nothing."""

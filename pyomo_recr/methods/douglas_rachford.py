@@ -7,12 +7,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pyomo_recr.lcp_forms import System
+from pyomo_recr.linalg.factor import inverse, saddle
 from pyomo_recr.problem import Vector
-from pyomo_recr.subsolvers.linalg import inverse, saddle
-from pyomo_recr.system import System
 
 STRIDE = 10
 DENSE_ROWS = 2500  # up to here a dense inverse is small, and quicker to apply than sparse factors that fill in
+
+
+def strides_per_node(rows: int) -> int:
+    """A node of the search grows faster in cost than a dense product: by this, the two stages keep their shares."""
+    return 1 + rows // 100 if rows <= DENSE_ROWS else 1
 
 
 def douglas_rachford(system: System) -> Iterator[Vector]:

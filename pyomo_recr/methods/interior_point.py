@@ -7,9 +7,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pyomo_recr.lcp_forms import System
+from pyomo_recr.linalg.factor import Solve, factor_plus
+from pyomo_recr.linalg.storage import submatrix
 from pyomo_recr.problem import Vector, scatter
-from pyomo_recr.subsolvers.linalg import Solve, factor_plus, submatrix
-from pyomo_recr.system import System
 
 START = 300.0  # scaled data are about 1; slacks that start well above that take long steps
 PULL = 3.0  # multipliers as large as the slacks would damp the first steps on a stiff problem

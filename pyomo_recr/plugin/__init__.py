@@ -1,8 +1,13 @@
-"""Reads Pyomo models, writes the answers back, and registers the solver."""
+"""The solver that `SolverFactory("recr")` returns, and `compile_model`."""
 
-from pyomo_recr.plugin.compiled import compile_model
-from pyomo_recr.plugin.solutions import all_solutions
+import sys
+
+from pyomo_recr.plugin.compiled_model import compile_model
+from pyomo_recr.plugin.reading import pairs
 from pyomo_recr.plugin.solver import RecrSolver
-from pyomo_recr.plugin.sweeps import sweep
+from pyomo_recr.plugin.writing import solver_results
 
-__all__ = ["RecrSolver", "all_solutions", "compile_model", "sweep"]
+__all__ = ["RecrSolver", "compile_model"]
+
+# Results that version 0.1.0 pickled, with their certificates, name these modules.
+sys.modules.update({f"{__name__}.results": solver_results, f"{__name__}.pairs": pairs})

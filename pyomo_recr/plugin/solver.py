@@ -11,17 +11,18 @@ import numpy as np
 from pyomo.core.staleflag import StaleFlagManager
 from pyomo.opt import OptSolver, SolverFactory
 
+from pyomo_recr.driver.solve import solve_again
+from pyomo_recr.driver.task import Memory
 from pyomo_recr.errors import OptionError
 from pyomo_recr.options import Options, suggest
-from pyomo_recr.plugin.conflict import certify, clear_conflict, mark_conflict
-from pyomo_recr.plugin.loading import SUFFIXES, load, store
-from pyomo_recr.plugin.parts import check_model
-from pyomo_recr.plugin.private import Cache, find_cache, private
-from pyomo_recr.plugin.reader import Reading
-from pyomo_recr.plugin.results import Results, bare_results, make_results
-from pyomo_recr.plugin.table import OutOfTime
+from pyomo_recr.plugin.model_cache import Cache, find_cache, private
+from pyomo_recr.plugin.reading.active_components import check_model
+from pyomo_recr.plugin.reading.expression_table import OutOfTime
+from pyomo_recr.plugin.reading.reader import Reading
+from pyomo_recr.plugin.writing.conflict_suffix import certify, clear_conflict, mark_conflict
+from pyomo_recr.plugin.writing.load_values import SUFFIXES, load, store
+from pyomo_recr.plugin.writing.solver_results import Results, bare_results, make_results
 from pyomo_recr.result import Outcome, Status
-from pyomo_recr.solve import solve
 from pyomo_recr.version import __version__
 
 Log = Callable[[str], None]
@@ -79,7 +80,10 @@ class RecrSolver(OptSolver):
             else:
                 read, private(model).caches[self] = perf_counter(), cache
                 start = np.array([v.value for v in reading.variables], float) if warmstart else None
-                outcome = solve(reading.problem, settings, start=start, memory=cache.memory, log=log, began=began)
+                memory, cache.memory = cache.memory, Memory()
+                outcome, cache.memory = solve_again(
+                    reading.problem, settings, memory, start=start, log=log, began=began
+                )
                 solved = perf_counter()
                 results = _answer(model, reading, outcome, settings.tolerance, load_solutions, suffixes or ())
         ended = perf_counter()

@@ -1,0 +1,1 @@
+"""Changes of a problem's form, each with its inverse."""

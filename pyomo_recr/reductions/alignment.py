@@ -9,8 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
+from pyomo_recr.lcp_forms import System
 from pyomo_recr.problem import Indices, Pairs, Problem, Vector
-from pyomo_recr.system import System
 
 
 @dataclass(frozen=True, eq=False)

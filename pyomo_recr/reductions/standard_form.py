@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
+from pyomo_recr.lcp_forms import Slcc, System
 from pyomo_recr.problem import Indices, Problem, Vector
 from pyomo_recr.reductions.alignment import align
-from pyomo_recr.system import Slcc, System
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +79,7 @@ def square_lcp(system: System) -> tuple[Vector, Vector, Callable[[Vector], Vecto
 
 @dataclass(frozen=True, eq=False)
 class StandardForm:
-    """The problem's variables are lift @ concatenate([x, z]) + shift, and x[i] comes from pair[i]."""
+    """The problem's variables are lift @ concatenate([x, z]) + shift."""
 
     M: sp.csr_array
     Q: sp.csr_array
@@ -87,21 +87,12 @@ class StandardForm:
     B: sp.csr_array
     r: Vector
     b: Vector
-    pair: Indices
     lift: sp.csr_array
     shift: Vector
-    problem: Problem
-
-    def from_point(self, v: Vector) -> tuple[Vector, Vector]:
-        alignment = align(self.problem)
-        shifted = slcc(alignment.system)
-        t, (form, spread, origin) = shifted.forward(alignment.forward(v)), _with_plain_z(shifted.slcc)
-        x, z = t[: form.n], np.maximum(spread.T @ (t - origin), 0)[form.n :]
-        rows, slacks, b = _with_slacks(form)
-        return x, np.append(z, slacks.T @ (b - rows @ np.append(x, z)))
 
 
-def standard_form(problem: Problem) -> StandardForm:
+def standard_form(problem: Problem) -> tuple[StandardForm, Indices]:
+    """The form, and the pair that each x[i] comes from."""
     alignment = align(problem)
     shifted = slcc(alignment.system)
     form, spread, origin = _with_plain_z(shifted.slcc)
@@ -113,7 +104,7 @@ def standard_form(problem: Problem) -> StandardForm:
 
     B, shift = sp.hstack([rows[:, n:], slacks], format="csr"), lift @ origin + shifted.shift[alignment.position]
     M, Q = form.W[:, :n], widened(form.W[:, n:])
-    return StandardForm(M, Q, rows[:, :n], B, form.r, b, shifted.pair, widened(lift @ spread), shift, problem)
+    return StandardForm(M, Q, rows[:, :n], B, form.r, b, widened(lift @ spread), shift), shifted.pair
 
 
 def _with_plain_z(form: Slcc) -> tuple[Slcc, sp.csr_array, Vector]:
@@ -168,6 +159,6 @@ class Witness:
 
 
 def witness(problem: Problem, v: Vector) -> Witness:
-    form = standard_form(problem)
-    x = form.from_point(v)[0]
+    alignment, (form, pair) = align(problem), standard_form(problem)
+    x = slcc(alignment.system).forward(alignment.forward(v))[: len(pair)]
     return Witness(form.M.T @ x, form.Q.T @ x, x, np.zeros(len(form.b)))

@@ -1,0 +1,1 @@
+"""The complete search: branches on pairs and integers, and prunes."""

@@ -12,10 +12,10 @@ from pyomo_recr.problem import Mask, Vector
 from pyomo_recr.proof import IntegerSplit, PairSplit
 from pyomo_recr.search.branching import nearest_cases, piece
 from pyomo_recr.search.extent import Extent
-from pyomo_recr.search.goal import Goal
+from pyomo_recr.search.goals.any_solution import Goal
 from pyomo_recr.search.incumbent import Incumbent
-from pyomo_recr.search.relaxation import Relaxation
-from pyomo_recr.search.relaxed import Relaxed
+from pyomo_recr.search.nodes.node_answer import Relaxed
+from pyomo_recr.search.nodes.node_solver import Relaxation
 
 Region = tuple[Vector, Vector, Mask]
 """Bounds, and the cases that must be strictly missed."""

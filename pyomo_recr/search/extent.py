@@ -6,13 +6,13 @@ problem's own bound, however small it is beside the other numbers.
 
 import numpy as np
 
+from pyomo_recr.linalg.sums import FEW_EPS
 from pyomo_recr.monitor import Stop
 from pyomo_recr.options import Options
 from pyomo_recr.problem import Mask, Vector, scatter
 from pyomo_recr.result import Status
-from pyomo_recr.search.relaxation import Relaxation
-from pyomo_recr.search.relaxed import Relaxed, is_exact
-from pyomo_recr.search.sums import FEW_EPS
+from pyomo_recr.search.nodes.node_answer import Relaxed, is_exact
+from pyomo_recr.search.nodes.node_solver import Relaxation
 
 CLEAR = 1e3  # times the rounding of a random sum: this much is beyond the rounding of any one of its parts
 UNSEEN = 1e-6  # of the tolerance: the most that may hide in the rounding of a sum whose parts are not asked one by one

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from pyomo_recr.linalg.curvature import Curvature
+from pyomo_recr.linalg.sums import EPS
 from pyomo_recr.options import Options
 from pyomo_recr.problem import Vector
 from pyomo_recr.reductions.scaling import Scaling
-from pyomo_recr.search.curvature import Curvature
-from pyomo_recr.search.sums import EPS
 
 CLEARLY = 1.25  # times its rounding: a new point must win by this, so that a tie leaves the old one and its multipliers
 
@@ -26,7 +26,7 @@ class Incumbent:
         self.ray: Vector | None = None
         self.value = self.ceiling = self.cutoff = math.inf
 
-    def offer(self, v: Vector, weights: Vector | None = None) -> bool:
+    def offer(self, v: Vector, weights: Vector | None = None, ray: Vector | None = None) -> bool:
         """Keep the point if it is the best so far. Returns whether it solves the problem as the user wrote it."""
         scaling = self.scaling
         tidy = np.clip(v, *(ends[: len(v)] for ends in scaling.problem.relaxation))
@@ -36,6 +36,8 @@ class Incumbent:
                 break
         else:
             return False
+        if ray is not None:
+            self.point, self.ray = point, ray
         if self.ray is not None:  # the point belongs to its ray
             return True
         value, rounding = self._evaluate(point)

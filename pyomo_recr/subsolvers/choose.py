@@ -32,6 +32,14 @@ def portable(options: Options) -> Options:
     )
 
 
+def tried(options: Options) -> Options:
+    """The portable options, once both sub-solvers are known to work here."""
+    options = portable(options)
+    lo_factory(options.lo_solver)
+    qo_factory(options.qo_solver)
+    return options
+
+
 def _factory(option: str, choice: Any, quadratic: bool) -> Factory:
     if isinstance(choice, str) and choice in NAMES:
         return _ipopt(option) if choice == "ipopt" else Highs if choice == "highspy" else Piqp
@@ -59,8 +67,8 @@ def _ipopt(option: str) -> Factory:
 def _pyomo(option: str, choice: Any, quadratic: bool) -> Factory:
     import pyomo.environ as pyo
 
-    from pyomo_recr.subsolvers.interfaces import recipe_of
-    from pyomo_recr.subsolvers.persistent import PersistentFactory
+    from pyomo_recr.subsolvers.persistent.interfaces import recipe_of
+    from pyomo_recr.subsolvers.persistent.pyomo_model import PersistentFactory
 
     if isinstance(choice, str) and choice not in pyo.SolverFactory:
         advice = suggest(choice, NAMES + EXAMPLES)

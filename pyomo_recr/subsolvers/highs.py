@@ -8,12 +8,11 @@ import highspy
 import numpy as np
 import scipy.sparse as sp
 
+from pyomo_recr.linalg.storage import LARGE, is_dense
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.problem import Vector
 from pyomo_recr.subsolvers.protocol import Answer, Factory, State
-from pyomo_recr.system import is_dense
 
-LARGE = 50_000  # entries from which a run can be long enough to need interrupting, and presolve can pay
 NOISE = 1e-9  # a multiplier that refinement shrinks to this share was noise
 
 _Status = highspy.HighsModelStatus
@@ -49,7 +48,7 @@ class Highs:
         self, matrix: sp.csr_array, hessian: sp.csr_array | None = None, pivots: int | None = None, dual: bool = False
     ) -> None:
         m, n = matrix.shape
-        self._n, self._large = n, matrix.nnz > LARGE
+        self._n, self._large = n, matrix.nnz > LARGE  # a run may then need interrupting, and presolve can pay
         self._highs: Any = highspy._core._Highs()  # the plain class: its subclass refers to itself, and is freed late
         presolve = self._large and not is_dense(matrix) and pivots is None
         self._settings = {**_SETTINGS, "presolve": "on" if presolve else "off", "simplex_strategy": int(dual)}

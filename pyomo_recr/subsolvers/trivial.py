@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from pyomo_recr.linalg.storage import Matrix
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.problem import Vector
 from pyomo_recr.subsolvers.protocol import Answer, State
-from pyomo_recr.system import Matrix
 
 FEASIBLE = 1e-9
 

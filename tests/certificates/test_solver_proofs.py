@@ -8,15 +8,15 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from tests.systems import brute_force, random_problem
 
 from benchmarks.families import make
 from pyomo_recr import solve_slcc
 from pyomo_recr.certificates import verifier
+from pyomo_recr.driver.solve import solve
 from pyomo_recr.options import Options
 from pyomo_recr.proof import PairSplit
-from pyomo_recr.solve import solve
 from tests.certificates.specimens import INF, certify, farkas, lcp, make_problem, saved, second_opinion, status
+from tests.support.systems import brute_force, random_problem
 
 
 def solve_family(family, n):

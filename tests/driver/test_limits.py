@@ -13,9 +13,9 @@ from threadpoolctl import threadpool_info
 
 from benchmarks.families import FAMILIES, make, residual
 from pyomo_recr import solve_lcp, solve_slcc
+from pyomo_recr.driver.solve import solve
 from pyomo_recr.options import Options
 from pyomo_recr.problem import Pairs, Problem
-from pyomo_recr.solve import solve
 from tests.support.systems import INF, brute_force, check, knapsack, odd_sum, random_problem, violation
 
 

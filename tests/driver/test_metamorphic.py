@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
+from pyomo_recr.driver.solve import solve
 from pyomo_recr.options import Options
 from pyomo_recr.problem import Objective, Pairs, Problem
-from pyomo_recr.solve import solve
 from tests.support.systems import INF, brute_force, check, random_problem
 
 AWKWARD = [20_333, 20_454, 20_475, 20_625]  # sizes that only the objective tells, and optima far out

@@ -7,8 +7,8 @@ import distributed
 import pytest
 
 from pyomo_recr.certificates.certificate import Certificate
+from pyomo_recr.driver.solve import solve
 from pyomo_recr.options import Options
-from pyomo_recr.solve import solve
 from tests.support.systems import check, knapsack, odd_sum
 
 
@@ -34,7 +34,7 @@ class Counting(ThreadPoolExecutor):
 
 
 def test_subtrees_come_back_unfinished_and_go_out_again(monkeypatch):
-    monkeypatch.setattr("pyomo_recr.spread.TASK_NODES", 20)
+    monkeypatch.setattr("pyomo_recr.driver.stages.spread_search.TASK_NODES", 20)
     with Counting(2) as pool:
         assert check_both(pool) == []
     assert pool.tasks > 20

@@ -15,16 +15,17 @@ from scipy.optimize import linprog
 
 import pyomo_recr
 from benchmarks.families import make
-from pyomo_recr.methods.h_recr import h_recr
-from pyomo_recr.methods.p_recr import p_recr, rectified
-from pyomo_recr.methods.pd_recr import pd_recr
-from pyomo_recr.methods.reqr import convex_split, descend, reqr
+from pyomo_recr.lcp_forms import Slcc
+from pyomo_recr.linalg.semidefinite import convex_split
+from pyomo_recr.methods.paper.h_recr import h_recr
+from pyomo_recr.methods.paper.p_recr import p_recr, rectified
+from pyomo_recr.methods.paper.pd_recr import pd_recr
+from pyomo_recr.methods.paper.reqr import descend, reqr
 from pyomo_recr.monitor import Monitor, Stop
 from pyomo_recr.options import Options
 from pyomo_recr.subsolvers.highs import Highs
 from pyomo_recr.subsolvers.piqp import Piqp
 from pyomo_recr.subsolvers.protocol import Answer, State
-from pyomo_recr.system import Slcc
 
 PAPER = Path(__file__).with_name("paper")
 METHODS = {"reqr": reqr, "h-recr": h_recr, "p-recr": p_recr, "pd-recr": pd_recr}

@@ -10,7 +10,7 @@ import pytest
 from pyomo.mpec import Complementarity
 
 from pyomo_recr.errors import ModelError
-from pyomo_recr.plugin.reader import Reader
+from pyomo_recr.plugin.reading.reader import Reader
 from tests.support.model_judge import violation
 from tests.support.written_models import Writer, contradiction, game, market
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
+from pyomo_recr.driver.solve import solve
 from pyomo_recr.options import Options
-from pyomo_recr.pieces import Pieces
 from pyomo_recr.problem import Objective, Pairs, Problem
-from pyomo_recr.solve import solve
+from pyomo_recr.studies.solution_pieces import Pieces
 from tests.support.systems import INF, check
 
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from pyomo_recr.driver.solve import solve
 from pyomo_recr.options import Options
-from pyomo_recr.solve import solve
 from pyomo_recr.subsolvers.highs import Highs
 from pyomo_recr.subsolvers.piqp import Piqp
 from pyomo_recr.subsolvers.protocol import Answer, State
@@ -67,13 +67,13 @@ def test_the_failure_is_named_when_the_fallback_fails_too(monkeypatch):
     monkeypatch.setattr(Highs, "solve", lambda *arguments: Answer(State.INFEASIBLE))
     problem, best = knapsack(4)
     check(problem, solve(problem, Options(method="p-recr")), "solved", best)  # small enough for pivoting
-    monkeypatch.setattr("pyomo_recr.search.pivoting.WORK", 0)
+    monkeypatch.setattr("pyomo_recr.search.nodes.criss_cross.WORK", 0)
     outcome = solve(knapsack(4)[0], Options(method="p-recr"))
     assert outcome.status in ("numerical_failure", "feasible") and outcome.proof is None
 
 
 def test_a_proof_that_fails_the_last_check_is_not_reported(monkeypatch):
-    monkeypatch.setattr("pyomo_recr.search.relaxation.Relaxation.firm", lambda *arguments: True)
+    monkeypatch.setattr("pyomo_recr.search.nodes.node_solver.Relaxation.firm", lambda *arguments: True)
     barely = odd_sum(3)
     barely.lower[-1] = barely.upper[-1] = 2 + 2e-7  # solvable within the tolerance
     outcome = solve(barely, Options(method="p-recr", max_iterations=0))

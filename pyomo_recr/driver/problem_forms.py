@@ -1,0 +1,99 @@
+"""The forms of one problem that the stages share. Each is worked out when first asked for, and never changes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pyomo_recr.lcp_forms import System
+from pyomo_recr.linalg.curvature import Curvature
+from pyomo_recr.linalg.semidefinite import is_semidefinite
+from pyomo_recr.problem import Problem, Vector
+from pyomo_recr.proof import Leaf
+from pyomo_recr.reductions.alignment import align
+from pyomo_recr.reductions.blocks import Block, blocks
+from pyomo_recr.reductions.presolve import Presolved, presolve
+from pyomo_recr.reductions.propagation import Forced, Propagator
+from pyomo_recr.reductions.redundancy import independent_bounds
+from pyomo_recr.reductions.scaling import Scaling, scale
+from pyomo_recr.search.tree import Node, Outline, Tree
+
+ROOT_ROUNDS = 20  # of propagation; a longer chain of deductions is left to the search
+
+
+@dataclass(frozen=True, eq=False)
+class Root:
+    """What propagation has forced before any branching, the bounds that this leaves, and any contradiction."""
+
+    forced: list[Forced]
+    lower: Vector
+    upper: Vector
+    leaf: Leaf | None
+
+
+class Reduced:
+    """A presolved problem as a `system` for the methods, with the maps between its y and the scaled problem's v."""
+
+    def __init__(self, presolved: Presolved) -> None:
+        self.presolved, self._alignment = presolved, align(presolved.problem)
+        self.system: System = self._alignment.system
+
+    def forward(self, v: Vector) -> Vector:
+        return self._alignment.forward(self.presolved.forward(v))
+
+    def invert(self, y: Vector) -> Vector:
+        return self.presolved.invert(self._alignment.invert(y))
+
+
+class Forms:
+    """`problem` is the scaled one. Each of `plain`, `tightened` and `regular` costs more than the one before."""
+
+    def __init__(self, original: Problem, tolerance: float, last: Scaling | None = None) -> None:
+        self.original, self.scaling = original, scale(original, last)
+        self.problem, self.widening = self.scaling.problem, tolerance * self.scaling.factors
+        self.hessian = None if self.problem.objective is None else self.problem.objective.hessian
+        self.propagator = Propagator(self.problem, self.widening)
+
+    @cached_property
+    def curvature(self) -> Curvature | None:
+        """That of a convex quadratic objective."""
+        return Curvature(self.hessian) if self.hessian is not None and is_semidefinite(self.hessian) else None
+
+    @cached_property
+    def root(self) -> Root:
+        lower, upper = (ends.copy() for ends in self.problem.relaxation)
+        forced, leaf = self.propagator.run(lower, upper, ROOT_ROUNDS)
+        return Root(forced, lower, upper, leaf)
+
+    def tree(self) -> Tree:
+        """A new one, with only its root."""
+        return Tree(self.problem, Node(forced=self.root.forced), *self.problem.relaxation)
+
+    def unscaled(self, outline: Outline) -> Outline:
+        return [self.scaling.invert_leaf(node) if isinstance(node, Leaf) else node for node in outline]
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        return blocks(self.original)
+
+    @cached_property
+    def plain(self) -> Reduced:
+        return self._reduced(*self.problem.relaxation)
+
+    @cached_property
+    def tightened(self) -> Reduced:
+        """With what propagation has forced."""
+        return self._reduced(self.root.lower, self.root.upper) if self.root.forced else self.plain
+
+    @cached_property
+    def regular(self) -> Reduced:
+        """Also without redundant equations and variables, unless no stage would factorise it."""
+        presolved, system = self.tightened.presolved, self.tightened.system
+        bounds = independent_bounds(presolved.problem) if system.suits_newton else None
+        return Reduced(presolved.then(presolve(presolved.problem, *bounds))) if bounds else self.tightened
+
+    def _reduced(self, lower: Vector, upper: Vector) -> Reduced:
+        """The methods know no integers, so each is fixed at its value nearest zero."""
+        lower, upper, j = lower.copy(), upper.copy(), self.problem.integers
+        lower[j] = upper[j] = np.clip(0, np.ceil(lower[j]), np.floor(upper[j]))
+        return Reduced(presolve(self.problem, lower, upper))

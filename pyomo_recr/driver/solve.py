@@ -1,0 +1,122 @@
+"""From a problem to an outcome, within the limits."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pyomo_recr.driver.findings import Findings
+from pyomo_recr.driver.last_check import passes
+from pyomo_recr.driver.rounds import decide
+from pyomo_recr.driver.schedule import plan
+from pyomo_recr.driver.task import Memory, Task, prepare
+from pyomo_recr.linalg.blas_threads import with_blas_threads
+from pyomo_recr.monitor import Monitor, Stop
+from pyomo_recr.options import Options
+from pyomo_recr.problem import ROUNDING, Problem, Vector
+from pyomo_recr.result import History, Outcome, Status
+from pyomo_recr.subsolvers.choose import tried
+from pyomo_recr.version import __version__
+
+MESSAGES = {
+    Status.SOLVED: "Found a solution, and checked it.",
+    Status.INFEASIBLE: "There is no solution; the certificate proves it.",
+    Status.UNBOUNDED: "The objective is unbounded along a ray that keeps every pair.",
+    Status.FEASIBLE: "Found a solution, and checked it, but did not prove it optimal.",
+    Status.TIME_LIMIT: "Stopped at the time limit.",
+    Status.NODE_LIMIT: "Stopped at the node limit.",
+    Status.MEMORY_LIMIT: "Stopped at the memory limit.",
+    Status.INTERRUPTED: "Interrupted.",
+    Status.NUMERICAL_FAILURE: (
+        "Rounding errors prevented both a solution and a proof that there is none. "
+        "Rescale the model, or change the tolerance."
+    ),
+}
+
+
+def solve(problem: Problem, options: Options, **keywords: Any) -> Outcome:
+    return solve_again(problem, options, Memory(), **keywords)[0]
+
+
+def solve_again(
+    problem: Problem,
+    options: Options,
+    memory: Memory,
+    *,
+    start: Vector | None = None,
+    log: Callable[[str], None] | None = None,
+    began: float | None = None,
+) -> tuple[Outcome, Memory]:
+    """`start` may hold NaN for a missing value. The memory is used up: a step that overruns a limit is left to end by
+    itself, and still holds it. Keep only the one that is returned.
+    """
+    monitor, options = Monitor(options.time_limit, log, began), tried(options)
+    monitor.optimising = problem.objective is not None
+    monitor.say(f"recr {__version__}: {problem.n} variables, {problem.m} rows, {len(problem.pairs)} pairs")
+    try:
+        run = partial(with_blas_threads, options.threads, _run, problem, options, monitor, start, memory)
+        outcome, memory = monitor.supervise(run)
+    except Stop as stop:
+        outcome, memory = Outcome(stop.status, monitor.stage, point=monitor.point, bound=monitor.bound), Memory()
+    except BaseException:
+        monitor.close()
+        raise
+    message, seconds, counts = MESSAGES[outcome.status], monitor.elapsed, monitor.statistics
+    monitor.say(
+        f"LO solves: {counts.lo_solves}, with {counts.lo_pivots} pivots. "
+        f"QO solves: {counts.qo_solves}, with {counts.qo_pivots} pivots."
+    )
+    monitor.say(f"{message} Stage: {outcome.stage}. Nodes: {monitor.nodes}. Seconds: {seconds:.2f}.")
+    monitor.close()
+    effort: dict[str, Any] = {"nodes": monitor.nodes, "history": History(monitor.history), "statistics": counts}
+    return replace(outcome, message=message, time=seconds, **effort), memory
+
+
+def _run(
+    problem: Problem, options: Options, monitor: Monitor, start: Vector | None, memory: Memory
+) -> tuple[Outcome, Memory]:
+    objective, given = problem.objective, None
+    if start is not None:
+        start = np.where(np.isfinite(start), start, np.clip(0.0, *problem.relaxation)[: problem.n])
+        given = monitor.point = start if problem.residual(start) <= options.tolerance else None
+    elif memory.point is not None and len(memory.point) == problem.n:
+        start = memory.point
+    if given is not None and objective is None:
+        return Outcome(Status.SOLVED, "warm start", point=given), replace(memory, point=given)
+    monitor.check()
+    task = prepare(problem, options, monitor, start, memory)
+    outcome = _decide(task)
+    if objective is not None and outcome.status is Status.NUMERICAL_FAILURE:  # it may have led to far-off points
+        outcome = _decide(prepare(replace(problem, objective=None), options, monitor, start))
+        if outcome.status is Status.SOLVED:  # with a point to start from, the search may yet reach the optimum
+            given = monitor.point = outcome.point
+            outcome = _decide(prepare(problem, options, monitor, given))
+            failed = outcome.status in (Status.NUMERICAL_FAILURE, Status.INFEASIBLE)
+            outcome = Outcome(Status.FEASIBLE, outcome.stage) if failed else outcome
+    if given is not None and objective is not None and outcome.status not in (Status.UNBOUNDED, Status.INFEASIBLE):
+        best = math.inf if outcome.point is None else objective.value(outcome.point)
+        if objective.value(given) <= best + ROUNDING * (1 + abs(best)):
+            outcome = replace(outcome, point=given)
+    if not passes(problem, outcome, options.tolerance):
+        outcome = Outcome(Status.NUMERICAL_FAILURE, monitor.stage)
+    point = memory.point if outcome.point is None else outcome.point
+    return outcome, Memory(point, task.forms.scaling, task.solvers, task.factor)
+
+
+def _decide(task: Task) -> Outcome:
+    """After each step the monitor gets the best point and bound, for the log and for a solve that is cut short."""
+    findings, monitor, scaling = Findings(task.new_incumbent()), task.monitor, task.forms.scaling
+    best = findings.incumbent
+    try:
+        for _ in decide(task, findings, plan(task)):
+            monitor.bound = findings.bound.value
+            if best.point is not None and best.value / scaling.weight < monitor.incumbent:
+                monitor.point, monitor.incumbent = scaling.invert(best.point), best.value / scaling.weight
+    except Stop as stop:
+        return findings.report(stop.status, monitor.stage)
+    except MemoryError:
+        return findings.report(Status.MEMORY_LIMIT, monitor.stage)
+    return findings.outcome or Outcome(Status.NUMERICAL_FAILURE)

@@ -1,0 +1,1 @@
+"""One file for each way to decide a problem. A stage reads a `Task`, and yields findings."""

@@ -1,0 +1,56 @@
+"""Decides the independent blocks of a problem in turns, each by a schedule of its own, and joins their answers."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from pyomo_recr.driver.findings import Bound, Candidate, Exhausted, Findings, Refutation, Steps
+from pyomo_recr.driver.rounds import Turn, decide
+from pyomo_recr.driver.task import Task, prepare
+from pyomo_recr.reductions.blocks import Block
+from pyomo_recr.reductions.scaling import Scaling
+from pyomo_recr.result import Status
+
+TURN = 200  # steps; a hard block must not hide that another has no solution
+GAP_SHARE = 100  # the blocks' gaps add up, so each gets a smaller one
+
+
+def divide(task: Task, plan: Callable[[Task], list[Turn]]) -> Steps:
+    """Leaves the verdict to the whole search where the blocks' own do not add up to one."""
+    options, scaling = task.options, task.forms.scaling
+    options = replace(options, rel_gap=options.rel_gap / GAP_SHARE, abs_gap=options.abs_gap / GAP_SHARE)
+    found, running = {}, {}
+    for block in task.forms.blocks:
+        start = None if task.start is None else scaling.invert(task.start)[block.variables]
+        part = prepare(block.problem, options, task.monitor, start)
+        found[block] = Findings(part.new_incumbent())
+        running[block] = decide(part, found[block], plan(part))
+    while running:
+        for block, steps in list(running.items()):
+            yield from islice(steps, TURN)
+            if outcome := found[block].outcome:
+                del running[block]
+                if outcome.proof:
+                    yield Refutation([*block.invert_proof(outcome.proof)], outcome.stage)
+        if all(part.incumbent.point is not None for part in found.values()):
+            yield from _joined(scaling, found, final=not running)
+    if {part.outcome.status for part in found.values() if part.outcome} - {Status.SOLVED} == {Status.FEASIBLE}:
+        yield Exhausted()
+
+
+def _joined(scaling: Scaling, found: dict[Block, Findings], final: bool) -> Steps:
+    objective = scaling.original.objective
+    v, duals, bound, level = np.zeros(scaling.original.n), np.zeros(len(scaling.factors)), 0.0, 0.0
+    for block, part in found.items():
+        best = part.report(Status.FEASIBLE, "blocks")
+        v[block.variables] = best.point
+        if block.problem.objective is not None:
+            duals[block.items] = np.nan if best.duals is None else best.duals
+            bound, level = bound + best.bound, level + part.bound.level
+    has_duals = objective is not None and np.isfinite(duals).all()
+    yield Candidate(scaling.forward(v), duals / scaling.factors * scaling.weight if has_duals else None)
+    if objective is not None:
+        yield Bound(objective.constant + bound, objective.constant + level if final else -math.inf)

@@ -1,0 +1,38 @@
+"""What the stages of the methods share: from a point y of a reduced system to candidates, and the finish."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pyomo_recr.driver.findings import Candidate
+from pyomo_recr.driver.problem_forms import Reduced
+from pyomo_recr.driver.task import Task
+from pyomo_recr.lcp_forms import System
+from pyomo_recr.methods.active_set import active_set
+from pyomo_recr.problem import Vector
+from pyomo_recr.search.branching import EXACT
+
+DRIFT = 1e3  # times the data's size: a point further out must not pass by the rounding of its own size
+
+
+def if_exact(task: Task, form: Reduced, y: Vector, method: str | None = None) -> Iterator[Candidate]:
+    """The point, if it solves the system to rounding. Given a method, records the step as its own."""
+    system, F = form.system, form.system.values(y)
+    if method:
+        task.monitor.record(method, *system.progress(y, F))
+    size = min(np.abs(y).max(initial=0), DRIFT * np.abs(system.q).max(initial=1))
+    if system.errors(y, F).max(initial=0) <= EXACT + 1e-14 * size:
+        yield Candidate(form.invert(y))
+
+
+def finish(
+    task: Task, form: Reduced, y: Vector, aim: Vector | None = None, branch: System | None = None
+) -> Iterator[Candidate]:
+    """A few steps of the active set from a rough point, on the system or on a branch of it."""
+    for point in active_set(branch or form.system, y, task.factor, aim=aim):
+        yield from if_exact(task, form, point)
+
+
+def exact_or_finished(task: Task, form: Reduced, y: Vector, method: str | None = None) -> Iterator[Candidate]:
+    yield from if_exact(task, form, y, method)
+    yield from finish(task, form, y)

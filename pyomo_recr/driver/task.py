@@ -1,0 +1,56 @@
+"""What a stage may read, and what one solve leaves for the next."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from pyomo_recr.driver.problem_forms import Forms
+from pyomo_recr.linalg.factor import LastFactor
+from pyomo_recr.monitor import Monitor
+from pyomo_recr.options import Options
+from pyomo_recr.problem import Problem, Vector
+from pyomo_recr.reductions.scaling import Scaling
+from pyomo_recr.search.incumbent import Incumbent
+from pyomo_recr.search.nodes.kept_sub_solvers import Solvers
+from pyomo_recr.search.nodes.node_solver import Relaxation
+from pyomo_recr.subsolvers.choose import lo_factory, qo_factory
+
+
+@dataclass(frozen=True, eq=False)
+class Memory:
+    """Each part is used only where it is still valid."""
+
+    point: Vector | None = None
+    scaling: Scaling | None = None
+    solvers: Solvers | None = None
+    factor: LastFactor = field(default_factory=LastFactor)
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """Points are those of the scaled problem. `best` gives the best one that any stage has found so far."""
+
+    forms: Forms
+    options: Options
+    monitor: Monitor
+    solvers: Solvers
+    factor: LastFactor
+    start: Vector | None
+    best: Callable[[], Vector | None] = lambda: None
+
+    def new_relaxation(self) -> Relaxation:
+        return Relaxation(self.forms.problem, self.forms.widening, self.solvers, self.monitor)
+
+    def new_incumbent(self) -> Incumbent:
+        return Incumbent(self.forms.scaling, self.options, self.forms.curvature)
+
+
+def prepare(
+    problem: Problem, options: Options, monitor: Monitor, start: Vector | None = None, last: Memory | None = None
+) -> Task:
+    last = last or Memory()
+    forms = Forms(problem, options.tolerance, last.scaling)
+    lo, qo = lo_factory(options.lo_solver), qo_factory(options.qo_solver)
+    solvers = Solvers(forms.problem.matrix, forms.hessian, forms.curvature, lo, qo)
+    if last.solvers is not None and last.solvers.can_stand_for(solvers):
+        solvers = last.solvers
+    return Task(forms, options, monitor, solvers, last.factor, None if start is None else forms.scaling.forward(start))

@@ -1,0 +1,1 @@
+"""Linear algebra: factorisations, exact sums, and the choice between dense and sparse."""

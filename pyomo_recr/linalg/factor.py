@@ -1,0 +1,159 @@
+"""Linear systems: LAPACK for arrays, SuperLU for sparse matrices. Singular systems get a nearby answer."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.linalg import blas, lapack
+from scipy.sparse.linalg import splu
+
+from pyomo_recr.linalg.storage import Matrix, Vector
+
+Solve = Callable[[Vector], Vector]
+
+DENSE_SHIFT, SPARSE_SHIFT = 1e-11, 1e-9  # added to the diagonal of a scaled matrix; refinement takes it out again
+SHARP_SHIFT = 1e-15
+SUPERNODES = {"relax": 4, "panel_size": 8}  # small ones suit factors with little fill
+
+
+def factor(matrix: Matrix) -> Solve:
+    """Solve matrix @ x = b; in the least-squares sense if the matrix is not square, or is badly singular."""
+    rows, columns = matrix.shape
+    if not rows or not columns:
+        return lambda b: np.zeros(columns)
+    solve = _lu(matrix, 0.0) if rows == columns else None
+    # The shift tames a singular matrix only if its null rows and null columns meet on the diagonal.
+    if solve is None or not np.abs(solve(matrix @ np.cos(np.arange(rows)))).max() < 1e3:
+        solve = _least_squares(matrix)
+    return _refined(solve, lambda x: matrix @ x)
+
+
+def factor_sharply(matrix: Matrix) -> Solve:
+    """For a saddle-point matrix that may be nearly singular: with row pivoting, and a shift no larger than rounding."""
+    if not matrix.shape[0]:
+        return lambda b: b
+    diagonal = matrix.diagonal()
+    shift = sp.diags_array(SHARP_SHIFT * np.where(diagonal > 0, diagonal, 1.0))
+    lu = _superlu(sp.csc_array(sp.csr_array(matrix) + shift))
+    return lambda b: np.full(len(b), np.nan) if lu is None else lu.solve(b)
+
+
+def factor_plus(matrix: Matrix, diagonal: Vector) -> Solve:
+    """Solve (matrix + diag(diagonal)) x = b."""
+    return _refined(_lu(matrix, diagonal), lambda x: matrix @ x + diagonal * x)
+
+
+def _lu(matrix: Matrix, diagonal: Vector | float) -> Solve:
+    size = matrix.shape[0]
+    if not isinstance(matrix, np.ndarray):
+        return sparse_lu((matrix + sp.diags_array(np.full(size, SPARSE_SHIFT) + diagonal)).tocsr())
+    shifted = matrix.copy()
+    shifted.flat[:: size + 1] += diagonal + DENSE_SHIFT
+    lu, pivots, _ = lapack.dgetrf(shifted.T, overwrite_a=True)
+    return lambda b: lapack.dgetrs(lu, pivots, b, trans=1)[0]
+
+
+class LastFactor:
+    """Keeps the latest factorisation, for when the same matrix comes again."""
+
+    def __init__(self) -> None:
+        self._last: tuple[Matrix, Solve] | None = None
+
+    def factor(self, matrix: Matrix) -> Solve:
+        if self._last is None or not _equal(self._last[0], matrix):
+            self._last = None  # frees the old factors before the new ones are made
+            self._last = matrix, factor(matrix)
+        return self._last[1]
+
+
+def _equal(a: Matrix, b: Matrix) -> bool:
+    if a.shape != b.shape or type(a) is not type(b):
+        return False
+    return np.array_equal(a, b) if isinstance(a, np.ndarray) else a.size == b.size and not (a != b).sum()
+
+
+def sparse_lu(matrix: sp.csr_array) -> Solve:
+    """Pivot on the diagonal, which keeps the fill least, and pivot for stability only if that goes wrong."""
+    size = matrix.shape[0]
+    probe = matrix @ np.cos(np.arange(size))
+    longest = max(np.diff(matrix.indptr).max(), np.bincount(matrix.indices, minlength=1).max())
+    ordering = "MMD_AT_PLUS_A" if longest < 2000 else "COLAMD"  # minimum degree is quadratic in a dense row
+    lu = symmetric_lu(matrix.T, ordering, **SUPERNODES)
+    if lu is None or not (np.abs(matrix @ lu.solve(probe, "T") - probe) < 1e-4 * (1 + np.abs(probe))).all():
+        lu = _superlu(matrix.T, **SUPERNODES)
+    return lambda b: np.full(size, np.nan) if lu is None else lu.solve(b, "T")
+
+
+def symmetric_lu(matrix: sp.csc_array, ordering: str = "MMD_AT_PLUS_A", **settings: int) -> Any:
+    """SuperLU's factors with the pivots on the diagonal, or None."""
+    return _superlu(matrix, permc_spec=ordering, diag_pivot_thresh=0.0, options={"SymmetricMode": True}, **settings)
+
+
+def _superlu(matrix: sp.csc_array, **settings: Any) -> Any:
+    with suppress(RuntimeError):  # it is exactly singular
+        return splu(matrix, **settings)
+
+
+def _least_squares(matrix: Matrix, dense_shift: float = DENSE_SHIFT, sparse_shift: float = SPARSE_SHIFT) -> Solve:
+    rows, columns = matrix.shape
+    if isinstance(matrix, np.ndarray):
+        if rows < columns:
+            solve = cholesky(matrix @ matrix.T, dense_shift)
+            return lambda b: matrix.T @ solve(b)
+        solve = cholesky(matrix.T @ matrix, dense_shift)
+        return lambda b: solve(matrix.T @ b)
+    solve = saddle(matrix, np.full(rows, sparse_shift))
+    return lambda b: matrix.T @ solve(b)
+
+
+def cholesky(gram: Vector, diagonal: Vector | float) -> Solve:
+    """Solve (gram + diag(diagonal)) x = b, overwriting `gram`."""
+    return with_lower_factor(_lower_factor(gram, diagonal))
+
+
+def with_lower_factor(lower: Vector) -> Solve:
+    return lambda b: lapack.dpotrs(lower, b, lower=True)[0]
+
+
+def inverse(gram: Vector, diagonal: Vector) -> Solve:
+    """The same as `cholesky`, for many right-hand sides: a product is quicker than two triangular solves."""
+    lower = lapack.dpotri(_lower_factor(gram, diagonal), lower=True, overwrite_c=True)[0]
+    return lambda b: blas.dsymv(1.0, lower, b, lower=True)
+
+
+def _lower_factor(gram: Vector, diagonal: Vector | float) -> Vector:
+    gram.flat[:: len(gram) + 1] += diagonal
+    return lapack.dpotrf(gram.T, lower=True, overwrite_a=True, clean=False)[0]
+
+
+def least_squares(matrix: Matrix, b: Vector) -> Vector:
+    """The shortest x that brings matrix @ x nearest b, for entries of size 1 or less. It ignores weak directions."""
+    rows, columns = matrix.shape
+    if not rows or not columns:
+        return np.zeros(columns)
+    matrix = matrix if isinstance(matrix, np.ndarray) else sp.csr_array(matrix)
+    return _refined(_least_squares(matrix, 1e-13, 1e-11), lambda x: matrix @ x)(b)
+
+
+def saddle(matrix: sp.csr_array, diagonal: Vector) -> Solve:
+    """Solve (matrix @ matrix.T + diag(diagonal)) x = b without forming the product, which may be dense."""
+    columns = matrix.shape[1]
+    solve = sparse_lu(sp.block_array([[-sp.eye_array(columns), matrix.T], [matrix, sp.diags_array(diagonal)]]).tocsr())
+    return lambda b: solve(np.concatenate([np.zeros(columns), b]))[columns:]
+
+
+def _refined(solve: Solve, multiply: Solve) -> Solve:
+    def refined(b: Vector) -> Vector:
+        x, size = solve(b), np.abs(b).max()
+        goal = 1e-14 * size
+        for _ in range(4):
+            error = b - multiply(x)
+            before, size = size, np.abs(error).max()
+            if not goal < size < before / 2:
+                break
+            x += solve(error)
+        return x
+
+    return refined

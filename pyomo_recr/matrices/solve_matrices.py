@@ -1,0 +1,102 @@
+"""`solve_lcp` and `solve_slcc`: they make a problem of the matrices, and hand it to the driver."""
+
+from collections.abc import Mapping
+from functools import partial
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from pyomo_recr.driver.solve import solve
+from pyomo_recr.errors import ModelError, OptionError
+from pyomo_recr.linalg.storage import Matrix
+from pyomo_recr.matrices.input_checks import join, read_matrix, read_vector
+from pyomo_recr.matrices.matrix_result import Result
+from pyomo_recr.options import Options
+from pyomo_recr.problem import Pairs, Problem, Vector
+
+
+def solve_slcc(
+    M: Any,
+    r: Any,
+    Q: Any = None,
+    A: Any = None,
+    B: Any = None,
+    b: Any = None,
+    *,
+    x0: Any = None,
+    z0: Any = None,
+    tee: bool = False,
+    options: Mapping[str, Any] | None = None,
+    **keywords: Any,
+) -> Result:
+    """Find x, z >= 0 with w = Mx + Qz - r >= 0, Ax + Bz = b and x'w = 0, or prove that there are none.
+
+    A block that is left out is zero. `x0` and `z0` give a start, in which NaN means "no guess". Options come as
+    keywords, such as `time_limit=60`, or in `options`; the keywords win.
+    """
+    began, settings = perf_counter(), _settings(options, keywords)
+    M = _square(M)
+    problem = _problem(M, read_vector("r", r, M.shape[0], "one entry for each row of M"), Q, A, B, b)
+    return _solve(problem, settings, x0, z0, tee, began)
+
+
+def solve_lcp(
+    M: Any, q: Any, *, x0: Any = None, tee: bool = False, options: Mapping[str, Any] | None = None, **keywords: Any
+) -> Result:
+    """Find x >= 0 with w = Mx + q >= 0 and x'w = 0, or prove that there is none. The rest is as in `solve_slcc`."""
+    began, settings = perf_counter(), _settings(options, keywords)
+    M = _square(M)
+    problem = _problem(M, 0.0 - read_vector("q", q, M.shape[0], "one entry for each row of M"), None, None, None, None)
+    return _solve(problem, settings, x0, None, tee, began)
+
+
+def _settings(options: Mapping[str, Any] | None, keywords: dict[str, Any]) -> Options:
+    if options is not None and not isinstance(options, Mapping):
+        raise OptionError(f"The options must be a mapping from names to values, not {options!r}.")
+    return Options.read({**(options or {}), **keywords})
+
+
+def _square(given: Any) -> Matrix:
+    if given is None:
+        raise ModelError("M is None, but must be a square matrix.")
+    M = read_matrix("M", given)
+    if M is not None and M.shape[0] != M.shape[1]:
+        raise ModelError(f"M has shape {M.shape}, but must be square. Columns for variables in no pair belong in Q.")
+    return np.zeros((0, 0)) if M is None else M
+
+
+def _problem(M: Matrix, r: Vector, Q: Any, A: Any, B: Any, b: Any) -> Problem:
+    Q, A, B = read_matrix("Q", Q), read_matrix("A", A), read_matrix("B", B)
+    n = len(r)
+    m = next((block.shape[1] for block in (Q, B) if block is not None), 0)
+    p = next((block.shape[0] for block in (A, B) if block is not None), 0)
+    for name, block, shape, reason in (
+        ("Q", Q, (n, m), "it has as many rows as M"),
+        ("A", A, (p, n), "it has as many columns as M"),
+        ("B", B, (p, m), "it has as many rows as A, and as many columns as Q"),
+    ):
+        if block is not None and block.shape != shape:
+            raise ModelError(f"{name} has shape {block.shape}, but must have shape {shape}: {reason}.")
+    if b is None and p:
+        raise ModelError("b is missing. Give the right-hand side of Ax + Bz = b.")
+    b = read_vector("b", () if b is None else b, p, "one entry for each row of A and B")
+
+    lower, upper = np.full(2 * n + m + p, -np.inf), np.full(2 * n + m + p, np.inf)
+    lower[n : n + m] = 0
+    lower[2 * n + m :] = upper[2 * n + m :] = b
+    first = np.arange(n)
+    pairs = Pairs(first, np.zeros(n), np.full(n, np.inf), first + (n + m), np.ones(n), r)
+    return Problem(join([[M, Q], [A, B]], [n, p], [n, m]), lower, upper, pairs, np.zeros(0, int))
+
+
+def _solve(problem: Problem, options: Options, x0: Any, z0: Any, tee: bool, began: float) -> Result:
+    n, start = len(problem.pairs), None
+    if x0 is not None or z0 is not None:
+        start = np.full(problem.n, np.nan)
+        if x0 is not None:
+            start[:n] = read_vector("x0", x0, n, "one entry for each column of M", allow_nan=True)
+        if z0 is not None:
+            start[n:] = read_vector("z0", z0, problem.n - n, "one entry for each column of Q and B", allow_nan=True)
+    outcome = solve(problem, options, start=start, log=partial(print, flush=True) if tee else None, began=began)
+    return Result(problem, outcome, options.tolerance, began)

@@ -1,0 +1,57 @@
+"""The finish: guess each pair's tight side from a point, solve that linear system, and repeat.
+
+From a rough point it gives one that is exact to rounding. From no point at all it is the active-set
+Newton method, which solves most definite problems in a few factorisations of half their order.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pyomo_recr.lcp_forms import System
+from pyomo_recr.linalg.factor import LastFactor
+from pyomo_recr.linalg.storage import submatrix
+from pyomo_recr.problem import Vector
+
+SETTLED = 1e-10  # a violation up to this changes no guess
+
+
+def active_set(
+    system: System, y: Vector, last: LastFactor, patience: int | None = 1, aim: Vector | None = None
+) -> Iterator[Vector]:
+    """Yield points until the pattern stands, or `patience` steps in a row fail to cut the violations by a fifth.
+    With no limit on patience, stop when the violations have doubled or a pattern comes back.
+
+    A pair's variable goes to the bound that its aim, y - F unless given, has passed. Otherwise F = 0.
+    """
+    size, count, F = system.size, system.pairs, system.values(y)
+    pinned = np.full(len(system.lower), np.nan)  # the side conditions that are held at a bound
+    fewest, failures = np.inf, 0
+    seen: set[int] = set()
+    while patience is None or failures < patience:
+        aim = y[:count] - F[:count] if aim is None else aim
+        inside = (aim > system.low) & (aim < system.high)
+        fixed, wanted = pinned[:size].copy(), pinned[size:].copy()
+        fixed[:count] = np.where(inside, fixed[:count], np.clip(aim, system.low, system.high))
+        wanted[:count][inside] = wanted[count : count + system.equations] = 0
+        rows, columns = np.flatnonzero(~np.isnan(wanted)), np.flatnonzero(np.isnan(fixed))
+        if (pattern := hash(fixed.tobytes() + rows.tobytes())) in seen and patience is None:
+            return
+        seen.add(pattern)
+        y, aim = np.where(np.isnan(fixed), y, fixed), None
+        y[columns] += last.factor(submatrix(system.matrix, rows, columns))((wanted - system.values(y))[rows])
+        if not np.isfinite(y).all():
+            return
+        yield y
+        F = system.values(y)
+        violated = np.count_nonzero(np.abs(system.pair_errors(y, F)) > SETTLED)
+        items = np.concatenate([y, F])
+        nearest = np.clip(items, system.lower, system.upper)
+        outside = np.abs(items - nearest) > SETTLED
+        if not system.is_square or not violated:
+            pinned[outside] = nearest[outside]
+            violated += np.count_nonzero(outside)
+        if not violated or (patience is None and violated > 2 * fewest):
+            return
+        failures = 0 if violated < 0.8 * fewest else failures + 1
+        fewest = min(fewest, float(violated))

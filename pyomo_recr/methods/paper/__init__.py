@@ -1,0 +1,1 @@
+"""The four methods of the ReCR paper, and what they share."""

@@ -1,0 +1,51 @@
+"""A model as the matrices of the paper."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pyomo.common.collections import ComponentMap
+
+from pyomo_recr.errors import ModelError
+from pyomo_recr.plugin.reading.active_components import listed
+from pyomo_recr.plugin.reading.reader import Reader, Reading
+from pyomo_recr.reductions.standard_form import StandardForm, standard_form
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CompiledModel(StandardForm):
+    """w = Mx + Qz - r >= 0,  Ax + Bz = b,  x, z >= 0,  x'w = 0.
+
+    x[i] comes from the Complementarity `pairs[i]`. The model's unfixed `variables` are lift @ [x, z] + shift.
+    """
+
+    pairs: list[Any]
+    variables: list[Any]
+    _reading: Reading
+
+    def values(self, x: ArrayLike, z: ArrayLike | None = None) -> ComponentMap:
+        """The values of the model's variables at a point (x, z)."""
+        x, z = np.ravel(np.asarray(x, float)), np.ravel(np.asarray(() if z is None else z, float))
+        if (len(x), len(z)) != self.Q.shape:
+            raise ModelError(f"x and z must have the lengths {self.Q.shape}, not {len(x), len(z)}.")
+        return self._reading.values(self.lift @ np.concatenate([x, z]) + self.shift)
+
+    def __repr__(self) -> str:
+        return f"<CompiledModel: {len(self.r)} x, {self.Q.shape[1]} z, {len(self.b)} equations>"
+
+
+def compile_model(model: Any) -> CompiledModel:
+    """Write the model in the paper's form, which has neither an objective nor integer variables."""
+    reading = Reader().read(model)
+    refuse_objective(reading, "The paper's form has none: deactivate it to compile the constraints.")
+    if integers := [reading.variables[j] for j in reading.problem.integers]:
+        raise ModelError(f"Var {listed(integers)}: the paper's form has no integer variables. Fix or relax them.")
+    form, origins = standard_form(reading.problem)
+    pairs = [reading.component("pair", k) for k in origins.tolist()]
+    return CompiledModel(**vars(form), pairs=pairs, variables=reading.variables, _reading=reading)
+
+
+def refuse_objective(reading: Reading, advice: str) -> None:
+    if reading.problem.objective is not None:
+        raise ModelError(f"Objective {listed(reading.parts.objectives)} is active. {advice}")

@@ -1,0 +1,1 @@
+"""Makes a problem of a Pyomo model."""

@@ -1,0 +1,101 @@
+"""What each way of writing `complements(a, b)` means.
+
+- One bound on each side: both inequalities hold, and one of them is tight.
+- A range against a free expression f: f >= 0 at the lower end, f <= 0 at the upper end, and f = 0 between.
+  An end may be infinite. If both are, this is the equation f = 0.
+- An equation: it holds, and the other side is ignored, as it is throughout Pyomo.
+"""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from pyomo_recr.plugin.reading.active_components import Parts
+from pyomo_recr.plugin.reading.expression_table import Table
+from pyomo_recr.plugin.reading.linear_terms import EQUATION, FALSE, FREE, RANGE, TRUE
+from pyomo_recr.problem import Indices, Mask, Pairs, Vector
+
+
+@dataclass(frozen=True, eq=False)
+class Shapes:
+    """The pairs sorted by meaning. Entries are rows of the table.
+
+    `first` and `second` are the sides of the true pairs, and `ranged` marks those whose second side is free.
+    Every other pair is one plain row, in `plain`. Of those, the `zeroed` are free sides that must be zero, and
+    the `lossy` have a bound on the side that is ignored.
+    """
+
+    first: Indices
+    second: Indices
+    ranged: Mask
+    plain: Indices
+    zeroed: Indices
+    lossy: Indices
+
+
+def find_shapes(table: Table, parts: Parts, bare: Mask) -> Shapes:
+    """`bare` marks the rows of the table that are a single variable, which make the better first side."""
+    a = len(parts.constraints) + 2 * np.arange(len(parts.pairs))
+    b, kind = a + 1, table.kind
+    bounds = np.isfinite(table.lower).astype(int) + np.isfinite(table.upper)
+
+    equation = (kind[a] == EQUATION) | (kind[b] == EQUATION)
+    plain = equation | (kind[a] == FALSE) | (kind[b] == FALSE)
+    b_holds = np.where(equation, kind[a] != EQUATION, kind[a] != FALSE)
+    a_ranged = (kind[a] == RANGE) & ((kind[b] == FREE) | ((bounds[a] == 2) & (bounds[b] == 0)))
+    b_ranged = (kind[b] == RANGE) & ((kind[a] == FREE) | ((bounds[b] == 2) & (bounds[a] == 0)))
+    ranged = a_ranged | b_ranged
+    decided = ~plain & ((kind[a] == TRUE) | (kind[b] == TRUE))
+    if decided.any():
+        raise parts.refusal(
+            int(a[np.argmax(decided)]),
+            "has a side that Python has evaluated to True, so it is unknown whether that side is tight or slack. "
+            "Keep a variable or a mutable Param in it, as in 0 * x + 3 >= 0.",
+        )
+    wrong = ~(plain | ranged | ((bounds[a] == 1) & (bounds[b] == 1)))
+    if wrong.any():
+        row = int(a[np.argmax(wrong)])
+        raise parts.refusal(
+            row,
+            f"must have exactly two finite bounds, but has {bounds[row] + bounds[row + 1]}. Put one on each side, "
+            "as in complements(x >= 0, f >= 0), or two on one side, as in complements(inequality(0, x, 1), f). "
+            "A variable's own bounds do not count.",
+        )
+
+    swap = np.where(plain, b_holds, np.where(ranged, b_ranged, bare[b] & ~bare[a]))
+    first, second = a + swap, b - swap
+    zeroed = ~plain & (bounds[first] == 0)
+    true = ~(plain | zeroed)
+    lossy = first[equation & (bounds[second] > 0)]
+    return Shapes(
+        first[true], second[true], ranged[true], np.append(first[plain], second[zeroed]), second[zeroed], lossy
+    )
+
+
+def check_unscaled(table: Table, parts: Parts) -> None:
+    """'core.scale_model' changes the units of variables, but not in pairs. That is harmless only in a side whose
+    bounds are zero, and whose terms all have the same positive factor.
+    """
+    first = len(parts.constraints)
+    for factors, row in product(parts.scalings, range(first, first + 2 * len(parts.pairs))):
+        variables = table.variables_of(row)
+        found = {factors.get(variable, 1) for variable in variables}
+        ends = np.array([table.lower[row], table.upper[row]])
+        offsets = ends[np.isfinite(ends)] - table.constant[row] if np.isfinite(ends).any() else table.constant[row]
+        homogeneous = not offsets.any() and not any(variable.fixed for variable in variables)
+        if found - {1} and not (len(found) == 1 and min(found) > 0 and homogeneous):
+            raise parts.refusal(
+                row,
+                "was left in the old units by 'core.scale_model', which does not know pairs. "
+                "Solve the model without that transformation: recr scales it by itself.",
+            )
+
+
+def build_pairs(shapes: Shapes, item: Indices, slope: Vector, constant: Vector, lower: Vector, upper: Vector) -> Pairs:
+    """Row i of the table is slope[i] * items[item[i]] + constant[i], and `lower` and `upper` bound its item."""
+    a, b = shapes.first, shapes.second
+    a_above, b_above = np.isfinite(lower[a]), np.isfinite(lower[b])
+    sign = np.where(shapes.ranged, slope[a] * slope[b], np.where(a_above == b_above, 1.0, -1.0))
+    offset = np.where(shapes.ranged, -slope[b] * constant[b], np.where(b_above, lower[b], upper[b]))
+    return Pairs(item[a], lower[a], upper[a], item[b], sign, offset + 0.0)

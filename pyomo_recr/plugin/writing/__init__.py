@@ -1,0 +1,1 @@
+"""Puts an answer on a Pyomo model, and in Pyomo's results."""

@@ -1,0 +1,1 @@
+"""What a search is after, and how it finds points on the way."""

@@ -1,0 +1,84 @@
+"""The ways to put a program to sub-solvers: to the chosen ones first, and to built-in ones when those have failed."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import scipy.sparse as sp
+
+from pyomo_recr.monitor import Monitor
+from pyomo_recr.problem import Problem
+from pyomo_recr.search.nodes.convex_program import Program
+from pyomo_recr.search.nodes.farkas_lo import FarkasLo
+from pyomo_recr.search.nodes.kept_sub_solvers import Solvers
+from pyomo_recr.subsolvers.guarded import Guarded
+from pyomo_recr.subsolvers.highs import Highs, with_pivots
+from pyomo_recr.subsolvers.piqp import Piqp
+from pyomo_recr.subsolvers.protocol import Answer, Factory, State
+
+DISTANT = 1e5  # scaled bounds beyond this are left out at first
+FEW_ITEMS = 1000  # beyond these, HiGHS's quadratic code takes minutes
+GAIN = 2.0**20  # on the costs, so that the small ones rise above a sub-solver's tolerance
+
+
+class Questions:
+    """Each generator goes on only for as long as its answers fail their checks."""
+
+    def __init__(self, problem: Problem, solvers: Solvers, monitor: Monitor) -> None:
+        self.problem, self.solvers, self.monitor = problem, solvers, monitor
+        sizes = np.abs(problem.relaxation)
+        self._has_distant = ((sizes > DISTANT) & (sizes < np.inf)).any()
+
+    def first(self, program: Program) -> Iterator[Answer]:
+        """The chosen sub-solver's answer, and a ray for a claim that came without a good one."""
+        cost, lower, upper, curved = program.cost, program.lower, program.upper, program.operators.curved
+        solver = self.solvers.quadratic if curved else self.solvers.linear
+        if self._has_distant:  # simplex would rest on them, and lose the digits of everything else
+            near = np.where(lower < -DISTANT, -np.inf, lower), np.where(upper > DISTANT, np.inf, upper)
+            yield solver.solve(cost, *near, self.monitor)
+        answer = solver.solve(cost, lower, upper, self.monitor)
+        yield answer
+        if answer.state is State.INFEASIBLE and not curved:
+            yield self._least_violation(program)
+        elif answer.state is State.UNBOUNDED:
+            yield self.steepest_ray(program, self.solvers.lo)
+
+    def again(self, program: Program) -> Iterator[Answer]:
+        """Other questions, other scales and other solvers."""
+        cost, lower, upper, monitor = program.cost, program.lower, program.upper, self.monitor
+        A, curved, chosen_first = self.problem.matrix, program.operators.curved, dict.fromkeys([self.solvers.lo, Highs])
+        if not curved:
+            for lo in chosen_first:
+                for ray in FarkasLo(self.problem, lower, upper, lo).rays(monitor):
+                    yield Answer(State.INFEASIBLE, duals=ray)
+            for gain in (1.0, GAIN) if cost.any() else (1.0,):  # primal simplex takes a long step for an endless one
+                answer = Guarded(partial(Highs, dual=True), A).solve(gain * cost, lower, upper, monitor)
+                yield answer if answer.duals is None else replace(answer, duals=answer.duals / gain)
+        if cost.any():
+            for lo in chosen_first:
+                yield self.steepest_ray(program, lo)
+        for qo, suits in (Piqp, True), (Highs, len(lower) <= FEW_ITEMS):
+            if curved and suits and qo is not self.solvers.qo:
+                yield Guarded(qo, A, self.solvers.hessian).solve(cost, lower, upper, monitor)
+
+    def steepest_ray(self, program: Program, lo: Factory) -> Answer:
+        """The steepest direction that meets no bound and no curvature."""
+        n, A = self.problem.n, self.problem.matrix
+        low = np.where(np.isfinite(program.lower), 0.0, -np.inf)
+        high = np.where(np.isfinite(program.upper), 0.0, np.inf)
+        low[:n], high[:n] = np.maximum(low[:n], -1), np.minimum(high[:n], 1)
+        if program.operators.curved:
+            A = sp.vstack([A, self.solvers.hessian], format="csr")
+            low, high = np.append(low, np.zeros(n)), np.append(high, np.zeros(n))
+        pivots = 200 + 5 * len(low)  # a cone is wholly degenerate, and simplex can stall on it
+        answer = Guarded(with_pivots(lo, pivots), A).solve(program.cost, low, high, self.monitor)
+        return Answer(State.UNBOUNDED, ray=answer.point)
+
+    def _least_violation(self, program: Program) -> Answer:
+        """If the rows' violations cannot all be zero, the multipliers at their least sum are a Farkas ray."""
+        n, slacks = self.problem.n, 2 * self.problem.m
+        cost = np.append(np.zeros(n), np.ones(slacks))
+        lower = np.insert(program.lower, n, np.zeros(slacks))
+        upper = np.insert(program.upper, n, np.full(slacks, np.inf))
+        return Answer(State.INFEASIBLE, duals=self.solvers.elastic.solve(cost, lower, upper, self.monitor).duals)

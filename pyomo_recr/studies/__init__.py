@@ -1,0 +1,1 @@
+"""Many solves of one model: all its solutions, and sweeps over scenarios."""

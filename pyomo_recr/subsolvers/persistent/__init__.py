@@ -1,0 +1,1 @@
+"""Any persistent Pyomo solver as a sub-solver."""
