@@ -8,15 +8,5 @@ from pyomo_recr.studies.all_solutions import all_solutions
 from pyomo_recr.studies.sweep import sweep
 from pyomo_recr.version import __version__
 
-__all__ = [
-    "ModelError",
-    "OptionError",
-    "RecrError",
-    "Status",
-    "__version__",
-    "all_solutions",
-    "compile_model",
-    "solve_lcp",
-    "solve_slcc",
-    "sweep",
-]
+__all__ = ["all_solutions", "compile_model", "solve_lcp", "solve_slcc", "sweep"]
+__all__ += ["ModelError", "OptionError", "RecrError", "Status", "__version__"]

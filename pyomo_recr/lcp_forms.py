@@ -1,5 +1,6 @@
 """The two forms of a problem that the methods take: the aligned system, and the paper's."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -7,6 +8,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from pyomo_recr.linalg.storage import LARGE, Matrix, Vector, is_dense, stored
+
+Start = Vector | None
+Steps = Iterator[tuple[str, Vector]]  # the paper's method that took each step, from step 0 on, and the t it reached
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,11 +144,8 @@ class Slcc:
     @cached_property
     def bounds(self) -> tuple[Vector, Vector]:
         """The bounds of the relaxation: on t, then on the rows of `matrix`."""
-        unbounded = np.full(self.n, np.inf)
-        return (
-            np.concatenate([np.zeros(self.n), self.z_lower, self.r, self.row_lower]),
-            np.concatenate([unbounded, self.z_upper, unbounded, self.row_upper]),
-        )
+        lower = np.concatenate([np.zeros(self.n), self.z_lower, self.r, self.row_lower])
+        return lower, np.concatenate([np.full(self.n, np.inf), self.z_upper, np.full(self.n, np.inf), self.row_upper])
 
     def sides(self, t: Vector) -> tuple[Vector, Vector]:
         """x and w."""

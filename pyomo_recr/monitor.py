@@ -12,6 +12,7 @@ from pyomo_recr.problem import Vector
 from pyomo_recr.result import History, Iteration, Statistics, Status
 
 T = TypeVar("T")
+Log = Callable[[str], None] | None
 
 GRACE = 0.3  # seconds that a solve gets to stop by itself before its caller goes on without it
 HEARTBEAT = 2.0  # seconds of silence after which the log says where the solve stands
@@ -30,9 +31,7 @@ class Stop(Exception):
 class Monitor:
     """Methods call `record` or `check` at every step, and are unwound by `Stop` when time is up."""
 
-    def __init__(
-        self, time_limit: float | None = None, log: Callable[[str], None] | None = None, began: float | None = None
-    ) -> None:
+    def __init__(self, time_limit: float | None = None, log: Log = None, began: float | None = None) -> None:
         self.began = time.perf_counter() if began is None else began
         self.deadline = math.inf if time_limit is None else self.began + time_limit
         self.history = History()
@@ -121,6 +120,5 @@ class Monitor:
         self._lines, self._spoke = self._lines + 1, self.elapsed
         spread = (self.incumbent - self.bound) / max(abs(self.incumbent), 1e-10)
         progress = f"{self.incumbent:.8g}", f"{self.bound:.8g}", f"{spread:.2%}" if spread < 100 else "-"
-        self.say(
-            layout.format(len(self.history), self.stage, gap, violated, self.nodes, f"{self._spoke:.2f}", *progress)
-        )
+        counts = len(self.history), self.stage, gap, violated, self.nodes
+        self.say(layout.format(*counts, f"{self._spoke:.2f}", *progress))

@@ -60,16 +60,10 @@ _COUNT = (int, lambda value: value >= 0 and value.is_integer(), "a whole number,
 _RANGES = {
     "tolerance": _POSITIVE,
     "time_limit": (float, lambda value: value >= 0, "a number of seconds, 0 or more"),
-    "node_limit": _COUNT,
-    "rel_gap": _NONNEGATIVE,
-    "abs_gap": _NONNEGATIVE,
     "threads": (int, lambda value: value >= 1 and value.is_integer(), "a whole number, 1 or more"),
-    "seed": _COUNT,
-    "epsilon": _NONNEGATIVE,
     "theta": (float, lambda value: 0 < value <= 1, "above 0 and at most 1"),
-    "tau": _NONNEGATIVE,
-    "max_iterations": _COUNT,
-    "switch_threshold": _NONNEGATIVE,
+    **dict.fromkeys(["node_limit", "seed", "max_iterations"], _COUNT),
+    **dict.fromkeys(["rel_gap", "abs_gap", "epsilon", "tau", "switch_threshold"], _NONNEGATIVE),
 }
 
 

@@ -169,13 +169,9 @@ class Problem:
         p = self.pairs
         pair, end = np.nonzero(np.isfinite(np.column_stack([p.lower, p.upper])))
         at_upper, direction = end == 1, 1.0 - 2.0 * end
-        return Choices(
-            pair,
-            at_upper,
-            item=np.column_stack([p.first[pair], p.second[pair]]),
-            value=np.column_stack([np.where(at_upper, p.upper[pair], p.lower[pair]), p.offset[pair]]),
-            direction=np.column_stack([direction, direction * p.sign[pair]]),
-        )
+        item = np.column_stack([p.first[pair], p.second[pair]])
+        value = np.column_stack([np.where(at_upper, p.upper[pair], p.lower[pair]), p.offset[pair]])
+        return Choices(pair, at_upper, item, value, np.column_stack([direction, direction * p.sign[pair]]))
 
     def items(self, v: Vector) -> Vector:
         return np.concatenate([v, self.matrix @ v])

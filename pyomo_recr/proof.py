@@ -112,6 +112,22 @@ def margin(problem: Problem, leaf: Leaf, lower: Vector, upper: Vector, widening:
     return float(weights @ bounds - np.abs(weights) @ slack)
 
 
+def renumbered(proof: Proof, item: Indices, row: Indices, choice: Indices) -> Proof:
+    """The proof for another problem, given where each item, row and choice is in that one."""
+    result: Proof = []
+    for node in proof:
+        if isinstance(node, PairSplit):
+            result.append(PairSplit(int(choice[node.choice])))
+        elif isinstance(node, IntegerSplit):
+            result.append(IntegerSplit(int(item[node.variable]), int(node.floor)))
+        elif isinstance(node, Crossed):
+            result.append(Crossed(int(item[node.item])))
+        else:
+            nonzero = node.weights != 0
+            result.append(Farkas(row[node.rows[nonzero]], node.weights[nonzero]))
+    return result
+
+
 def leaves(problem: Problem, proof: Proof) -> Iterator[tuple[Leaf, Vector, Vector]]:
     """Each leaf with the bounds on its path. The two arrays are reused from one leaf to the next.
 

@@ -47,12 +47,7 @@ class Statistics:
     qo_pivots: int = 0
 
     def __add__(self, other: "Statistics") -> "Statistics":
-        return Statistics(
-            self.lo_solves + other.lo_solves,
-            self.lo_pivots + other.lo_pivots,
-            self.qo_solves + other.qo_solves,
-            self.qo_pivots + other.qo_pivots,
-        )
+        return Statistics(*(getattr(self, count) + getattr(other, count) for count in self.__slots__))
 
 
 class History(list[Iteration]):

@@ -1,8 +1,9 @@
-"""Imports go one way, from the plugin down to the data, and only documented names are public."""
+"""Imports go one way, from the studies down to linear algebra, and only documented names are public."""
 
 import ast
 import re
 import sys
+from collections import Counter
 from graphlib import TopologicalSorter
 from pathlib import Path
 from types import ModuleType
@@ -14,34 +15,36 @@ import pyomo_recr
 ROOT = Path(__file__).parents[1]
 FILES = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in (ROOT / "pyomo_recr").rglob("*.py")}
 
-DATA = {"errors", "version", "problem", "proof", "result", "options", "monitor", "system"}
-ENGINE = {"reductions", "subsolvers", "methods", "search"}
-MAY_USE = {
-    **{name: set() for name in DATA},
-    "arrays": set(),
-    "reductions": set(),
-    "subsolvers": set(),
-    "methods": {"subsolvers"},
-    "search": {"reductions", "subsolvers", "methods"},
-    "work": ENGINE,
-    "spread": ENGINE | {"work"},
-    "parts": ENGINE | {"work"},
-    "stages": ENGINE | {"work", "spread"},
-    "schedule": {"work", "stages", "parts"},
-    "solve": ENGINE | {"work", "schedule"},
-    "pieces": ENGINE | {"work", "schedule", "solve"},
-    "certificates": set(),
-    "matrices": {"arrays", "solve", "certificates", "reductions"},
-    "plugin": {"solve", "pieces", "subsolvers", "certificates", "reductions"},
-    "cli": {"certificates"},
-    "__init__": {"matrices", "plugin"},
-}
-"""What each part may import, besides itself and the data."""
+LAYERS = [
+    {"linalg"},
+    {"errors", "version", "problem", "lcp_forms", "proof", "result", "options", "monitor"},
+    {"reductions"},
+    {"subsolvers"},
+    {"methods"},
+    {"search"},
+    {"driver"},
+    {"certificates"},
+    {"matrices"},
+    {"plugin"},
+    {"studies", "cli"},
+    {"__init__"},
+]
+"""From the bottom up. A part may import its own layer and those below it, except as follows."""
 
-EXCEPTIONS = {
-    "pyomo_recr.certificates.minimize": {"solve"},  # shrinking a conflict means solving its parts
+LEVEL = {name: level for level, layer in enumerate(LAYERS) for name in layer}
+ENGINE = {"reductions", "subsolvers", "methods", "search"}
+NEVER = {
+    "subsolvers": {"reductions"},
+    "methods": {"reductions"},
+    "certificates": ENGINE | {"driver"},
+    "matrices": ENGINE - {"reductions"},
+    "plugin": ENGINE - {"reductions"} | {"matrices"},
+    "cli": ENGINE | {"driver", "matrices", "plugin", "studies"},
 }
-CONFINED = {"pyomo": {"plugin", "subsolvers"}, **{name: {"subsolvers"} for name in ("highspy", "piqp", "cyipopt")}}
+EXCEPTIONS = {"pyomo_recr.certificates.minimize": {"driver"}}  # shrinking a conflict means solving its parts
+CONFINED = {"pyomo": {"studies", "plugin", "subsolvers"}} | dict.fromkeys(
+    ["highspy", "piqp", "cyipopt"], {"subsolvers"}
+)
 
 
 def imports(module):
@@ -64,8 +67,9 @@ def part(module):
 
 @pytest.mark.parametrize("module", sorted(FILES))
 def test_imports_go_down(module):
-    assert part(module) in MAY_USE, "give this new part of the package its place in MAY_USE"
-    allowed = DATA | {part(module)} | MAY_USE[part(module)] | EXCEPTIONS.get(module, set())
+    assert part(module) in LEVEL, "give this new part of the package its place in LAYERS"
+    below = {name for name, level in LEVEL.items() if level <= LEVEL[part(module)]}
+    allowed = below - NEVER.get(part(module), set()) | EXCEPTIONS.get(module, set())
     for name in imports(module):
         package = name.partition(".")[0]
         assert package not in ("benchmarks", "examples", "tests")
@@ -77,9 +81,26 @@ def test_no_imports_form_a_cycle():
     TopologicalSorter({module: imports(module) & FILES.keys() for module in FILES}).prepare()
 
 
+def test_a_stage_knows_neither_the_schedule_nor_the_solve():
+    used = {name for module in FILES if ".stages." in module for name in imports(module)}
+    assert not used & {f"pyomo_recr.driver.{name}" for name in ("schedule", "solve", "last_check")}
+
+
+def test_the_listing_is_short_and_has_no_name_twice():
+    paths = [path for path in FILES.values() if path.name != "__init__.py"]
+    assert sum(path.parent.name == "pyomo_recr" for path in paths) <= 9
+    assert [name for name, count in Counter(path.name for path in paths).items() if count > 1] == ["conflict.py"]
+    assert len(FILES["pyomo_recr.plugin.conflict"].read_text().splitlines()) == 1  # it is there for old pickles
+
+
+def test_every_folder_says_what_it_is_for():
+    for folder in {path.parent for path in FILES.values()}:
+        assert ast.get_docstring(ast.parse((folder / "__init__.py").read_text(encoding="utf-8"))), folder
+
+
 def test_the_methods_know_no_particular_sub_solver():
     used = {name for module in FILES if part(module) == "methods" for name in imports(module) & FILES.keys()}
-    assert {name.split(".")[-1] for name in used if part(name) == "subsolvers"} <= {"protocol", "guarded", "linalg"}
+    assert {name.split(".")[-1] for name in used if part(name) == "subsolvers"} <= {"protocol", "guarded"}
 
 
 def test_the_verifier_uses_only_the_standard_library():

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from pyomo_recr.certificates.trim import trim
 from pyomo_recr.problem import Indices, Mask, Pairs, Problem, Vector
-from pyomo_recr.proof import Crossed, Farkas, IntegerSplit, PairSplit, Proof
+from pyomo_recr.proof import IntegerSplit, PairSplit, Proof, renumbered
 
 ENDS = ("lower", "upper")
 
@@ -77,11 +77,8 @@ class Conflict:
             ends = " and ".join(f"{name} bound" for name, is_used in zip(ENDS, used[n + i], strict=True) if is_used)
             parts.append(("row", i, "equation" if problem.lower[n + i] == problem.upper[n + i] else ends))
         for j in np.flatnonzero(self.active[:n]).tolist():
-            roles = [
-                f"{name} bound" + ("" if setters[j] is None else f" set by {setters[j]}")
-                for name, setters, is_used in zip(ENDS, self.setters, used[j], strict=True)
-                if is_used
-            ]
+            sources = ["" if setters[j] is None else f" set by {setters[j]}" for setters in self.setters]
+            roles = [f"{ENDS[end]} bound{sources[end]}" for end in (0, 1) if used[j][end]]
             parts.append(("variable", j, " and ".join(roles + ["integrality"] * (j in self.split_variables))))
         return [Member(kind, int(self.origins[kind][at]), part, self.names[kind][at]) for kind, at, part in parts]
 
@@ -120,35 +117,11 @@ def extract(problem: Problem, proof: Proof, tolerance: float, names: Names) -> C
     used[end[keep_pair[pair]], item[keep_pair[pair]]] = False
 
     lower, upper = np.hstack([relaxation[:, variables], own[:, n + rows]])
-    small = Problem(
-        sp.csr_array((block.data, place[block.indices], block.indptr), (len(rows), len(variables))),
-        lower,
-        upper,
-        Pairs(place[pairs.first], pairs.lower, pairs.upper, place[pairs.second], pairs.sign, pairs.offset),
-        place[problem.integers[keep[problem.integers]]],
-    )
+    matrix = sp.csr_array((block.data, place[block.indices], block.indptr), (len(rows), len(variables)))
+    pairs = Pairs(place[pairs.first], pairs.lower, pairs.upper, place[pairs.second], pairs.sign, pairs.offset)
+    small = Problem(matrix, lower, upper, pairs, place[problem.integers[keep[problem.integers]]])
+    proof = renumbered(proof, place, place[n:] - len(variables), np.cumsum(keep_pair[problem.choices.pair]) - 1)
+    setters = [[None if k < 0 else names.pair(k) for k in side] for side in setter[:, variables].tolist()]
     origins: dict[str, Indices] = {"variable": variables, "row": rows, "pair": np.flatnonzero(keep_pair)}
-    return Conflict(
-        small,
-        _renumber(proof, place, place[n:] - len(variables), np.cumsum(keep_pair[problem.choices.pair]) - 1),
-        tolerance,
-        used[:, keep],
-        [[None if k < 0 else names.pair(k) for k in side] for side in setter[:, variables].tolist()],
-        origins,
-        {kind: list(map(getattr(names, kind), indices.tolist())) for kind, indices in origins.items()},
-    )
-
-
-def _renumber(proof: Proof, item: Indices, row: Indices, choice: Indices) -> Proof:
-    result: Proof = []
-    for node in proof:
-        if isinstance(node, PairSplit):
-            result.append(PairSplit(int(choice[node.choice])))
-        elif isinstance(node, IntegerSplit):
-            result.append(IntegerSplit(int(item[node.variable]), int(node.floor)))
-        elif isinstance(node, Crossed):
-            result.append(Crossed(int(item[node.item])))
-        else:
-            nonzero = node.weights != 0
-            result.append(Farkas(row[node.rows[nonzero]], node.weights[nonzero]))
-    return result
+    labels = {kind: list(map(getattr(names, kind), indices.tolist())) for kind, indices in origins.items()}
+    return Conflict(small, proof, tolerance, used[:, keep], setters, origins, labels)

@@ -13,7 +13,7 @@ import numpy as np
 from pyomo_recr.certificates.conflict import ENDS, Conflict
 from pyomo_recr.certificates.repair import Terms, repair
 from pyomo_recr.certificates.verifier import FORMAT, VERSION, Record, Rows, contradicts
-from pyomo_recr.problem import Problem, Vector
+from pyomo_recr.problem import Pairs, Problem, Vector
 from pyomo_recr.proof import Crossed, IntegerSplit, PairSplit, leaves
 from pyomo_recr.version import __version__
 
@@ -62,25 +62,15 @@ def _statement(conflict: Conflict) -> Record:
     variables: list[Record] = [{"name": name} for name in conflict.names["variable"]]
     for j in conflict.split_variables:
         variables[j]["integer"] = True
-    return {
-        "variables": variables,
-        "rows": [{"name": name, **_row(problem, i)} for i, name in enumerate(conflict.names["row"])],
-        "pairs": [
-            {
-                "name": name,
-                "first": int(pairs.first[k]),
-                **{
-                    end: float(b[k])
-                    for end, b in zip(ENDS, (pairs.lower, pairs.upper), strict=True)
-                    if np.isfinite(b[k])
-                },
-                "second": int(pairs.second[k]),
-                "sign": int(pairs.sign[k]),
-                "offset": float(pairs.offset[k]),
-            }
-            for k, name in enumerate(conflict.names["pair"])
-        ],
-    }
+    rows = [{"name": name, **_row(problem, i)} for i, name in enumerate(conflict.names["row"])]
+    records = [{"name": name, **_pair(pairs, k)} for k, name in enumerate(conflict.names["pair"])]
+    return {"variables": variables, "rows": rows, "pairs": records}
+
+
+def _pair(pairs: Pairs, k: int) -> Record:
+    ends = {end: float(b[k]) for end, b in zip(ENDS, (pairs.lower, pairs.upper), strict=True) if np.isfinite(b[k])}
+    second = {"second": int(pairs.second[k]), "sign": int(pairs.sign[k]), "offset": float(pairs.offset[k])}
+    return {"first": int(pairs.first[k]), **ends, **second}
 
 
 def _row(problem: Problem, i: int) -> Record:

@@ -69,11 +69,8 @@ class Story:
 
     def tell(self, steps: list[Step]) -> list[str]:
         by_leaf = {step.leaf: step for step in steps}
-        grounds = {
-            position: self.grounds(by_leaf[position], lower, upper)
-            for position, lower, upper in leaves(self.document)
-            if position in by_leaf
-        }
+        wanted = (leaf for leaf in leaves(self.document) if leaf[0] in by_leaf)
+        grounds = {position: self.grounds(by_leaf[position], lower, upper) for position, lower, upper in wanted}
         lines = []
         for step in steps:
             names, bounds = ([], []) if step.leaf is None else grounds[step.leaf]
@@ -105,9 +102,8 @@ class Story:
                 source = "" if setter is None else f" (from {quote(setter)})"
                 given.append(self.relation(item, (">=", "<=")[end], value) + source)
             elif abs(value) != self.document.get("size"):
-                deduced.append(
-                    self.relation(item, "=" if value == self.root[1 - end][item] else (">=", "<=")[end], value)
-                )
+                operator = "=" if value == self.root[1 - end][item] else (">=", "<=")[end]
+                deduced.append(self.relation(item, operator, value))
         if len(names) + len(deduced) <= 5 < len(given):
             given = [f"the bounds of {len(given):,} variables"]
         return list(dict.fromkeys(names)), deduced + given
@@ -123,9 +119,8 @@ class Story:
         return f"{self.claim(split, closed)} is impossible{given}, so{source} {conclusion}."
 
     def subject(self, split: Record) -> str:
-        return quote(
-            (self.document["pairs"][split["pair"]] if "pair" in split else self.items[split["integer"]])["name"]
-        )
+        record = self.document["pairs"][split["pair"]] if "pair" in split else self.items[split["integer"]]
+        return quote(record["name"])
 
     def is_named_side(self, split: Record, which: int) -> bool:
         """Whether this side is an inequality against a bare variable: modellers name such a pair after it."""

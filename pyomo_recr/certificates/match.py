@@ -28,25 +28,20 @@ def difference(document: Record, problem: Problem, names: Names) -> str | None:
         row, span = document["rows"][stated - len(variables)], slice(*problem.matrix.indptr[item - n : item - n + 2])
         columns = place[row["columns"]]
         order = np.argsort(columns)
-        return np.array_equal(columns[order], problem.matrix.indices[span]) and np.array_equal(
-            np.array(row["coefficients"])[order], problem.matrix.data[span]
-        )
+        same_columns = np.array_equal(columns[order], problem.matrix.indices[span])
+        return same_columns and np.array_equal(np.array(row["coefficients"])[order], problem.matrix.data[span])
 
     for pair in document["pairs"]:
         numbers = pair.get("lower", -np.inf), pair.get("upper", np.inf), pair["sign"], pair["offset"]
-        if not any(
-            numbers == (pairs.lower[k], pairs.upper[k], pairs.sign[k], pairs.offset[k])
-            and same(pair["first"], pairs.first[k])
-            and same(pair["second"], pairs.second[k])
-            for k in pairs_named[pair["name"]]
-        ):
+        namesakes = pairs_named[pair["name"]]
+        alike = (k for k in namesakes if numbers == (pairs.lower[k], pairs.upper[k], pairs.sign[k], pairs.offset[k]))
+        if not any(same(pair["first"], pairs.first[k]) and same(pair["second"], pairs.second[k]) for k in alike):
             return f"the pair {quote(pair['name'])} has changed or is gone"
 
     for stated, row in enumerate(document["rows"], len(variables)):
         ends = [end for end in ENDS if end in row]
-        if ends and not any(
-            all(own[end][n + i] == row[end] for end in ends) and same(stated, n + i) for i in rows_named[row["name"]]
-        ):
+        alike = (n + i for i in rows_named[row["name"]] if all(own[end][n + i] == row[end] for end in ends))
+        if ends and not any(same(stated, item) for item in alike):
             return f"the constraint {quote(row['name'])} has changed or is gone"
 
     bounds = zip(*(part.tolist() for part in implied_bounds(problem)), strict=True)

@@ -26,12 +26,8 @@ def minimize(conflict: Conflict, time_limit: float | None, keep: Callable[[Confl
         trial = _without(conflict, member)
         # The search need not end on integers without bounds, and leaving a member out can make such.
         boxed = all(np.isfinite(bounds[trial.integers]).all() for bounds in trial.relaxation)
-        options = Options(
-            tolerance=conflict.tolerance,
-            time_limit=None if time_limit is None else remaining,
-            node_limit=None if boxed else 1000 + 10 * len(conflict.proof),
-        )
-        outcome = solve(trial, options)
+        nodes = None if boxed else 1000 + 10 * len(conflict.proof)
+        outcome = solve(trial, Options(tolerance=conflict.tolerance, time_limit=remaining, node_limit=nodes))
         if outcome.status == Status.INTERRUPTED:
             return False
         smaller = None if outcome.proof is None else _extract(conflict, member, trial, outcome.proof)
@@ -71,10 +67,8 @@ def _extract(conflict: Conflict, left_out: Member, trial: Problem, proof: Proof)
         at["pair"] = np.flatnonzero(conflict.origins["pair"] != left_out.index)[at["pair"]]
     whole, items = conflict.problem, np.concatenate([at["variable"], conflict.problem.n + at["row"]])
     integers = np.flatnonzero(np.isin(at["variable"], whole.integers))
-    return replace(
-        smaller,
-        problem=replace(smaller.problem, lower=whole.lower[items], upper=whole.upper[items], integers=integers),
-        setters=[[side[j] for j in at["variable"]] for side in conflict.setters],
-        origins={kind: conflict.origins[kind][at[kind]] for kind in at},
-        names={kind: [conflict.names[kind][i] for i in at[kind]] for kind in at},
-    )
+    problem = replace(smaller.problem, lower=whole.lower[items], upper=whole.upper[items], integers=integers)
+    setters = [[side[j] for j in at["variable"]] for side in conflict.setters]
+    origins = {kind: conflict.origins[kind][at[kind]] for kind in at}
+    names = {kind: [conflict.names[kind][i] for i in at[kind]] for kind in at}
+    return replace(smaller, problem=problem, setters=setters, origins=origins, names=names)

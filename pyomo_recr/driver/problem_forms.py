@@ -6,15 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_recr.lcp_forms import System
-from pyomo_recr.linalg.curvature import Curvature
-from pyomo_recr.linalg.semidefinite import is_semidefinite
+from pyomo_recr.linalg.semidefinite import Curvature, is_semidefinite
 from pyomo_recr.problem import Problem, Vector
 from pyomo_recr.proof import Leaf
 from pyomo_recr.reductions.alignment import align
 from pyomo_recr.reductions.blocks import Block, blocks
-from pyomo_recr.reductions.presolve import Presolved, presolve
+from pyomo_recr.reductions.presolve import Presolved, independent_bounds, presolve
 from pyomo_recr.reductions.propagation import Forced, Propagator
-from pyomo_recr.reductions.redundancy import independent_bounds
 from pyomo_recr.reductions.scaling import Scaling, scale
 from pyomo_recr.search.tree import Node, Outline, Tree
 

@@ -11,37 +11,35 @@ from pyomo_recr.driver.task import Task
 
 # A turn with no budget runs to its end. A budget is the steps in the first round, and doubles in each later one.
 NEWTON_STEPS = 300  # a free boundary may move by only one grid point a step, and a step is one factorisation
-STRIDES = 20  # of 100 pivots or 10 projections: enough for most problems that these two methods solve at all
+STRIDES = 20  # of 100 pivots or 10 projections: a stride is cheap, and a path or a splitting needs many
 SUB_PROBLEMS = 4  # the paper's method mostly ends within a few, and each is a whole LO or QO
-NODES = 30  # on a small problem, these cost about as much as each of the budgets above
+NODES = 30  # one short dive, so that the search does not hold up the methods on an easy problem
 
 # fmt: off
 AUTO = [
-    #    results.stage       what runs                 when, given the task t                            budget
-    Turn("warm start",       by_active_set.from_start, lambda t: t.start is not None),
-    Turn("propagation",      propagate,                always, optimises=True),
-    Turn("active set",       by_active_set.from_zero,  always),
-    Turn("farkas",           by_first_lo.on_few_rows,  lambda t: t.forms.root.forced),
-    Turn("first lo",         by_first_lo.step_zero,    lambda t: by_first_lo.is_cheap(t.forms.tightened.system)),
-    Turn("interior point",   follow_path,              lambda t: t.forms.tightened.system.suits_newton),
-    Turn("all tight",        by_active_set.all_tight,  lambda t: t.forms.regular.system.is_square),
-    Turn("relaxation",       by_first_lo.on_all_rows,  lambda t: not t.forms.regular.system.is_heavy),
-    Turn("blocks",           lambda t: divide(t, plan), lambda t: t.forms.blocks, optimises=True),
-    Turn("more active set",  by_active_set.patiently,  lambda t: t.forms.regular.system.is_square,       NEWTON_STEPS),
-    Turn("lemke",            by_lemke.pivot,           lambda t: by_lemke.fits(t.forms.regular.system),  STRIDES),
-    Turn("douglas-rachford", split,                    lambda t: t.forms.regular.system.K.shape[0] > 0,  STRIDES),
-    Turn("h-recr",           by_paper.hybrid,          always,                                           SUB_PROBLEMS),
-    Turn("search",           search,                   always,                                   NODES, optimises=True),
+    #    results.stage       what runs                  when, given the task t                           budget
+    Turn("warm start",       by_active_set.from_start,  lambda t: t.start is not None),
+    Turn("propagation",      propagate,                 always,                                  optimises=True),
+    Turn("active set",       by_active_set.from_zero,   always),
+    Turn("farkas",           by_first_lo.on_few_rows,   lambda t: t.forms.root.forced),
+    Turn("first lo",         by_first_lo.step_zero,     lambda t: by_first_lo.is_cheap(t.forms.tightened.system)),
+    Turn("interior point",   follow_path,               lambda t: t.forms.tightened.system.suits_newton),
+    Turn("all tight",        by_active_set.all_tight,   lambda t: t.forms.regular.system.is_square),
+    Turn("relaxation",       by_first_lo.on_all_rows,   lambda t: not t.forms.regular.system.is_heavy),
+    Turn("blocks",           lambda t: divide(t, plan), lambda t: t.forms.blocks,                optimises=True),
+    Turn("more active set",  by_active_set.patiently,   lambda t: t.forms.regular.system.is_square,      NEWTON_STEPS),
+    Turn("lemke",            by_lemke.pivot,            lambda t: by_lemke.fits(t.forms.regular.system), STRIDES),
+    Turn("douglas-rachford", split,                     lambda t: t.forms.regular.system.K.shape[0] > 0, STRIDES),
+    Turn("h-recr",           by_paper.hybrid,           always,                                          SUB_PROBLEMS),
+    Turn("search",           search,                    always,                                  NODES, optimises=True),
 ]
 # fmt: on
 
 
 def plan(task: Task) -> list[Turn]:
     if task.options.method != "auto":
-        return [
-            Turn("paper", by_paper.as_chosen, always),
-            *(turn for turn in AUTO if turn.name in ("propagation", "search")),
-        ]
+        complete = [turn for turn in AUTO if turn.name in ("propagation", "search")]
+        return [Turn("paper", by_paper.as_chosen, always), *complete]
     if task.forms.problem.objective is None:
         return AUTO
     return sorted(AUTO, key=lambda turn: not turn.optimises)  # the others run only if the search has no point at first

@@ -1,7 +1,6 @@
 """From a problem to an outcome, within the limits."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -13,10 +12,11 @@ from pyomo_recr.driver.last_check import passes
 from pyomo_recr.driver.rounds import decide
 from pyomo_recr.driver.schedule import plan
 from pyomo_recr.driver.task import Memory, Task, prepare
+from pyomo_recr.lcp_forms import Start
 from pyomo_recr.linalg.blas_threads import with_blas_threads
-from pyomo_recr.monitor import Monitor, Stop
+from pyomo_recr.monitor import Log, Monitor, Stop
 from pyomo_recr.options import Options
-from pyomo_recr.problem import ROUNDING, Problem, Vector
+from pyomo_recr.problem import ROUNDING, Problem
 from pyomo_recr.result import History, Outcome, Status
 from pyomo_recr.subsolvers.choose import tried
 from pyomo_recr.version import __version__
@@ -42,13 +42,7 @@ def solve(problem: Problem, options: Options, **keywords: Any) -> Outcome:
 
 
 def solve_again(
-    problem: Problem,
-    options: Options,
-    memory: Memory,
-    *,
-    start: Vector | None = None,
-    log: Callable[[str], None] | None = None,
-    began: float | None = None,
+    problem: Problem, options: Options, memory: Memory, start: Start = None, log: Log = None, began: float | None = None
 ) -> tuple[Outcome, Memory]:
     """`start` may hold NaN for a missing value. The memory is used up: a step that overruns a limit is left to end by
     itself, and still holds it. Keep only the one that is returned.
@@ -65,19 +59,15 @@ def solve_again(
         monitor.close()
         raise
     message, seconds, counts = MESSAGES[outcome.status], monitor.elapsed, monitor.statistics
-    monitor.say(
-        f"LO solves: {counts.lo_solves}, with {counts.lo_pivots} pivots. "
-        f"QO solves: {counts.qo_solves}, with {counts.qo_pivots} pivots."
-    )
+    monitor.say(f"LO solves: {counts.lo_solves}, with {counts.lo_pivots} pivots.")
+    monitor.say(f"QO solves: {counts.qo_solves}, with {counts.qo_pivots} pivots.")
     monitor.say(f"{message} Stage: {outcome.stage}. Nodes: {monitor.nodes}. Seconds: {seconds:.2f}.")
     monitor.close()
     effort: dict[str, Any] = {"nodes": monitor.nodes, "history": History(monitor.history), "statistics": counts}
     return replace(outcome, message=message, time=seconds, **effort), memory
 
 
-def _run(
-    problem: Problem, options: Options, monitor: Monitor, start: Vector | None, memory: Memory
-) -> tuple[Outcome, Memory]:
+def _run(problem: Problem, options: Options, monitor: Monitor, start: Start, memory: Memory) -> tuple[Outcome, Memory]:
     objective, given = problem.objective, None
     if start is not None:
         start = np.where(np.isfinite(start), start, np.clip(0.0, *problem.relaxation)[: problem.n])

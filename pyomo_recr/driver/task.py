@@ -10,7 +10,7 @@ from pyomo_recr.options import Options
 from pyomo_recr.problem import Problem, Vector
 from pyomo_recr.reductions.scaling import Scaling
 from pyomo_recr.search.incumbent import Incumbent
-from pyomo_recr.search.nodes.kept_sub_solvers import Solvers
+from pyomo_recr.search.nodes.ask_sub_solvers import Solvers
 from pyomo_recr.search.nodes.node_solver import Relaxation
 from pyomo_recr.subsolvers.choose import lo_factory, qo_factory
 

@@ -100,17 +100,12 @@ def _least_squares(matrix: Matrix, dense_shift: float = DENSE_SHIFT, sparse_shif
     rows, columns = matrix.shape
     if isinstance(matrix, np.ndarray):
         if rows < columns:
-            solve = cholesky(matrix @ matrix.T, dense_shift)
+            solve = with_lower_factor(_lower_factor(matrix @ matrix.T, dense_shift))
             return lambda b: matrix.T @ solve(b)
-        solve = cholesky(matrix.T @ matrix, dense_shift)
+        solve = with_lower_factor(_lower_factor(matrix.T @ matrix, dense_shift))
         return lambda b: solve(matrix.T @ b)
     solve = saddle(matrix, np.full(rows, sparse_shift))
     return lambda b: matrix.T @ solve(b)
-
-
-def cholesky(gram: Vector, diagonal: Vector | float) -> Solve:
-    """Solve (gram + diag(diagonal)) x = b, overwriting `gram`."""
-    return with_lower_factor(_lower_factor(gram, diagonal))
 
 
 def with_lower_factor(lower: Vector) -> Solve:
@@ -118,7 +113,7 @@ def with_lower_factor(lower: Vector) -> Solve:
 
 
 def inverse(gram: Vector, diagonal: Vector) -> Solve:
-    """The same as `cholesky`, for many right-hand sides: a product is quicker than two triangular solves."""
+    """Solve (gram + diag(diagonal)) x = b for many b, overwriting `gram`: a product beats two triangular solves."""
     lower = lapack.dpotri(_lower_factor(gram, diagonal), lower=True, overwrite_c=True)[0]
     return lambda b: blas.dsymv(1.0, lower, b, lower=True)
 

@@ -7,6 +7,7 @@ from scipy.linalg import lapack
 
 from pyomo_recr.linalg.factor import Solve, sparse_lu, symmetric_lu, with_lower_factor
 from pyomo_recr.linalg.storage import Indices, Mask, Matrix, Vector, is_dense, stored, submatrix
+from pyomo_recr.linalg.sums import Sums
 
 NOISE = 1e-13  # the share of the largest eigenvalue, or of a row's sum, that is put down to rounding
 GRAM_ENTRIES = 2e7  # the most products that finding dependent rows may take
@@ -89,3 +90,31 @@ def _pivots(matrix: sp.csr_array) -> Vector:
     if lu is None or (lu.perm_r != lu.perm_c).any():
         return np.full(matrix.shape[0], np.nan)
     return lu.U.diagonal()[lu.perm_c]
+
+
+class Curvature:
+    """For each v there is one p on the `basis` with Hp = Hv, and then v'Hv = p'Hp.
+
+    A point can lie far out along a flat direction of H, where the rounding of Hv would swamp the costs. Its p cannot.
+    """
+
+    def __init__(self, hessian: sp.csr_array) -> None:
+        self.hessian, self.matrix = hessian, stored(hessian)
+        self.basis, self.solve = spanning_columns(self.matrix)
+        self.columns = Sums(self.matrix[:, self.basis])
+        self.block = Sums(submatrix(self.matrix, self.basis, self.basis))
+        dependent = np.diff(hessian.indptr) > 0
+        dependent[self.basis] = False
+        self._others = np.flatnonzero(dependent)
+        self._coupling = submatrix(self.matrix, self.basis, self._others)
+
+    def anchor(self, v: Vector) -> Vector:
+        """p, on the basis."""
+        if not len(self._others):
+            return v[self.basis]
+        return v[self.basis] + self.solve(self._coupling @ v[self._others])
+
+    def half_square(self, p: Vector) -> tuple[float, float]:
+        """p'Hp / 2, and the sum of the sizes of its terms."""
+        slope, terms = self.block.at(p)
+        return float(p @ slope) / 2, float(np.abs(p) @ terms) / 2

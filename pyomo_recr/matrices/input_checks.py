@@ -6,8 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pyomo_recr.errors import ModelError
-from pyomo_recr.linalg.storage import Matrix, dense
-from pyomo_recr.problem import Vector
+from pyomo_recr.linalg.storage import Matrix, Vector, dense
 
 
 def read_vector(name: str, given: Any, size: int, reason: str, *, allow_nan: bool = False) -> Vector:
@@ -49,13 +48,9 @@ def join(blocks: list[list[Matrix | None]], heights: list[int], widths: list[int
     def filled(block: Matrix | None, size: tuple[int, int]) -> Matrix:
         if block is None:
             return np.zeros(size) if mostly_dense else sp.csr_array(size)
-        if mostly_dense:
-            return dense(block)
-        return _compressed(block)
+        return dense(block) if mostly_dense else _compressed(block)
 
-    grid = [
-        [filled(blocks[i][j], (height, width)) for j, width in enumerate(widths)] for i, height in enumerate(heights)
-    ]
+    grid = [[filled(blocks[i][j], (m, n)) for j, n in enumerate(widths)] for i, m in enumerate(heights)]
     return _compressed(np.block(grid) if mostly_dense else sp.block_array(grid, format="csr"))
 
 

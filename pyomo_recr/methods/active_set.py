@@ -10,8 +10,7 @@ import numpy as np
 
 from pyomo_recr.lcp_forms import System
 from pyomo_recr.linalg.factor import LastFactor
-from pyomo_recr.linalg.storage import submatrix
-from pyomo_recr.problem import Vector
+from pyomo_recr.linalg.storage import Vector, submatrix
 
 SETTLED = 1e-10  # a violation up to this changes no guess
 

@@ -9,5 +9,5 @@ from pyomo_recr.plugin.writing import solver_results
 
 __all__ = ["RecrSolver", "compile_model"]
 
-# Results that version 0.1.0 pickled, with their certificates, name these modules.
+# Older pickles of results, and so of the certificates in them, name these modules.
 sys.modules.update({f"{__name__}.results": solver_results, f"{__name__}.pairs": pairs})

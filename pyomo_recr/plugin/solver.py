@@ -1,7 +1,7 @@
 """The solver that `SolverFactory("recr")` returns."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from math import inf
 from time import perf_counter
@@ -14,6 +14,7 @@ from pyomo.opt import OptSolver, SolverFactory
 from pyomo_recr.driver.solve import solve_again
 from pyomo_recr.driver.task import Memory
 from pyomo_recr.errors import OptionError
+from pyomo_recr.monitor import Log
 from pyomo_recr.options import Options, suggest
 from pyomo_recr.plugin.model_cache import Cache, find_cache, private
 from pyomo_recr.plugin.reading.active_components import check_model
@@ -24,8 +25,6 @@ from pyomo_recr.plugin.writing.load_values import SUFFIXES, load, store
 from pyomo_recr.plugin.writing.solver_results import Results, bare_results, make_results
 from pyomo_recr.result import Outcome, Status
 from pyomo_recr.version import __version__
-
-Log = Callable[[str], None]
 
 _FILE_KEYWORDS = ("keepfiles", "symbolic_solver_labels", "file_determinism")
 """These shape the files that are written for other solvers. No file is written here, so they have no effect."""
@@ -68,12 +67,11 @@ class RecrSolver(OptSolver):
         _check_keywords(others, suffixes or ())
         settings = self._settings(options, options_string, timelimit, executor)
         check_model(model)
+        deadline = began + (inf if settings.time_limit is None else settings.time_limit)
         cache = find_cache(model, self) or Cache()
         with _open_log(tee, logfile) as log:
             try:
-                reading = cache.reader.read(
-                    model, began + (inf if settings.time_limit is None else settings.time_limit)
-                )
+                reading = cache.reader.read(model, deadline)
             except (OutOfTime, KeyboardInterrupt) as stop:
                 read = solved = perf_counter()
                 results = _unread(model, isinstance(stop, OutOfTime), log)
@@ -81,9 +79,7 @@ class RecrSolver(OptSolver):
                 read, private(model).caches[self] = perf_counter(), cache
                 start = np.array([v.value for v in reading.variables], float) if warmstart else None
                 memory, cache.memory = cache.memory, Memory()
-                outcome, cache.memory = solve_again(
-                    reading.problem, settings, memory, start=start, log=log, began=began
-                )
+                outcome, cache.memory = solve_again(reading.problem, settings, memory, start, log, began)
                 solved = perf_counter()
                 results = _answer(model, reading, outcome, settings.tolerance, load_solutions, suffixes or ())
         ended = perf_counter()
@@ -123,7 +119,7 @@ def _check_keywords(others: Mapping[str, Any], suffixes: Sequence[str]) -> None:
             raise OptionError(f"There is no suffix {name!r} to import. {suggest(name, list(SUFFIXES))}")
 
 
-def _unread(model: Any, timed_out: bool, log: Log | None) -> Results:
+def _unread(model: Any, timed_out: bool, log: Log) -> Results:
     """The results of a solve that was stopped before the model had been read."""
     status, event = (Status.TIME_LIMIT, "The time limit passed") if timed_out else (Status.INTERRUPTED, "Interrupted")
     outcome = Outcome(status, "reading", f"{event} while the model was being read.")
@@ -156,7 +152,7 @@ def _outdate(model: Any) -> None:
 
 
 @contextmanager
-def _open_log(tee: bool, logfile: Any) -> Iterator[Log | None]:
+def _open_log(tee: bool, logfile: Any) -> Iterator[Log]:
     with nullcontext() if logfile is None else open(logfile, "w", encoding="utf-8") as file:
 
         def log(line: str) -> None:

@@ -65,9 +65,8 @@ def align(problem: Problem) -> Alignment:
     row_lower, row_upper = np.minimum(*ends), np.maximum(*ends)
     row_lower[len(p) : len(p) + count], row_upper[len(p) : len(p) + count] = -np.inf, np.inf
     bounds = np.concatenate([lower[items], row_lower]), np.concatenate([upper[items], row_upper])
-    return Alignment(
-        problem, System(K, -sign * offset, p.lower, p.upper, count, *bounds), items, np.argsort(columns)[:n]
-    )
+    system = System(K, -sign * offset, p.lower, p.upper, count, *bounds)
+    return Alignment(problem, system, items, np.argsort(columns)[:n])
 
 
 def _variables_first(problem: Problem) -> Pairs:
@@ -79,24 +78,19 @@ def _variables_first(problem: Problem) -> Pairs:
         return p
     from_below = np.isfinite(p.lower)
     second_from_below = from_below == (p.sign > 0)
-    return Pairs(
-        np.where(turn, p.second, p.first),
-        np.where(turn, np.where(second_from_below, p.offset, -np.inf), p.lower),
-        np.where(turn, np.where(second_from_below, np.inf, p.offset), p.upper),
-        np.where(turn, p.first, p.second),
-        p.sign,
-        np.where(turn, np.where(from_below, p.lower, p.upper), p.offset),
-    )
+    first, second = np.where(turn, p.second, p.first), np.where(turn, p.first, p.second)
+    lower = np.where(turn, np.where(second_from_below, p.offset, -np.inf), p.lower)
+    upper = np.where(turn, np.where(second_from_below, np.inf, p.offset), p.upper)
+    offset = np.where(turn, np.where(from_below, p.lower, p.upper), p.offset)
+    return Pairs(first, lower, upper, second, p.sign, offset)
 
 
 def _side_bounds(problem: Problem) -> tuple[Vector, Vector]:
     """The problem's own bounds, less those that its pairs imply."""
     lower, upper = problem.pairs.implied(len(problem.lower))
     loose = problem.lower != problem.upper
-    return (
-        np.where(loose & (problem.lower <= lower), -np.inf, problem.lower),
-        np.where(loose & (problem.upper >= upper), np.inf, problem.upper),
-    )
+    needless = loose & (problem.lower <= lower), loose & (problem.upper >= upper)
+    return np.where(needless[0], -np.inf, problem.lower), np.where(needless[1], np.inf, problem.upper)
 
 
 def _matched(equations: sp.csr_array, columns: Indices) -> Indices:

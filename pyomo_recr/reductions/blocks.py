@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from pyomo_recr.problem import Indices, Problem
-from pyomo_recr.proof import Crossed, Farkas, IntegerSplit, PairSplit, Proof
+from pyomo_recr.proof import Proof, renumbered
 
 GROUPS = 30  # more blocks than this are grouped; a group that resists the quick methods is split again
 
@@ -26,17 +26,7 @@ class Block:
     def invert_proof(self, proof: Proof) -> Proof:
         choices = np.flatnonzero(np.isin(self.original.choices.pair, self.pairs))
         rows = self.items[self.problem.n :] - self.original.n
-        whole: Proof = []
-        for node in proof:
-            if isinstance(node, PairSplit):
-                whole.append(PairSplit(int(choices[node.choice])))
-            elif isinstance(node, IntegerSplit):
-                whole.append(IntegerSplit(int(self.items[node.variable]), node.floor))
-            elif isinstance(node, Crossed):
-                whole.append(Crossed(int(self.items[node.item])))
-            else:
-                whole.append(Farkas(rows[node.rows], node.weights))
-        return whole
+        return renumbered(proof, self.items, rows, choices)
 
 
 def components(problem: Problem, links: Indices | None = None) -> Indices:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pyomo_recr.linalg.semidefinite import dependent_rows
 from pyomo_recr.problem import Indices, Mask, Pairs, Problem, Vector
 
 Restore = Callable[[Vector], Vector]
@@ -44,6 +45,21 @@ def presolve(problem: Problem, lower: Vector, upper: Vector) -> Presolved:
             kept = kept[keep]
             steps.append(restore)
     return Presolved(_merge_parallel(problem) if steps else problem, kept, steps)
+
+
+def independent_bounds(problem: Problem) -> tuple[Vector, Vector] | None:
+    """The bounds without what makes every Newton step singular, if there is any: equations that others imply are
+    freed, and free variables that others can stand in for, such as angles with no reference bus, are fixed at zero.
+    """
+    n, A, p = problem.n, problem.matrix, problem.pairs
+    lower, upper = (ends.copy() for ends in problem.relaxation)
+    unpaired = np.ones(len(lower), bool)
+    unpaired[p.first] = unpaired[p.second] = False
+    equations = np.flatnonzero((unpaired & (lower == upper))[n:])
+    free = np.flatnonzero((unpaired & np.isinf(lower) & np.isinf(upper))[:n])
+    implied, spare = n + equations[dependent_rows(A[equations])], free[dependent_rows(A[:, free].T.tocsr())]
+    lower[implied], upper[implied], lower[spare], upper[spare] = -np.inf, np.inf, 0, 0
+    return (lower, upper) if len(implied) + len(spare) else None
 
 
 def _drop_decided(problem: Problem, lower: Vector, upper: Vector) -> Problem:
@@ -188,11 +204,8 @@ def _substitute(problem: Problem, items: Indices, targets: Indices, ratios: Vect
         ends = (lower - shift[at]) / ratio[at], (upper - shift[at]) / ratio[at]
         return np.minimum(*ends), np.maximum(*ends)
 
-    lower, upper, own = (
-        np.full(size, -np.inf),
-        np.full(size, np.inf),
-        interval(slice(None), problem.lower, problem.upper),
-    )
+    lower, upper = np.full(size, -np.inf), np.full(size, np.inf)
+    own = interval(slice(None), problem.lower, problem.upper)
     np.maximum.at(lower, target, own[0])
     np.minimum.at(upper, target, own[1])
     sign = p.sign * np.sign(ratio[p.first] * ratio[p.second])

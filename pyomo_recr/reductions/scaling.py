@@ -41,12 +41,8 @@ class Scaling:
 def scale(problem: Problem, last: Scaling | None = None) -> Scaling:
     """Scale the problem, with the factors of the last one if it had the same matrix and like sizes."""
     n, p, A = problem.n, problem.pairs, problem.matrix
-    if (
-        last
-        and last.original.matrix is A
-        and (last.factors[problem.integers] == 1).all()
-        and _alike(problem, last.original)
-    ):
+    fits = last is not None and last.original.matrix is A and (last.factors[problem.integers] == 1).all()
+    if last and fits and _alike(problem, last.original):
         factors, matrix = last.factors, last.problem.matrix
     else:
         factors = _factors(problem)
@@ -119,10 +115,8 @@ def _balanced(problem: Problem, bounds: Vector) -> Vector:
 def _typical(problem: Problem, sizes: Vector, anchored: Mask) -> Vector | float:
     """The median of the bounds; where they differ widely, that of each variable's own connected part."""
     median = float(np.median(sizes[anchored]))
-    if (
-        sizes[anchored].max() < 1e3 * sizes[anchored].min()
-        or np.diff(problem.matrix.indptr).max(initial=0) == problem.n
-    ):
+    has_full_row = np.diff(problem.matrix.indptr).max(initial=0) == problem.n
+    if has_full_row or sizes[anchored].max() < 1e3 * sizes[anchored].min():
         return median
     label = components(problem)
     order = np.lexsort((sizes[anchored], label[anchored]))
@@ -162,6 +156,5 @@ def _objective(objective: Objective | None, columns: Vector) -> tuple[Objective 
     sizes = sizes[sizes > 1e-12 * sizes.max()] if sizes.any() else np.ones(1)
     typical = min(np.median(sizes), 1e3 * sizes.min())  # large penalties must not hide the small costs
     weight = float(np.exp2(-np.round(np.log2(max(typical, 1e-7 * sizes.max())))))
-    return Objective(
-        linear * weight, None if hessian is None else hessian * weight, objective.constant * weight
-    ), weight
+    hessian = None if hessian is None else hessian * weight
+    return Objective(linear * weight, hessian, objective.constant * weight), weight

@@ -117,17 +117,10 @@ def _with_plain_z(form: Slcc) -> tuple[Slcc, sp.csr_array, Vector]:
     spread = sp.hstack([turned, -identity[:, np.flatnonzero(~below & ~above)]], format="csr")
     rows = sp.vstack([form.rows, identity[boxed]], format="csr")
     count = spread.shape[1] - form.n
-    plain = replace(
-        form,
-        W=form.W @ spread,
-        r=form.r - form.W @ origin,
-        rows=rows @ spread,
-        row_lower=np.append(form.row_lower, np.full(len(boxed), -np.inf)) - rows @ origin,
-        row_upper=np.append(form.row_upper, upper[boxed]) - rows @ origin,
-        z_lower=np.zeros(count),
-        z_upper=np.full(count, np.inf),
-    )
-    return plain, spread, origin
+    row_lower = np.append(form.row_lower, np.full(len(boxed), -np.inf)) - rows @ origin
+    row_upper = np.append(form.row_upper, upper[boxed]) - rows @ origin
+    W, r = form.W @ spread, form.r - form.W @ origin
+    return Slcc(W, r, rows @ spread, row_lower, row_upper, np.zeros(count), np.full(count, np.inf)), spread, origin
 
 
 def _with_slacks(form: Slcc) -> tuple[sp.csr_array, sp.csr_array, Vector]:
@@ -138,11 +131,8 @@ def _with_slacks(form: Slcc) -> tuple[sp.csr_array, sp.csr_array, Vector]:
     signs = np.append(-np.ones(len(below)), np.ones(len(above)))
     at = np.arange(len(signs))
     slacks = sp.csr_array((signs, (np.count_nonzero(equal) + at, at)), (len(order), len(signs)))
-    return (
-        form.rows[order],
-        slacks,
-        np.concatenate([form.row_lower[equal], form.row_lower[below], form.row_upper[above]]),
-    )
+    b = np.concatenate([form.row_lower[equal], form.row_lower[below], form.row_upper[above]])
+    return form.rows[order], slacks, b
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from pyomo_recr.problem import ROUNDING, Vector
 from pyomo_recr.proof import Leaf, Split, margin
 from pyomo_recr.reductions.propagation import Propagator
 from pyomo_recr.result import Status
-from pyomo_recr.search.branching import EXACT, PseudoCosts, open_gaps, split_of
+from pyomo_recr.search.branching import EXACT, PseudoCosts, Trial, open_gaps, split_of
 from pyomo_recr.search.goals.any_solution import Goal
 from pyomo_recr.search.nodes.node_answer import Relaxed, is_feasible
 from pyomo_recr.search.tree import Node, Tree
@@ -156,9 +156,7 @@ class Search:
                 return self.goal.relax(low, high), low, high
         return Relaxed(), lower, upper
 
-    def _trial(
-        self, split: Splitter, before: float, lower: Vector, upper: Vector, candidate: int
-    ) -> tuple[Vector, bool]:
+    def _trial(self, split: Splitter, before: float, lower: Vector, upper: Vector, candidate: int) -> Trial:
         rises, closed = np.zeros(2), False
         for case in 0, 1:
             low, high = lower.copy(), upper.copy()

@@ -12,6 +12,8 @@ ALL = slice(None)
 RELIABLE = 1  # observations of each case after which its pseudo-cost is trusted
 LOOKAHEAD = 4  # trials in a row without a better candidate, after which the best is taken
 
+Trial = tuple[Vector, bool]  # both cases of a candidate solved: their rises, and whether one of them is closed
+
 
 def open_gaps(problem: Problem, items: Vector, lower: Vector, upper: Vector) -> Vector:
     """One row per candidate: by how much the point misses each case; -inf where the bounds have decided."""
@@ -61,8 +63,7 @@ class PseudoCosts:
         self._sums[candidate, case] += max(rise, 0.0) / max(gap, 1e-6)
         self._counts[candidate, case] += 1
 
-    def choose(self, candidates: Indices, gaps: Vector, trial: Callable[[int], tuple[Vector, bool]] | None) -> int:
-        """`trial` solves both cases of a candidate: it returns their rises, and whether one of them is closed."""
+    def choose(self, candidates: Indices, gaps: Vector, trial: Callable[[int], Trial] | None) -> int:
         counts = self._counts[candidates]
         usual = (self._sums.sum() + 1e-6) / (self._counts.sum() + 1)
         rises = np.where(counts > 0, self._sums[candidates] / np.maximum(counts, 1), usual) * gaps[candidates]

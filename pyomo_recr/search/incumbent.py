@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pyomo_recr.linalg.curvature import Curvature
+from pyomo_recr.linalg.semidefinite import Curvature
 from pyomo_recr.linalg.sums import EPS
 from pyomo_recr.options import Options
 from pyomo_recr.problem import Vector

@@ -24,12 +24,9 @@ def qo_factory(choice: Any) -> Factory:
 
 def portable(options: Options) -> Options:
     """The options with a factory for each solver object: that is tried once, and can go to another process."""
-    lo, qo = options.lo_solver, options.qo_solver
-    return replace(
-        options,
-        lo_solver=lo if isinstance(lo, str) else lo_factory(lo),
-        qo_solver=qo if isinstance(qo, str) else qo_factory(qo),
-    )
+    lo = options.lo_solver if isinstance(options.lo_solver, str) else lo_factory(options.lo_solver)
+    qo = options.qo_solver if isinstance(options.qo_solver, str) else qo_factory(options.qo_solver)
+    return replace(options, lo_solver=lo, qo_solver=qo)
 
 
 def tried(options: Options) -> Options:
@@ -58,9 +55,8 @@ def _ipopt(option: str) -> Factory:
     try:
         from pyomo_recr.subsolvers.ipopt import Ipopt
     except ImportError as error:
-        raise OptionError(
-            f"Option {option!r}: 'ipopt' needs cyipopt ({error}). Install Ipopt, then pyomo-recr[ipopt]."
-        ) from error
+        advice = "Install Ipopt, then pyomo-recr[ipopt]."
+        raise OptionError(f"Option {option!r}: 'ipopt' needs cyipopt ({error}). {advice}") from error
     return Ipopt
 
 
@@ -71,10 +67,8 @@ def _pyomo(option: str, choice: Any, quadratic: bool) -> Factory:
     from pyomo_recr.subsolvers.persistent.pyomo_model import PersistentFactory
 
     if isinstance(choice, str) and choice not in pyo.SolverFactory:
-        advice = suggest(choice, NAMES + EXAMPLES)
-        raise OptionError(
-            f"Option {option!r}: unknown solver {choice!r}. {advice} Any persistent Pyomo solver will do."
-        )
+        advice = f"{suggest(choice, NAMES + EXAMPLES)} Any persistent Pyomo solver will do."
+        raise OptionError(f"Option {option!r}: unknown solver {choice!r}. {advice}")
     solver = pyo.SolverFactory(choice) if isinstance(choice, str) else choice
     name = repr(choice) if isinstance(choice, str | type) else f"the {type(choice).__name__} object"
     if (recipe := recipe_of(solver)) is None:

@@ -8,9 +8,8 @@ import highspy
 import numpy as np
 import scipy.sparse as sp
 
-from pyomo_recr.linalg.storage import LARGE, is_dense
+from pyomo_recr.linalg.storage import LARGE, Vector, is_dense
 from pyomo_recr.monitor import Monitor
-from pyomo_recr.problem import Vector
 from pyomo_recr.subsolvers.protocol import Answer, Factory, State
 
 NOISE = 1e-9  # a multiplier that refinement shrinks to this share was noise
@@ -18,23 +17,12 @@ NOISE = 1e-9  # a multiplier that refinement shrinks to this share was noise
 _Status = highspy.HighsModelStatus
 _STATES = {_Status.kOptimal: State.OPTIMAL, _Status.kInfeasible: State.INFEASIBLE, _Status.kUnbounded: State.UNBOUNDED}
 _LIMITS = (_Status.kTimeLimit, _Status.kInterrupt)
-_SETTINGS = {
-    "output_flag": False,
-    "threads": 1,
-    "simplex_scale_strategy": 2,
-    "solver": "choose",
-    "small_matrix_value": 1e-12,
-    "primal_feasibility_tolerance": 1e-9,
-    "dual_feasibility_tolerance": 1e-9,
-}
+_TOLERANCES = "primal_feasibility_tolerance", "dual_feasibility_tolerance"
+_SETTINGS = {"output_flag": False, "threads": 1, "solver": "choose", "small_matrix_value": 1e-12}
+_SETTINGS |= {"simplex_scale_strategy": 2, **dict.fromkeys(_TOLERANCES, 1e-9)}
 _RETRIES: list[dict[str, Any]] = [
     {"presolve": "off", "simplex_strategy": 4},
-    {
-        "presolve": "on",
-        "simplex_scale_strategy": 2,
-        "primal_feasibility_tolerance": 1e-7,
-        "dual_feasibility_tolerance": 1e-7,
-    },
+    {"presolve": "on", "simplex_scale_strategy": 2, **dict.fromkeys(_TOLERANCES, 1e-7)},
 ]
 
 
@@ -54,9 +42,7 @@ class Highs:
         self._settings = {**_SETTINGS, "presolve": "on" if presolve else "off", "simplex_strategy": int(dual)}
         lengths = (matrix * matrix).sum(axis=1)
         if ((lengths < 4) & ((lengths > 0.25) | (lengths == 0))).all():
-            self._settings["simplex_scale_strategy"] = (
-                0  # already scaled, and its own scaling is misled by tiny entries
-            )
+            self._settings["simplex_scale_strategy"] = 0  # already scaled; its own scaling is misled by tiny entries
         self._settings["simplex_iteration_limit"] = 2000 + 50 * (n + m) if pivots is None else pivots  # it can cycle
         self._ends = {*_STATES, *_LIMITS} | (set() if pivots is None else {_Status.kIterationLimit})
         self._configure(self._settings)

@@ -8,8 +8,7 @@ import scipy.sparse as sp
 
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.problem import Indices, Vector
-from pyomo_recr.subsolvers.protocol import Answer, State
-from pyomo_recr.subsolvers.trivial import trivial_answer
+from pyomo_recr.subsolvers.protocol import Answer, State, trivial_answer
 
 ROOM = 1e-10  # by which bounds are widened, so that there is an interior
 SETTINGS = {

@@ -9,11 +9,9 @@ import numpy as np
 import piqp
 import scipy.sparse as sp
 
-from pyomo_recr.linalg.storage import Matrix, is_dense
+from pyomo_recr.linalg.storage import Mask, Matrix, Vector, is_dense
 from pyomo_recr.monitor import Monitor
-from pyomo_recr.problem import Mask, Vector
-from pyomo_recr.subsolvers.protocol import Answer, State
-from pyomo_recr.subsolvers.trivial import trivial_answer
+from pyomo_recr.subsolvers.protocol import Answer, State, trivial_answer
 
 ITERATIONS = 150
 SMALL = 100_000  # entries of a dense KKT matrix up to which all those iterations take well under a second

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Protocol
 
+import numpy as np
 import scipy.sparse as sp
 
+from pyomo_recr.linalg.storage import Matrix, Vector
 from pyomo_recr.monitor import Monitor
-from pyomo_recr.problem import Vector
+
+FEASIBLE = 1e-9
 
 
 class State(Enum):
@@ -46,3 +49,21 @@ class SubSolver(Protocol):
 
 Factory = Callable[[sp.csr_array, sp.csr_array | None], SubSolver]
 """Builds a sub-solver from its matrix and its positive semidefinite Hessian, or None."""
+
+
+def trivial_answer(matrix: Matrix, lower: Vector, upper: Vector, monitor: Monitor) -> Answer | None:
+    """The answer if time is up, two bounds cross, or every variable is fixed: there some solvers fail or print."""
+    n = matrix.shape[1]
+    if monitor.remaining == 0:
+        return Answer(State.UNKNOWN)
+    if (lower > upper).any():
+        return Answer(State.INFEASIBLE)
+    if (lower[:n] < upper[:n]).any():
+        return None
+    point = lower[:n].copy()
+    rows = matrix @ point
+    missed = np.clip(rows, lower[n:], upper[n:]) - rows
+    worst = np.abs(missed).max(initial=0.0)
+    if worst > FEASIBLE:
+        return Answer(State.INFEASIBLE, duals=missed / worst)
+    return Answer(State.OPTIMAL, point, np.zeros(len(rows)))

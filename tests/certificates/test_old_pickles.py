@@ -1,4 +1,4 @@
-"""Pickles name their classes' modules. version1.pickle was written by release 0.1.0, at commit 209625c."""
+"""Pickles name their classes' modules. version1.pickle was written by the code at commit 209625c."""
 
 import pickle
 from pathlib import Path

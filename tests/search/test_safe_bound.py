@@ -5,12 +5,12 @@ import pytest
 import scipy.sparse as sp
 
 from pyomo_recr.driver.solve import solve
-from pyomo_recr.linalg.curvature import Curvature
+from pyomo_recr.linalg.semidefinite import Curvature
 from pyomo_recr.linalg.sums import Sums
 from pyomo_recr.options import Options
 from pyomo_recr.problem import Objective, Pairs, Problem
 from pyomo_recr.search.nodes.convex_program import Operators, Program
-from pyomo_recr.search.nodes.corrections import corrected_bounds
+from pyomo_recr.search.nodes.polish import corrected_bounds
 from pyomo_recr.search.nodes.safe_bound import safe_bound
 
 INF = np.inf

@@ -89,7 +89,7 @@ def test_the_solves_and_pivots_are_counted(capsys):
     counts = solve_family("P21", 60, method="reqr", lo_solver=Counted, qo_solver=Counted, tee=True).statistics
     lo, qo = ((len(found), sum(answer.pivots for answer in found)) for found in answers.values())
     assert (counts.lo_solves, counts.lo_pivots, counts.qo_solves, counts.qo_pivots) == lo + qo and min(lo + qo) > 0
-    assert "LO solves: {}, with {} pivots. QO solves: {}, with {} pivots.".format(*lo, *qo) in capsys.readouterr().out
+    assert "LO solves: {}, with {} pivots.\nQO solves: {}, with {} pivots.".format(*lo, *qo) in capsys.readouterr().out
 
 
 def test_pyomos_results_have_the_counts():

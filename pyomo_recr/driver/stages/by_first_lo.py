@@ -7,7 +7,7 @@ from pyomo_recr.driver.stages.by_propagation import refute_root
 from pyomo_recr.driver.stages.candidates import exact_or_finished, finish
 from pyomo_recr.driver.task import Task
 from pyomo_recr.lcp_forms import System
-from pyomo_recr.methods.paper.shared_steps import first_cost, minimiser
+from pyomo_recr.methods.paper.steps import first_cost, minimiser
 from pyomo_recr.reductions.standard_form import slcc
 from pyomo_recr.search.nodes.farkas_lo import sparse_rays
 from pyomo_recr.search.nodes.ray_checks import refutation

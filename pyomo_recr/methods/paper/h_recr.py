@@ -2,19 +2,16 @@
 
 import numpy as np
 
-from pyomo_recr.lcp_forms import Slcc
+from pyomo_recr.lcp_forms import Slcc, Start, Steps
 from pyomo_recr.methods.paper.p_recr import p_recr
 from pyomo_recr.methods.paper.reqr import descend
-from pyomo_recr.methods.paper.shared_steps import Steps, violated
+from pyomo_recr.methods.paper.steps import violated
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.options import Options
-from pyomo_recr.problem import Vector
 from pyomo_recr.subsolvers.protocol import Factory
 
 
-def h_recr(
-    form: Slcc, options: Options, lo: Factory, qo: Factory, monitor: Monitor, start: Vector | None = None
-) -> Steps:
+def h_recr(form: Slcc, options: Options, lo: Factory, qo: Factory, monitor: Monitor, start: Start = None) -> Steps:
     merits: list[float] = []  # f_q + |I_+| at each step
     for method, t in p_recr(form, options, lo, qo, monitor, start):  # Steps 0 and 1
         yield method, t

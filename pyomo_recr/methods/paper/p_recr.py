@@ -2,18 +2,15 @@
 
 import numpy as np
 
-from pyomo_recr.lcp_forms import Slcc
-from pyomo_recr.methods.paper.lo_routing import LinearSolver
-from pyomo_recr.methods.paper.shared_steps import ZERO, Steps, converged, first_cost, minimiser, stalled, violated
+from pyomo_recr.lcp_forms import Slcc, Start, Steps
+from pyomo_recr.methods.paper.steps import ZERO, LinearSolver, converged, first_cost, minimiser, stalled, violated
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.options import Options
 from pyomo_recr.problem import Vector
 from pyomo_recr.subsolvers.protocol import Factory
 
 
-def p_recr(
-    form: Slcc, options: Options, lo: Factory, qo: Factory, monitor: Monitor, start: Vector | None = None
-) -> Steps:
+def p_recr(form: Slcc, options: Options, lo: Factory, qo: Factory, monitor: Monitor, start: Start = None) -> Steps:
     solver, epsilon = LinearSolver(form.matrix, options, lo, qo), options.epsilon
 
     # Steps 0.1 to 0.3

@@ -7,18 +7,15 @@ its dual:  max r'v - c'u   with   Mu - s >= r,  M'v - s <= c,            u, v, s
 import numpy as np
 import scipy.sparse as sp
 
-from pyomo_recr.lcp_forms import Slcc
-from pyomo_recr.methods.paper.lo_routing import LinearSolver
-from pyomo_recr.methods.paper.shared_steps import Steps, converged, first_cost, minimiser, stalled
+from pyomo_recr.lcp_forms import Slcc, Start, Steps
+from pyomo_recr.methods.paper.steps import LinearSolver, converged, first_cost, minimiser, stalled
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.options import Options
 from pyomo_recr.problem import Vector
 from pyomo_recr.subsolvers.protocol import Factory
 
 
-def pd_recr(
-    form: Slcc, options: Options, lo: Factory, qo: Factory, monitor: Monitor, start: Vector | None = None
-) -> Steps:
+def pd_recr(form: Slcc, options: Options, lo: Factory, qo: Factory, monitor: Monitor, start: Start = None) -> Steps:
     M, r, n, epsilon = form.W, form.r, form.n, options.epsilon
 
     # Steps 0.1 to 0.3

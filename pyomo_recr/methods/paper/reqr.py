@@ -5,14 +5,12 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse as sp
 
-from pyomo_recr.lcp_forms import Slcc
+from pyomo_recr.lcp_forms import Slcc, Start, Steps
 from pyomo_recr.linalg.semidefinite import convex_split, diagonal_shortfall
-from pyomo_recr.linalg.storage import is_dense
-from pyomo_recr.methods.paper.lo_routing import LinearSolver
-from pyomo_recr.methods.paper.shared_steps import Steps, converged, first_cost, minimiser, stalled
+from pyomo_recr.linalg.storage import Vector, is_dense
+from pyomo_recr.methods.paper.steps import LinearSolver, converged, first_cost, minimiser, stalled
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.options import Options
-from pyomo_recr.problem import Vector
 from pyomo_recr.subsolvers.guarded import Guarded
 from pyomo_recr.subsolvers.protocol import Factory
 
@@ -20,9 +18,7 @@ Step = Callable[[Vector], Vector | None]
 """Solves the convex QO that belongs to a point."""
 
 
-def reqr(
-    form: Slcc, options: Options, lo: Factory, qo: Factory, monitor: Monitor, start: Vector | None = None
-) -> Steps:
+def reqr(form: Slcc, options: Options, lo: Factory, qo: Factory, monitor: Monitor, start: Start = None) -> Steps:
     t = minimiser(LinearSolver(form.matrix, options, lo, qo), first_cost(form, start), *form.bounds, monitor)  # Step 0
     if t is not None:
         yield "reqr", t

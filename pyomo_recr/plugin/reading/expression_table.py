@@ -2,7 +2,7 @@
 
 import sys
 from itertools import chain, compress, repeat
-from operator import is_, is_not
+from operator import attrgetter, is_, is_not
 from time import perf_counter
 from typing import Any
 
@@ -194,12 +194,8 @@ class Table:
                 raise parts.refusal(row, f"has the {what} {numbers[row]}. Check the data in it.")
 
 
-def _numbers(forms: list[Form]) -> tuple[Any, Any, Any]:
-    return (
-        np.array([form.constant for form in forms], float),
-        np.array([form.lower for form in forms], float),
-        np.array([form.upper for form in forms], float),
-    )
+def _numbers(forms: list[Form]) -> list[Any]:
+    return [np.fromiter(map(attrgetter(name), forms), float, len(forms)) for name in ("constant", "lower", "upper")]
 
 
 def _overflows(form: Form) -> bool:

@@ -10,23 +10,9 @@ from typing import Any
 import numpy as np
 from pyomo.common.numeric_types import native_numeric_types, native_types
 from pyomo.core import Param
+from pyomo.core import expr as E
 from pyomo.core.base.param import ParamData, ScalarParam
-from pyomo.core.expr import (
-    DivisionExpression,
-    EqualityExpression,
-    ExternalFunctionExpression,
-    InequalityExpression,
-    LinearExpression,
-    MonomialTermExpression,
-    NegationExpression,
-    NPV_DivisionExpression,
-    NPV_NegationExpression,
-    NPV_ProductExpression,
-    NPV_SumExpression,
-    ProductExpression,
-    RangedExpression,
-    SumExpression,
-)
+from pyomo.core.expr import LinearExpression, MonomialTermExpression, SumExpression
 from pyomo.core.kernel.parameter import parameter as kernel_parameter
 from pyomo.repn.linear import LinearRepnVisitor
 from pyomo.repn.quadratic import QuadraticRepnVisitor
@@ -37,7 +23,7 @@ FREE, INEQUALITY, RANGE, EQUATION, TRUE, FALSE = range(6)
 
 Terms = list[tuple[float, Any]]
 
-_ARITHMETIC = {NPV_DivisionExpression, NPV_NegationExpression, NPV_ProductExpression, NPV_SumExpression}
+_ARITHMETIC = {E.NPV_DivisionExpression, E.NPV_NegationExpression, E.NPV_ProductExpression, E.NPV_SumExpression}
 _PARAMETERS = {ParamData, ScalarParam, kernel_parameter}  # their value is `_value`; another kind's may be anything
 
 
@@ -129,7 +115,7 @@ class Mutable:
                 self.factors.append((weight, term.args[0]))
                 form.variables.append(term.args[1])
             elif term.is_potentially_variable():
-                others.append(term if weight == 1.0 else ProductExpression((weight, term)))
+                others.append(term if weight == 1.0 else E.ProductExpression((weight, term)))
             else:
                 self.offsets.append((weight, term))
         self.general = SumExpression(others) if others else None
@@ -153,7 +139,7 @@ class Mutable:
                     self.named.append(node)
                     if node.args[0] is None:
                         raise Unreadable(f"uses the Expression '{node.name}', which has no value. Give it one.")
-                self.volatile |= isinstance(node, ExternalFunctionExpression)
+                self.volatile |= isinstance(node, E.ExternalFunctionExpression)
             elif node.is_indexed():
                 self.volatile = True
             elif node.is_variable_type():
@@ -192,8 +178,8 @@ class Mutable:
 
 def _split(source: Any) -> tuple[int, Any, Terms, Any]:
     """The kind, lower bound, body and upper bound. The body is Pyomo's, on which the sign of a dual depends."""
-    if isinstance(source, (InequalityExpression, EqualityExpression)):
-        kind = EQUATION if type(source) is EqualityExpression else INEQUALITY
+    if isinstance(source, (E.InequalityExpression, E.EqualityExpression)):
+        kind = EQUATION if type(source) is E.EqualityExpression else INEQUALITY
         if kind == INEQUALITY and source.strict:
             raise Unreadable("has a strict inequality. Write <= or >=.")
         left, right = source.args
@@ -202,7 +188,7 @@ def _split(source: Any) -> tuple[int, Any, Terms, Any]:
         if type(left) in native_types or not left.is_potentially_variable():
             return kind, left, [(1.0, right)], left if kind == EQUATION else inf
         return kind, 0.0 if kind == EQUATION else -inf, [(-1.0, right), (1.0, left)], 0.0
-    if isinstance(source, RangedExpression):
+    if isinstance(source, E.RangedExpression):
         if any(source.strict):
             raise Unreadable("has a strict inequality. Write <= or >=.")
         lower, body, upper = source.args
@@ -221,13 +207,13 @@ def _multiple(term: Any) -> tuple[float, Any] | None:
     kind = type(term)
     if kind is LinearExpression or kind is SumExpression:
         return 1.0, term
-    if kind is NegationExpression:
+    if kind is E.NegationExpression:
         return -1.0, term.args[0]
-    if kind is ProductExpression or kind is DivisionExpression:
+    if kind is E.ProductExpression or kind is E.DivisionExpression:
         left, right = term.args
         if type(right) in native_numeric_types:
-            return (float(right) if kind is ProductExpression else 1.0 / float(right)), left
-        if type(left) in native_numeric_types and kind is ProductExpression:
+            return (float(right) if kind is E.ProductExpression else 1.0 / float(right)), left
+        if type(left) in native_numeric_types and kind is E.ProductExpression:
             return float(left), right
     return None
 

@@ -68,9 +68,8 @@ def find_shapes(table: Table, parts: Parts, bare: Mask) -> Shapes:
     zeroed = ~plain & (bounds[first] == 0)
     true = ~(plain | zeroed)
     lossy = first[equation & (bounds[second] > 0)]
-    return Shapes(
-        first[true], second[true], ranged[true], np.append(first[plain], second[zeroed]), second[zeroed], lossy
-    )
+    rows = np.append(first[plain], second[zeroed])
+    return Shapes(first[true], second[true], ranged[true], rows, second[zeroed], lossy)
 
 
 def check_unscaled(table: Table, parts: Parts) -> None:

@@ -125,28 +125,16 @@ class Reader:
         if parts.objectives:
             offset = float(constant[-1])
             goal = _objective(matrix, table.hessian(parts), offset, sense, kept)
-        problem = Problem(
-            self._rows(matrix, counts, is_row, column, n),
-            np.concatenate([variables.lower[kept], np.where(is_plain, lower, -inf)[is_row]]),
-            np.concatenate([variables.upper[kept], np.where(is_plain, upper, inf)[is_row]]),
-            build_pairs(shapes, item, slope, constant, lower, upper),
-            np.flatnonzero(variables.integer[kept]),
-            goal,
-        )
-        last = self._last
-        unchanged = last is not None and same(parts.pairs, last.parts.pairs)
-        return Reading(
-            problem,
-            parts,
-            list(compress(table.variables, kept.tolist())),
-            [(table.variables[j], float(variables.values[j])) for j in np.flatnonzero(fixed).tolist()],
-            np.flatnonzero(is_row),
-            shapes,
-            sense,
-            offset,
-            weakref.ref(model),
-            last.weak_pairs if last and unchanged else list(map(weakref.ref, parts.pairs)),
-        )
+        pairs = build_pairs(shapes, item, slope, constant, lower, upper)
+        lower = np.concatenate([variables.lower[kept], np.where(is_plain, lower, -inf)[is_row]])
+        upper = np.concatenate([variables.upper[kept], np.where(is_plain, upper, inf)[is_row]])
+        integers, rows = np.flatnonzero(variables.integer[kept]), np.flatnonzero(is_row)
+        problem = Problem(self._rows(matrix, counts, is_row, column, n), lower, upper, pairs, integers, goal)
+
+        columns, last = list(compress(table.variables, kept.tolist())), self._last
+        values = [(table.variables[j], float(variables.values[j])) for j in np.flatnonzero(fixed).tolist()]
+        weak = last.weak_pairs if last and same(parts.pairs, last.parts.pairs) else list(map(weakref.ref, parts.pairs))
+        return Reading(problem, parts, columns, values, rows, shapes, sense, offset, weakref.ref(model), weak)
 
     def _rows(self, matrix: sp.csr_array, counts: Indices, is_row: Mask, column: Indices, n: int) -> sp.csr_array:
         """The problem's matrix. It is the same object as last time if it is equal, which the solver makes use of."""

@@ -50,10 +50,8 @@ def read_variables(variables: list[Any], used: Mask) -> Variables:
 
 def _bounds(variables: list[Any], written: list[Any], missing: float) -> Vector:
     numbers = native_numeric_types
-    bounds = np.array(
-        [missing if bound is None else bound if type(bound) in numbers else _evaluate(bound) for bound in written],
-        float,
-    )
+    given = [missing if bound is None else bound if type(bound) in numbers else _evaluate(bound) for bound in written]
+    bounds = np.array(given, float)
     wrong = np.isnan(bounds) | (bounds == -missing)
     if wrong.any():
         j = int(np.argmax(wrong))

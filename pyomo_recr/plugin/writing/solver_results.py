@@ -178,9 +178,8 @@ def _solver_status(condition: TerminationCondition, outcome: Outcome) -> SolverS
     """Pyomo's `load_from` refuses the status `error`, so a failure that still has a checked point is a warning."""
     if outcome.status is Status.NUMERICAL_FAILURE and outcome.point is not None:
         return SolverStatus.warning
-    if outcome.status in (Status.TIME_LIMIT, Status.NODE_LIMIT):
-        return SolverStatus.aborted
-    return TerminationCondition.to_solver_status(condition)
+    limited = outcome.status in (Status.TIME_LIMIT, Status.NODE_LIMIT)
+    return SolverStatus.aborted if limited else TerminationCondition.to_solver_status(condition)
 
 
 def _describe(information: Any, reading: Reading, outcome: Outcome) -> None:

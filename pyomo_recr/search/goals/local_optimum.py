@@ -90,10 +90,7 @@ class LocalOptimum(Optimum):
             return found
         ipopt = Guarded(partial(Ipopt, start=self._last), self.problem.matrix, self.objective.hessian)
         v = ipopt.solve(self.objective.linear, lower, upper, self.relaxation.monitor).point
-        if (
-            v is None
-            or np.abs(v).max() > FAR + 2 * np.abs(self._last).max()
-            or (value := self.objective.value(v)) >= found.value
-        ):
+        if v is None or np.abs(v).max() > FAR + 2 * np.abs(self._last).max():
             return found
-        return replace(found, items=self.problem.items(v), value=value, bound=value)
+        value = self.objective.value(v)
+        return replace(found, items=self.problem.items(v), value=value, bound=value) if value < found.value else found

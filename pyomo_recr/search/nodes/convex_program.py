@@ -5,10 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_recr.linalg.curvature import Curvature
-from pyomo_recr.linalg.storage import assembled
+from pyomo_recr.linalg.semidefinite import Curvature
+from pyomo_recr.linalg.storage import Vector, assembled
 from pyomo_recr.linalg.sums import Sums
-from pyomo_recr.problem import Vector
 
 ABSURD = 1e9  # times the gradient: larger multipliers mostly cancel each other, and their rounding would hide a cost
 

@@ -10,13 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from pyomo_recr.linalg.storage import dense
+from pyomo_recr.linalg.storage import Mask, Vector, dense
 from pyomo_recr.linalg.sums import EPS
 from pyomo_recr.monitor import Monitor
-from pyomo_recr.problem import Mask, Vector
 from pyomo_recr.search.nodes.convex_program import Program
-from pyomo_recr.search.nodes.corrections import active
 from pyomo_recr.search.nodes.node_answer import Relaxed
+from pyomo_recr.search.nodes.polish import active
 from pyomo_recr.subsolvers.protocol import Answer, State
 
 WORK = 2e9  # the exchanges times the cube of the order, as each one inverts a matrix

@@ -40,9 +40,8 @@ class FarkasLo:
         count = matrix.shape[1]
         self._cost = np.append(np.ones(len(side)), np.zeros(len(boxed)))
         self._lower = np.concatenate([np.zeros(count), np.where(below[:n], -np.inf, 0.0)[moving], [1.0]])
-        self._upper = np.concatenate(
-            [np.full(count, np.inf), np.where((above & ~below)[:n], np.inf, 0.0)[moving], [1.0]]
-        )
+        from_above = (above & ~below)[:n]
+        self._upper = np.concatenate([np.full(count, np.inf), np.where(from_above, np.inf, 0.0)[moving], [1.0]])
         self._matrix, self._solver = matrix, Guarded(lo, matrix)
 
     def rays(self, monitor: Monitor) -> Iterator[Vector]:
@@ -56,10 +55,8 @@ class FarkasLo:
             yield scatter(self._rows, self._signs * y[: len(self._rows)], self._m)
             items = np.append(y, self._matrix @ y)
             error = np.maximum(self._lower - items, items - self._upper).max() + 1e-15 * y.max()
-            lower, upper = (
-                np.maximum((self._lower - items) / error, -1e7),
-                np.minimum((self._upper - items) / error, 1e7),
-            )
+            lower = np.maximum((self._lower - items) / error, -1e7)
+            upper = np.minimum((self._upper - items) / error, 1e7)
 
 
 def sparse_rays(problem: Problem, lower: Vector, upper: Vector, lo: Factory, monitor: Monitor) -> Iterator[Vector]:

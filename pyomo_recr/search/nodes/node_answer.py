@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from operator import attrgetter
 
 import numpy as np
 
@@ -56,14 +57,9 @@ class Relaxed:
 Enough = Callable[[Relaxed], bool]
 """Whether an answer with a point needs no more work."""
 
+is_feasible: Enough = attrgetter("feasible")
+is_exact: Enough = attrgetter("exact")
+
 
 def any_point(found: Relaxed) -> bool:
     return True
-
-
-def is_feasible(found: Relaxed) -> bool:
-    return found.feasible
-
-
-def is_exact(found: Relaxed) -> bool:
-    return found.exact

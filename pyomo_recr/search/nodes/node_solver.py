@@ -9,10 +9,9 @@ from pyomo_recr.linalg.sums import FEW_EPS
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.problem import ROUNDING, Problem, Vector
 from pyomo_recr.proof import Crossed, Leaf, margin
-from pyomo_recr.search.nodes.ask_sub_solvers import Questions
+from pyomo_recr.search.nodes.ask_sub_solvers import Questions, Solvers
 from pyomo_recr.search.nodes.convex_program import Program
 from pyomo_recr.search.nodes.criss_cross import affordable, pivot
-from pyomo_recr.search.nodes.kept_sub_solvers import Solvers
 from pyomo_recr.search.nodes.node_answer import Enough, Relaxed, any_point
 from pyomo_recr.search.nodes.polish import finished, on_other_faces, polished
 from pyomo_recr.search.nodes.ray_checks import descent, refutation

@@ -11,7 +11,7 @@ from pyomo_recr.linalg.sums import FEW_EPS
 from pyomo_recr.problem import ROUNDING, Problem, Vector
 from pyomo_recr.proof import Farkas, combine, margin
 from pyomo_recr.search.nodes.convex_program import Program
-from pyomo_recr.search.nodes.corrections import ROUNDS
+from pyomo_recr.search.nodes.polish import ROUNDS
 
 NEARLY_CANCELLED = 1e-8  # a sum along a ray that is within this share of its terms may be meant to be zero
 FALLING = 16 * FEW_EPS  # a slope must be this share of its terms, well clear of rounding, to make a ray endless

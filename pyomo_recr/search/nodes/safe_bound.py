@@ -10,7 +10,7 @@ For any multipliers y on the rows, and the reduced costs d = c + Hp - A'y, that 
 
 Each item v[j] or (Av)[i] thus has a weight, d[j] or y[i]. Charging every weight over its item's whole range, at the
 end that makes the product least, gives a bound. It holds whatever y and p are, so no sub-solver is trusted. If a weight
-points to an infinite end there is no bound, until `corrections.py` has corrected y and p.
+points to an infinite end there is no bound, until `polish.py` has corrected y and p.
 
 There is one exception, as floating point cannot make a sum exactly zero: d[j] counts as zero when it is within FEW_EPS
 of its own terms, |c[j]| + |H[j]|'|p| + |A[j]|'|y|. A change in the last digits of column j would make it zero. No

@@ -39,12 +39,8 @@ class _Current:
                 solver.config.solver_options[name] = value
 
     def run(self, model: Any, changed: list[Any], new_cost: bool, seconds: float) -> str:
-        results = self.solver.solve(
-            model,
-            load_solutions=False,
-            raise_exception_on_nonoptimal_result=False,
-            time_limit=_time_limit(self.solver, seconds, self._limit),
-        )
+        quietly = {"load_solutions": False, "raise_exception_on_nonoptimal_result": False}
+        results = self.solver.solve(model, time_limit=_time_limit(self.solver, seconds, self._limit), **quietly)
         self.values, self.duals = results.solution_loader.get_vars, results.solution_loader.get_duals
         return str(results.termination_condition.name)
 
@@ -120,9 +116,8 @@ def recipe_of(solver: Any) -> Recipe | None:
     if isinstance(solver, appsi.PersistentSolver):
         kind = _unwrapped(solver, appsi.LegacySolverInterface)
         names = [name for name in dir(kind) if name.endswith("_options") and not name.startswith("_")]
-        return Recipe(
-            _Appsi, kind, {"config": solver.config(), **{name: dict(getattr(solver, name)) for name in names}}
-        )
+        options = {name: dict(getattr(solver, name)) for name in names}
+        return Recipe(_Appsi, kind, {"config": solver.config(), **options})
     if isinstance(solver, PersistentSolver):
         return Recipe(_Legacy, type(solver), {"options": deepcopy(solver.options)})
     return None

@@ -7,18 +7,11 @@ would then swallow what the user's program prints next. So that is switched off,
 import logging
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from pyomo.common import tee
-
-
-@dataclass(frozen=True)
-class _Library:
-    """Both functions take the solver's own model."""
-
-    silence: Callable[[Any], object]
-    pivots: Callable[[Any], float]
 
 
 def _highs_pivots(highs: Any) -> int:
@@ -31,12 +24,14 @@ def _silence_cplex(cplex: Any) -> None:
     cplex.set_error_stream(None)
 
 
-_LIBRARIES = {
-    "highspy": _Library(lambda m: m.setOptionValue("output_flag", False), _highs_pivots),
-    "gurobipy": _Library(lambda m: m.setParam("OutputFlag", 0), lambda m: m.IterCount + m.BarIterCount),
-    "pyscipopt": _Library(lambda m: m.setParam("display/verblevel", 0), lambda m: m.getNLPIterations()),
-    "cplex": _Library(_silence_cplex, lambda m: m.solution.progress.get_num_iterations()),
-    "xpress": _Library(lambda m: m.setControl("outputlog", 0), lambda m: m.attributes.simplexiter),
+Call = Callable[[Any], Any]
+# For each library, two calls on its own model: one that silences it, and one that gives the last pivots.
+_LIBRARIES: dict[str, tuple[Call, Call]] = {
+    "highspy": (lambda m: m.setOptionValue("output_flag", False), _highs_pivots),
+    "gurobipy": (lambda m: m.setParam("OutputFlag", 0), lambda m: m.IterCount + m.BarIterCount),
+    "pyscipopt": (lambda m: m.setParam("display/verblevel", 0), lambda m: m.getNLPIterations()),
+    "cplex": (_silence_cplex, lambda m: m.solution.progress.get_num_iterations()),
+    "xpress": (lambda m: m.setControl("outputlog", 0), lambda m: m.attributes.simplexiter),
 }
 _OWN_MODEL = "_solver_model", "_cplex_model", "_xp_prob"  # the attributes in which the interfaces keep it
 _thread = threading.local()
@@ -45,20 +40,20 @@ _thread = threading.local()
 class _Tapped:
     """Mixed into an interface, it sees the solver's own model as soon as there is one: before its first message."""
 
-    _tapped: tuple[_Library, Any] | None = None
+    _pivots: Callable[[], Any] = int
 
     def __setattr__(self, name: str, value: Any) -> None:
         super().__setattr__(name, value)
-        if name in _OWN_MODEL and (library := _LIBRARIES.get(type(value).__module__.partition(".")[0])):
-            library.silence(value)
-            self._tapped = library, value
+        if name in _OWN_MODEL and (library := type(value).__module__.partition(".")[0]) in _LIBRARIES:
+            silence, pivots = _LIBRARIES[library]
+            silence(value)
+            self._pivots = partial(pivots, value)
 
     def last_pivots(self) -> int:
         """0 if the solver is not known here, or has not run."""
-        try:
-            return 0 if self._tapped is None else int(self._tapped[0].pivots(self._tapped[1]))
-        except Exception:
-            return 0
+        with suppress(Exception):
+            return int(self._pivots())
+        return 0
 
 
 def tapped(interface: type) -> Any:

@@ -18,8 +18,7 @@ from pyomo_recr.monitor import Monitor
 from pyomo_recr.problem import Vector
 from pyomo_recr.subsolvers.persistent.interfaces import Recipe
 from pyomo_recr.subsolvers.persistent.native_calls import leave_output_alone
-from pyomo_recr.subsolvers.protocol import Answer, State
-from pyomo_recr.subsolvers.trivial import trivial_answer
+from pyomo_recr.subsolvers.protocol import Answer, State, trivial_answer
 
 STATES = {  # by the names of the termination conditions, in all three generations of Pyomo's interfaces
     "optimal": State.OPTIMAL,
