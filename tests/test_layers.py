@@ -42,9 +42,8 @@ NEVER = {
     "cli": ENGINE | {"driver", "matrices", "plugin", "studies"},
 }
 EXCEPTIONS = {"pyomo_recr.certificates.minimize": {"driver"}}  # shrinking a conflict means solving its parts
-CONFINED = {"pyomo": {"studies", "plugin", "subsolvers"}} | dict.fromkeys(
-    ["highspy", "piqp", "cyipopt"], {"subsolvers"}
-)
+CONFINED = {name: {"subsolvers"} for name in ("highspy", "piqp", "cyipopt")}
+CONFINED["pyomo"] = {"studies", "plugin", "subsolvers"}
 
 
 def imports(module):
