@@ -64,10 +64,6 @@ class Monitor:
             self._row(f"{gap:.3e}", str(violated))
         self.check()
 
-    def count(self, quadratic: bool, pivots: int) -> None:
-        """One more sub-problem has been solved."""
-        self.statistics += Statistics(qo_solves=1, qo_pivots=pivots) if quadratic else Statistics(1, pivots)
-
     def say(self, line: str) -> None:
         if self._log:
             self._log(line)

@@ -1,4 +1,4 @@
-"""What a stage can find, and the record of it: the one place that checks a finding, and concludes."""
+"""What a stage can find, and the record of it, which checks each point and proof, and concludes."""
 
 import math
 from collections.abc import Iterator
@@ -31,8 +31,10 @@ class Refutation:
 
 
 @dataclass(frozen=True)
-class Bound:
-    """A safe bound in the original's units. `level` is the same with the rounding of exact optima given back."""
+class LowerBound:
+    """In the original's units, and trusted: it must come from `safe_bound`. `level` is `value` without the deduction
+    for rounding at nodes that were solved exactly, and is what has to reach the incumbent's cutoff.
+    """
 
     value: float
     level: float
@@ -42,7 +44,7 @@ class Exhausted:
     """Nothing better can be found."""
 
 
-Finding = Candidate | Refutation | Bound | Exhausted
+Finding = Candidate | Refutation | LowerBound | Exhausted
 Steps = Iterator[Finding | None]
 """A stage yields its findings, and None after each step, where it may be paused. It is dropped once not needed."""
 
@@ -50,7 +52,7 @@ Steps = Iterator[Finding | None]
 class Findings:
     def __init__(self, incumbent: Incumbent) -> None:
         self.incumbent, self._scaling = incumbent, incumbent.scaling
-        self.bound = Bound(-math.inf, -math.inf)
+        self.bound, self.level, self._bounds = -math.inf, -math.inf, dict[str, float]()
         self.outcome: Outcome | None = None
 
     def take(self, finding: Finding, stage: str) -> None:
@@ -64,8 +66,9 @@ class Findings:
             case Refutation() if all(isinstance(node, Split | Leaf) for node in finding.outline):
                 if holds(problem, proof := cast(Proof, finding.outline), best.options.tolerance):
                     self.outcome = Outcome(Status.INFEASIBLE, finding.stage or stage, proof=proof)
-            case Bound():
-                self.bound = finding
+            case LowerBound():
+                self._bounds[stage], self.level = finding.value, finding.level
+                self.bound = max(self._bounds.values())  # a later stage may start from a weaker one
                 if best.point is not None and finding.level * self._scaling.weight >= best.cutoff:
                     self.outcome = self.report(Status.SOLVED, stage)
             case Exhausted() if best.point is None:
@@ -78,5 +81,5 @@ class Findings:
         best, scaling = self.incumbent, self._scaling
         point, ray = (None if v is None else scaling.invert(v) for v in (best.point, best.ray))
         duals = None if best.weights is None else best.weights * scaling.factors / scaling.weight
-        bound = self.bound.value if ray is None else -math.inf
+        bound = min(self.bound, best.value / scaling.weight) if ray is None else -math.inf
         return Outcome(status, stage, point=point, ray=ray, duals=duals, bound=bound)

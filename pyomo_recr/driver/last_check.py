@@ -10,15 +10,16 @@ def passes(problem: Problem, outcome: Outcome, tolerance: float) -> bool:
     point, ray = outcome.point, outcome.ray
     if point is None:
         return True
-    return problem.residual(point) <= tolerance and (ray is None or _stays_solved(problem, point, ray, tolerance))
+    return problem.residual(point) <= tolerance and (ray is None or _is_endless(problem, point, ray, tolerance))
 
 
-def _stays_solved(problem: Problem, v: Vector, ray: Vector, tolerance: float) -> bool:
-    """Whether the ray heads for no bound, and keeps a case of each choice that holds at v."""
-    (lower, upper), choices = problem.relaxation, problem.choices
+def _is_endless(problem: Problem, v: Vector, ray: Vector, tolerance: float) -> bool:
+    """Whether the ray heads for no bound, keeps a case of each choice that holds at v, and lowers the objective."""
+    (lower, upper), choices, goal = problem.relaxation, problem.choices, problem.objective
     rates = problem.items(ray)
     rates[np.abs(rates) <= problem.noise(ray)] = 0
     blocked = np.isfinite(np.where(rates > 0, upper, lower)) & (rates != 0)
     held = choices.missed(problem.items(v), problem.noise(v)) <= tolerance
     kept = held & (choices.direction * rates[choices.item] <= 0)
-    return bool(not blocked.any() and kept.any(axis=1).all())
+    falls = goal is not None and (goal.linear @ ray < 0 or ray @ goal.gradient(ray) < goal.linear @ ray)
+    return bool(falls and not blocked.any() and kept.any(axis=1).all())

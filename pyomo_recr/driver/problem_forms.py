@@ -1,7 +1,7 @@
 """The forms of one problem that the stages share. Each is worked out when first asked for, and never changes."""
 
-from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +19,7 @@ from pyomo_recr.search.tree import Node, Outline, Tree
 ROOT_ROUNDS = 20  # of propagation; a longer chain of deductions is left to the search
 
 
-@dataclass(frozen=True, eq=False)
-class Root:
+class Root(NamedTuple):
     """What propagation has forced before any branching, the bounds that this leaves, and any contradiction."""
 
     forced: list[Forced]

@@ -79,21 +79,33 @@ def _run(problem: Problem, options: Options, monitor: Monitor, start: Start, mem
     monitor.check()
     task = prepare(problem, options, monitor, start, memory)
     outcome = _decide(task)
-    if objective is not None and outcome.status is Status.NUMERICAL_FAILURE:  # it may have led to far-off points
-        outcome = _decide(prepare(replace(problem, objective=None), options, monitor, start))
-        if outcome.status is Status.SOLVED:  # with a point to start from, the search may yet reach the optimum
-            given = monitor.point = outcome.point
-            outcome = _decide(prepare(problem, options, monitor, given))
-            failed = outcome.status in (Status.NUMERICAL_FAILURE, Status.INFEASIBLE)
-            outcome = Outcome(Status.FEASIBLE, outcome.stage) if failed else outcome
-    if given is not None and objective is not None and outcome.status not in (Status.UNBOUNDED, Status.INFEASIBLE):
-        best = math.inf if outcome.point is None else objective.value(outcome.point)
-        if objective.value(given) <= best + ROUNDING * (1 + abs(best)):
-            outcome = replace(outcome, point=given)
+    if objective is not None and outcome.status is Status.NUMERICAL_FAILURE:
+        outcome = _from_any_solution(problem, options, monitor, start)
+    outcome = _no_worse_than(given, problem, outcome)
     if not passes(problem, outcome, options.tolerance):
         outcome = Outcome(Status.NUMERICAL_FAILURE, monitor.stage)
     point = memory.point if outcome.point is None else outcome.point
     return outcome, Memory(point, task.forms.scaling, task.solvers, task.factor)
+
+
+def _from_any_solution(problem: Problem, options: Options, monitor: Monitor, start: Start) -> Outcome:
+    """The objective may have led only to far-off points. Find a solution without it, and optimise from there."""
+    first = _decide(prepare(replace(problem, objective=None), options, monitor, start))
+    if first.status is not Status.SOLVED:
+        return first
+    monitor.point = first.point
+    second = _decide(prepare(problem, options, monitor, first.point))
+    failed = second.status in (Status.NUMERICAL_FAILURE, Status.INFEASIBLE)
+    return _no_worse_than(first.point, problem, Outcome(Status.FEASIBLE, second.stage) if failed else second)
+
+
+def _no_worse_than(solution: Start, problem: Problem, outcome: Outcome) -> Outcome:
+    """The outcome with a known solution as its point, unless its own is clearly better."""
+    if solution is None or problem.objective is None or outcome.status in (Status.UNBOUNDED, Status.INFEASIBLE):
+        return outcome
+    best = math.inf if outcome.point is None else problem.objective.value(outcome.point)
+    as_good = problem.objective.value(solution) <= best + ROUNDING * (1 + abs(best))
+    return replace(outcome, point=solution) if as_good else outcome
 
 
 def _decide(task: Task) -> Outcome:
@@ -102,7 +114,7 @@ def _decide(task: Task) -> Outcome:
     best = findings.incumbent
     try:
         for _ in decide(task, findings, plan(task)):
-            monitor.bound = findings.bound.value
+            monitor.bound = findings.bound
             if best.point is not None and best.value / scaling.weight < monitor.incumbent:
                 monitor.point, monitor.incumbent = scaling.invert(best.point), best.value / scaling.weight
     except Stop as stop:

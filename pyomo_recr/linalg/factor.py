@@ -99,11 +99,9 @@ def _superlu(matrix: sp.csc_array, **settings: Any) -> Any:
 def _least_squares(matrix: Matrix, dense_shift: float = DENSE_SHIFT, sparse_shift: float = SPARSE_SHIFT) -> Solve:
     rows, columns = matrix.shape
     if isinstance(matrix, np.ndarray):
-        if rows < columns:
-            solve = with_lower_factor(_lower_factor(matrix @ matrix.T, dense_shift))
-            return lambda b: matrix.T @ solve(b)
-        solve = with_lower_factor(_lower_factor(matrix.T @ matrix, dense_shift))
-        return lambda b: solve(matrix.T @ b)
+        wide = rows < columns
+        solve = with_lower_factor(_lower_factor(matrix @ matrix.T if wide else matrix.T @ matrix, dense_shift))
+        return lambda b: matrix.T @ solve(b) if wide else solve(matrix.T @ b)
     solve = saddle(matrix, np.full(rows, sparse_shift))
     return lambda b: matrix.T @ solve(b)
 

@@ -16,7 +16,7 @@ DENSE_ROWS = 2500  # up to here a dense inverse is small, and quicker to apply t
 
 
 def strides_per_node(rows: int) -> int:
-    """A node of the search grows faster in cost than a dense product: by this, the two stages keep their shares."""
+    """A node costs ever more than a dense product: it counts as this many steps, and a stride as one over it."""
     return 1 + rows // 100 if rows <= DENSE_ROWS else 1
 
 

@@ -8,7 +8,6 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
-from pyomo.core.staleflag import StaleFlagManager
 from pyomo.opt import OptSolver, SolverFactory
 
 from pyomo_recr.driver.solve import solve_again
@@ -20,7 +19,7 @@ from pyomo_recr.plugin.model_cache import Cache, find_cache, private
 from pyomo_recr.plugin.reading.active_components import check_model
 from pyomo_recr.plugin.reading.expression_table import OutOfTime
 from pyomo_recr.plugin.reading.reader import Reading
-from pyomo_recr.plugin.writing.conflict_suffix import certify, clear_conflict, mark_conflict
+from pyomo_recr.plugin.writing.conflict_suffix import certify, mark_conflict, outdate
 from pyomo_recr.plugin.writing.load_values import SUFFIXES, load, store
 from pyomo_recr.plugin.writing.solver_results import Results, bare_results, make_results
 from pyomo_recr.result import Outcome, Status
@@ -125,14 +124,14 @@ def _unread(model: Any, timed_out: bool, log: Log) -> Results:
     outcome = Outcome(status, "reading", f"{event} while the model was being read.")
     if log is not None:
         log(outcome.message)
-    _outdate(model)
+    outdate(model)
     return bare_results(model.name, outcome)
 
 
 def _answer(
     model: Any, reading: Reading, outcome: Outcome, tolerance: float, load_solutions: bool, suffixes: Sequence[str]
 ) -> Results:
-    _outdate(model)
+    outdate(model)
     certificate = certify(reading, outcome.proof, tolerance)
     results = make_results(model.name, reading, outcome, certificate, tolerance)
     if certificate is not None:
@@ -143,12 +142,6 @@ def _answer(
         else:
             store(model, reading, outcome, outcome.point, results, suffixes)
     return results
-
-
-def _outdate(model: Any) -> None:
-    """What the last solve left is not this one's answer, whether or not this one loads any."""
-    clear_conflict(model)
-    StaleFlagManager.mark_all_as_stale()
 
 
 @contextmanager

@@ -33,9 +33,8 @@ class Scaling:
         return v / self.factors[: len(v)]
 
     def invert_leaf(self, leaf: Leaf) -> Leaf:
-        if isinstance(leaf, Farkas):
-            return Farkas(leaf.rows, leaf.weights * self.factors[self.problem.n + leaf.rows])
-        return leaf
+        row_factors = self.factors[self.problem.n :]
+        return Farkas(leaf.rows, leaf.weights * row_factors[leaf.rows]) if isinstance(leaf, Farkas) else leaf
 
 
 def scale(problem: Problem, last: Scaling | None = None) -> Scaling:

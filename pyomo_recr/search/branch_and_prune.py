@@ -38,9 +38,8 @@ class Search:
 
     @property
     def done(self) -> bool:
-        if self.incumbent.point is not None and self.goal.satisfied(self.nodes):
-            return True
-        return not self.tree and (self.incumbent.value < math.inf or not self.doubtful)
+        satisfied = self.incumbent.point is not None and self.goal.satisfied(self.nodes)
+        return satisfied or (not self.tree and (self.incumbent.value < math.inf or not self.doubtful))
 
     @property
     def bound(self) -> float:
@@ -57,7 +56,7 @@ class Search:
             tree.stack, self.doubtful = self.doubtful, []
         node = tree.pop()
         if node.bound >= self.incumbent.cutoff:
-            self._abandon(node)
+            self._prune(node)
             return
         if limit is not None and self.monitor.nodes >= limit:
             raise Stop(Status.NODE_LIMIT)
@@ -90,7 +89,7 @@ class Search:
         node.bound = max(node.bound, found.bound)
         level = max(node.bound, found.level)
         if level >= self.incumbent.cutoff:
-            return self._abandon(node, level)
+            return self._prune(node, level)
 
         items = np.clip(0.0, lower, upper) if found.items is None else found.items
         gaps = open_gaps(problem, items, lower, upper)
@@ -111,7 +110,7 @@ class Search:
                 goal.settle(found, undecided, low, high)
             goal.explore(found, self.nodes, lower, upper)
         if level >= self.incumbent.cutoff or not (missed > -np.inf).any():
-            return self._abandon(node, level)
+            return self._prune(node, level)
         self._branch(node, found, gaps, partial(split_of, problem, items=items, lower=lower, upper=upper), lower, upper)
         return True
 
@@ -179,14 +178,14 @@ class Search:
         elif self.relaxation.firm(leaf, lower, upper):
             self.tree.close(node, leaf)
         elif node.loose:
-            self._abandon(node)
+            self._prune(node)
         else:
             node.loose, node.lesson = True, None
             self.doubtful.append(node)
         return False
 
-    def _abandon(self, node: Node, level: float = -math.inf) -> bool:
-        """Close a node without a leaf. Unless its bound prunes it, the search can then prove nothing better.
+    def _prune(self, node: Node, level: float = -math.inf) -> bool:
+        """Close a node by its bound. If that is below the cutoff, as nothing is left to branch on, it limits the proof.
 
         A loose node holds no exact solution, so it leaves nothing in doubt.
         """

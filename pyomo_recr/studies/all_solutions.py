@@ -100,19 +100,14 @@ def _is_monotone(problem: Problem) -> bool:
 
 
 class Solution(ComponentMap):
-    """Maps variables to values. It is `isolated` unless other solutions lie arbitrarily close to it.
-
-    `isolated` is None where rounding has left that open.
-    """
+    """Maps variables to values. It is `isolated` unless other solutions lie arbitrarily close; None if not sure."""
 
     __slots__ = ("isolated",)
     isolated: bool | None
 
 
 class Solutions(Iterator[Solution]):
-    """An iterator that searches only as far as it is read. Afterwards, `complete` says whether that was all,
-    and `status` why it ended.
-    """
+    """It searches only as far as it is read. Afterwards, `complete` says if that was all, and `status` why it ended."""
 
     def __init__(self, model: Any, options: Options, limit: int | None) -> None:
         began, seconds = perf_counter(), options.time_limit

@@ -5,11 +5,12 @@ from contextlib import contextmanager
 from math import nan
 from typing import Any
 
-from pyomo.core import Expression, Objective, Param, Var, value
+from pyomo.core import Expression, Objective, Param, Var
 
 from pyomo_recr.errors import ModelError
 from pyomo_recr.plugin.reading.active_components import find_parts
 from pyomo_recr.plugin.reading.reader import Reading
+from pyomo_recr.plugin.reading.variables import value_or_nan
 from pyomo_recr.problem import Vector
 
 Settings = list[tuple[Any, Any]]
@@ -88,7 +89,7 @@ class Requests:
         with applied(settings), _restored(reading.variables):
             for variable, number in zip(reading.variables, (point + 0.0).tolist(), strict=True):
                 variable._value = number
-            return {key: _evaluate(expression) for key, expression in self._wanted.items()}
+            return {key: value_or_nan(expression) for key, expression in self._wanted.items()}
 
 
 def _members(model: Any, key: Any) -> list[Any]:
@@ -99,10 +100,3 @@ def _members(model: Any, key: Any) -> list[Any]:
             "To record any other expression, label it: values={'label': expression}."
         )
     return list(component.values()) if component.is_indexed() else [component]
-
-
-def _evaluate(expression: Any) -> float:
-    try:
-        return float(value(expression, exception=False))
-    except (ArithmeticError, TypeError, ValueError):
-        return nan

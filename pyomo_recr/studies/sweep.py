@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -107,8 +108,9 @@ class _Sweep:
         try:
             for start in range(0, len(positions), chunk_size):
                 jobs = [job for position in positions[start : start + chunk_size] if (job := self.compile(position))]
+                chunk = partial(_solve_chunk, [job.reading.problem for job in jobs], self.options)
                 try:
-                    running[executor.submit(_Chunk([job.reading.problem for job in jobs], self.options).solve)] = jobs
+                    running[executor.submit(chunk)] = jobs
                 except Exception as error:
                     for job in jobs:
                         self.fail(job.position, _message(error))
@@ -162,21 +164,15 @@ class _Sweep:
         self.bar.update()
 
 
-class _Chunk:
-    """Neighbouring scenarios, solved in order so that each starts from the last. It holds nothing of Pyomo."""
-
-    def __init__(self, problems: list[Problem], options: Options) -> None:
-        self.problems, self.options = problems, options
-
-    def solve(self) -> list[Outcome | str]:
-        memory, outcomes = Memory(), []
-        for problem in self.problems:
-            # The copy takes with it the arrays that a problem caches while it is solved.
-            outcome, memory = _attempt(replace(problem), self.options, memory)
-            outcomes.append(outcome)
-            if _interrupted(outcome):
-                break
-        return outcomes
+def _solve_chunk(problems: list[Problem], options: Options) -> list[Outcome | str]:
+    """Neighbouring scenarios, in order, so that each starts from the last. They hold nothing of Pyomo."""
+    memory, outcomes = Memory(), []
+    for problem in problems:
+        outcome, memory = _attempt(replace(problem), options, memory)  # the copy takes its cached arrays with it
+        outcomes.append(outcome)
+        if _interrupted(outcome):
+            break
+    return outcomes
 
 
 def _attempt(problem: Problem, options: Options, memory: Memory) -> tuple[Outcome | str, Memory]:

@@ -4,6 +4,7 @@ import scipy.sparse as sp
 
 from pyomo_recr.monitor import Monitor, Stop
 from pyomo_recr.problem import Vector
+from pyomo_recr.result import Statistics
 from pyomo_recr.subsolvers.protocol import Answer, Factory, State, SubSolver
 
 
@@ -25,6 +26,7 @@ class Guarded:
         except Exception as error:
             monitor.say(f"A sub-solver failed: {type(error).__name__}: {error}")
             answer = Answer(State.UNKNOWN)
-        monitor.count(self._hessian is not None, answer.pivots)
+        pivots, linear = answer.pivots, self._hessian is None
+        monitor.statistics += Statistics(1, pivots) if linear else Statistics(qo_solves=1, qo_pivots=pivots)
         monitor.check()
         return answer

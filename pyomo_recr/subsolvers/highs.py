@@ -121,12 +121,10 @@ class Highs:
         if self._hessian is not None or is_dense(self._matrix) or not y.any():
             return y
         found, basic = self._highs.getBasicVariables()  # a row has a negative index, and no error
-        if found != highspy.HighsStatus.kOk:
+        errors = np.append((self._cost - self._columns @ y).astype(float), np.zeros(len(y)))
+        if found != highspy.HighsStatus.kOk or not (size := np.abs(errors[basic]).max()):
             return y
-        errors = np.append((self._cost - self._columns @ y).astype(float), np.zeros(len(y)))[basic]
-        if not (size := np.abs(errors).max()):
-            return y
-        solved, step = self._highs.getBasisTransposeSolve(errors / size)  # it drops entries below 1e-14
+        solved, step = self._highs.getBasisTransposeSolve(errors[basic] / size)  # it drops entries below 1e-14
         if solved != highspy.HighsStatus.kOk:
             return y
         refined = y + size * step

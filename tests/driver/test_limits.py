@@ -13,9 +13,11 @@ from threadpoolctl import threadpool_info
 
 from benchmarks.families import FAMILIES, make, residual
 from pyomo_recr import solve_lcp, solve_slcc
+from pyomo_recr.driver.last_check import passes
 from pyomo_recr.driver.solve import solve
 from pyomo_recr.options import Options
-from pyomo_recr.problem import Pairs, Problem
+from pyomo_recr.problem import Objective, Pairs, Problem
+from pyomo_recr.result import Outcome, Status
 from tests.support.systems import INF, brute_force, check, knapsack, odd_sum, random_problem, violation
 
 
@@ -141,3 +143,26 @@ def test_the_tolerance_decides_a_near_miss(excess, status):
     side = np.append(np.zeros(6), excess - 1)
     problem = replace(odd_sum(3), lower=odd_sum(3).lower + side, upper=odd_sum(3).upper + side)
     check(problem, solve(problem, Options()), status)
+
+
+def test_a_limit_keeps_the_points_of_independent_blocks():
+    (a, best_a), (b, best_b), n, m = knapsack(30, 0), knapsack(30, 1), 30, 31
+    place = np.concatenate([np.arange(n), 2 * n + np.arange(m)]), np.concatenate([n + np.arange(n), 91 + np.arange(m)])
+    lower, upper, pairs = np.zeros(2 * (n + m)), np.zeros(2 * (n + m)), []
+    for part, at in zip((a, b), place, strict=True):
+        lower[at], upper[at] = part.lower, part.upper
+        pairs.append(replace(part.pairs, first=at[part.pairs.first], second=at[part.pairs.second]))
+    goal = replace(a.objective, linear=np.append(a.objective.linear, b.objective.linear))
+    both = Problem(sp.block_diag([a.matrix, b.matrix], "csr"), lower, upper, pairs[0].join(pairs[1]), a.integers, goal)
+    outcome = solve(both, Options(node_limit=60))
+    assert (outcome.status, outcome.nodes) == ("node_limit", 60) and violation(both, outcome.point) < 1e-9
+    assert -INF < outcome.bound <= best_a + best_b <= goal.linear @ outcome.point + 1e-9
+
+
+@pytest.mark.parametrize(("ray", "endless"), [([1, 1], True), ([0, 0], False), ([0, 1], False), ([2, 1], False)])
+def test_the_last_check_of_a_ray(ray, endless):
+    """Minimise -x, with x <= y."""
+    none = odd_sum(1).pairs.take(np.zeros(0, int))
+    bounds = np.array([0, 0, -INF]), np.array([INF, INF, 0])
+    problem = Problem(sp.csr_array([[1.0, -1.0]]), *bounds, none, none.first, Objective(np.array([-1.0, 0.0])))
+    assert passes(problem, Outcome(Status.UNBOUNDED, point=np.ones(2), ray=np.array(ray, float)), 1e-6) == endless

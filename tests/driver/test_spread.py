@@ -34,7 +34,7 @@ class Counting(ThreadPoolExecutor):
 
 
 def test_subtrees_come_back_unfinished_and_go_out_again(monkeypatch):
-    monkeypatch.setattr("pyomo_recr.driver.stages.spread_search.TASK_NODES", 20)
+    monkeypatch.setattr("pyomo_recr.driver.spread_search.TASK_NODES", 20)
     with Counting(2) as pool:
         assert check_both(pool) == []
     assert pool.tasks > 20

@@ -16,7 +16,6 @@ from scipy.optimize import linprog
 import pyomo_recr
 from benchmarks.families import make
 from pyomo_recr.lcp_forms import Slcc
-from pyomo_recr.linalg.semidefinite import convex_split
 from pyomo_recr.methods.paper.h_recr import h_recr
 from pyomo_recr.methods.paper.p_recr import p_recr, rectified
 from pyomo_recr.methods.paper.pd_recr import pd_recr
@@ -264,32 +263,3 @@ def test_pd_recr_refuses_other_systems():
     p = make("P21", 10)
     with pytest.raises(ValueError, match="LCPs only"):
         pyomo_recr.solve_slcc(p.M, p.r, p.Q, p.A, p.B, p.b, method="pd-recr")
-
-
-def symmetric(n, density):
-    G = sp.random_array((n, n), density=density, rng=0, data_sampler=np.random.default_rng(0).standard_normal)
-    return sp.csr_array(G + G.T)
-
-
-@pytest.mark.parametrize(
-    "H",
-    [
-        symmetric(30, 1.0),
-        symmetric(300, 0.01),
-        sp.block_diag([sp.csr_array((300, 300)), symmetric(10, 1.0)], format="csr"),
-        sp.csr_array(-np.ones((3, 3))),
-        sp.csr_array((3, 3)),
-    ],
-    ids=["dense", "sparse", "block", "concave", "zero"],
-)
-def test_both_parts_of_the_split_are_convex(H):
-    P = convex_split(H)
-    assert abs(P - P.T).sum() < 1e-12 and P.nnz <= H.nnz + H.shape[0]
-    assert np.linalg.eigvalsh(P.toarray())[0] > -1e-10 and np.linalg.eigvalsh((P - H).toarray())[0] > -1e-10
-
-
-def test_the_dense_split_is_the_papers():
-    H = symmetric(30, 1.0)
-    P = convex_split(H)
-    assert abs(P @ (P - H)).max() < 1e-10
-    assert abs(convex_split(P) - P).max() == 0

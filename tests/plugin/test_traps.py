@@ -164,3 +164,20 @@ def test_values_are_stale_after_a_solve_that_loads_nothing(keywords):
     m.cap = pyo.Constraint(expr=m.p <= (7 if keywords else 5))
     verdict(m, solver, **keywords)
     assert m.p.stale and m.p.value == pytest.approx(6)
+
+
+@pytest.mark.parametrize("rename", [True, False])
+def test_a_second_scaling_does_not_hide_the_first(rename):
+    m = scaled(add_market(model_of(q=None, p=None)), q=100)
+    pyo.TransformationFactory("core.scale_model").apply_to(m, rename=rename)
+    with pytest.raises(pyomo_recr.ModelError, match="scale_model"):
+        verdict(m)
+
+
+@pytest.mark.parametrize("in_a_param", [True, False])
+def test_a_weight_that_changes_unseen_is_read_again_in_a_square(in_a_param):
+    m, weight, solver = model_of(x=None), np.array(1.0), pyo.SolverFactory("recr")
+    m.weight = pyo.Param(initialize=weight, mutable=True, within=pyo.Any)
+    m.goal = pyo.Objective(expr=(m.weight if in_a_param else pmo.functional_value(weight.item)) * m.x**2 - 8 * m.x)
+    for weight[()] in 1, 4:
+        assert verdict(m, solver) == "optimal" and m.x.value == pytest.approx(4 / weight)

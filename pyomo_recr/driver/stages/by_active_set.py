@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pyomo_recr.driver.candidates import if_exact
 from pyomo_recr.driver.findings import Steps
 from pyomo_recr.driver.problem_forms import Reduced
-from pyomo_recr.driver.stages.candidates import if_exact
 from pyomo_recr.driver.task import Task
 from pyomo_recr.methods.active_set import active_set
 from pyomo_recr.problem import Vector

@@ -1,20 +1,21 @@
 """Decides the independent blocks of a problem in turns, each by a schedule of its own, and joins their answers."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, takewhile
 
 import numpy as np
 
-from pyomo_recr.driver.findings import Bound, Candidate, Exhausted, Findings, Refutation, Steps
+from pyomo_recr.driver.findings import Candidate, Exhausted, Findings, LowerBound, Refutation, Steps
 from pyomo_recr.driver.rounds import Turn, decide
 from pyomo_recr.driver.task import Task, prepare
+from pyomo_recr.monitor import Stop
 from pyomo_recr.reductions.blocks import Block
 from pyomo_recr.reductions.scaling import Scaling
 from pyomo_recr.result import Status
 
-TURN = 200  # steps; a hard block must not hide that another has no solution
+SHARE = 200  # steps; a hard block must not hide that another has no solution
 GAP_SHARE = 100  # the blocks' gaps add up, so each gets a smaller one
 
 
@@ -29,16 +30,26 @@ def divide(task: Task, plan: Callable[[Task], list[Turn]]) -> Steps:
         found[block] = Findings(part.new_incumbent())
         running[block] = decide(part, found[block], plan(part))
     while running:
-        for block, steps in list(running.items()):
-            yield from islice(steps, TURN)
-            if outcome := found[block].outcome:
-                del running[block]
-                if outcome.proof:
-                    yield Refutation([*block.invert_proof(outcome.proof)], outcome.stage)
-        if all(part.incumbent.point is not None for part in found.values()):
-            yield from _joined(scaling, found, final=not running)
-    if {part.outcome.status for part in found.values() if part.outcome} - {Status.SOLVED} == {Status.FEASIBLE}:
+        try:
+            for block, steps in list(running.items()):
+                yield from _share(steps, found[block])
+                if outcome := found[block].outcome:
+                    del running[block]
+                    if outcome.proof:
+                        yield Refutation([*block.invert_proof(outcome.proof)], outcome.stage)
+        except Stop:
+            yield from _joined(scaling, found, final=False)
+            raise
+        yield from _joined(scaling, found, final=not running)
+    unproved = [part.outcome.status for part in found.values() if part.outcome and part.outcome.status != Status.SOLVED]
+    if set(unproved) == {Status.FEASIBLE}:
         yield Exhausted()
+
+
+def _share(steps: Iterator[None], part: Findings) -> Iterator[None]:
+    """A block's steps in one round. They end at its first point, so that a limit soon finds a point in every block."""
+    had_point = part.incumbent.point is not None
+    return takewhile(lambda _: had_point or part.incumbent.point is None, islice(steps, SHARE))
 
 
 def _joined(scaling: Scaling, found: dict[Block, Findings], final: bool) -> Steps:
@@ -46,11 +57,13 @@ def _joined(scaling: Scaling, found: dict[Block, Findings], final: bool) -> Step
     v, duals, bound, level = np.zeros(scaling.original.n), np.zeros(len(scaling.factors)), 0.0, 0.0
     for block, part in found.items():
         best = part.report(Status.FEASIBLE, "blocks")
+        if best.point is None:
+            return
         v[block.variables] = best.point
         if block.problem.objective is not None:
             duals[block.items] = np.nan if best.duals is None else best.duals
-            bound, level = bound + best.bound, level + part.bound.level
+            bound, level = bound + best.bound, level + part.level
     has_duals = objective is not None and np.isfinite(duals).all()
     yield Candidate(scaling.forward(v), duals / scaling.factors * scaling.weight if has_duals else None)
     if objective is not None:
-        yield Bound(objective.constant + bound, objective.constant + level if final else -math.inf)
+        yield LowerBound(objective.constant + bound, objective.constant + level if final else -math.inf)

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from pyomo_recr.driver.candidates import finish, if_exact
 from pyomo_recr.driver.findings import Steps
-from pyomo_recr.driver.stages.candidates import finish, if_exact
 from pyomo_recr.driver.task import Task
 from pyomo_recr.methods.douglas_rachford import douglas_rachford, strides_per_node
 

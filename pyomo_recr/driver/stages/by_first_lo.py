@@ -2,15 +2,14 @@
 
 import numpy as np
 
+from pyomo_recr.driver.candidates import exact_or_finished, finish
 from pyomo_recr.driver.findings import Steps
 from pyomo_recr.driver.stages.by_propagation import refute_root
-from pyomo_recr.driver.stages.candidates import exact_or_finished, finish
 from pyomo_recr.driver.task import Task
 from pyomo_recr.lcp_forms import System
 from pyomo_recr.methods.paper.steps import first_cost, minimiser
 from pyomo_recr.reductions.standard_form import slcc
-from pyomo_recr.search.nodes.farkas_lo import sparse_rays
-from pyomo_recr.search.nodes.ray_checks import refutation
+from pyomo_recr.search.nodes.rays import refutation, sparse_rays
 from pyomo_recr.subsolvers.guarded import Guarded
 from pyomo_recr.subsolvers.highs import with_pivots
 

@@ -1,7 +1,7 @@
 """The interior-point method, with the finish whenever its guess at the tight sides has settled."""
 
+from pyomo_recr.driver.candidates import finish, if_exact
 from pyomo_recr.driver.findings import Steps
-from pyomo_recr.driver.stages.candidates import finish, if_exact
 from pyomo_recr.driver.task import Task
 from pyomo_recr.methods.interior_point import interior_point
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from pyomo_recr.driver.candidates import exact_or_finished
 from pyomo_recr.driver.findings import Steps
-from pyomo_recr.driver.stages.candidates import exact_or_finished
 from pyomo_recr.driver.task import Task
 from pyomo_recr.lcp_forms import System
 from pyomo_recr.methods.lemke import lemke

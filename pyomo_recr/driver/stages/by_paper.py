@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
+from pyomo_recr.driver.candidates import exact_or_finished
 from pyomo_recr.driver.findings import Steps
-from pyomo_recr.driver.stages.candidates import exact_or_finished
 from pyomo_recr.driver.task import Task
 from pyomo_recr.errors import OptionError
 from pyomo_recr.methods.paper import h_recr, p_recr, pd_recr, reqr

@@ -1,13 +1,15 @@
-"""The complete search, which decides whatever the other stages leave."""
+"""The complete search, which decides whatever the other stages leave. It prunes by an incumbent of its own."""
 
 from collections.abc import Iterator
 from itertools import repeat
 from operator import is_not
 
-from pyomo_recr.driver.findings import Bound, Candidate, Exhausted, Refutation, Steps
-from pyomo_recr.driver.stages.spread_search import new_search, spread
+from pyomo_recr.driver.findings import Candidate, Exhausted, LowerBound, Refutation, Steps
+from pyomo_recr.driver.new_search import new_search
+from pyomo_recr.driver.spread_search import spread
 from pyomo_recr.driver.task import Task
 from pyomo_recr.methods.douglas_rachford import strides_per_node
+from pyomo_recr.monitor import Stop
 from pyomo_recr.search.branch_and_prune import Search
 
 
@@ -18,12 +20,14 @@ def search(task: Task) -> Steps:
         before = own.point, own.weights, own.ray
         try:
             next(nodes, None)
-        finally:  # a limit may fall in the middle of a node, just after it has found a point
-            if own.point is not None and any(map(is_not, before, (own.point, own.weights, own.ray))):
-                engine.tree.forget_proof()
-                yield Candidate(own.point, own.weights, own.ray)
+        except (Stop, MemoryError):  # a limit may fall in the middle of a node, just after it has found a point
+            yield from () if own.point is None else [Candidate(own.point, own.weights, own.ray)]
+            raise
+        if own.point is not None and any(map(is_not, before, (own.point, own.weights, own.ray))):
+            engine.tree.forget_proof()
+            yield Candidate(own.point, own.weights, own.ray)
         if engine.goal.proves and forms.problem.objective is not None:
-            yield Bound(engine.bound / weight, engine.level / weight)
+            yield LowerBound(engine.bound / weight, engine.level / weight)
         if not engine.done:
             yield from repeat(None, strides_per_node(forms.problem.m))
     if own.point is None:

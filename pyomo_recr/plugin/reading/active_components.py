@@ -84,6 +84,9 @@ def find_parts(model: Any) -> Parts:
     while (outer := outer.parent_block()) is not None:
         blocks.append(outer)
     parts.scalings = [factors for block in blocks if (factors := vars(block).get("component_scaling_factor_map"))]
+    if parts.scalings:  # a second scaling overwrites the record of the first, and leaves only its spent Suffix
+        suffixes = (block.component("scaling_factor") for block in blocks)
+        parts.scalings += [suffix for suffix in suffixes if isinstance(suffix, Suffix) and not suffix.active]
     if has_references:
         for members in parts.variables, parts.constraints, parts.pairs, parts.objectives:
             members[:] = {id(member): member for member in members}.values()

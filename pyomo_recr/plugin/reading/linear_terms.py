@@ -12,6 +12,7 @@ from pyomo.common.numeric_types import native_numeric_types, native_types
 from pyomo.core import Param
 from pyomo.core import expr as E
 from pyomo.core.base.param import ParamData, ScalarParam
+from pyomo.core.base.units_container import _PyomoUnit
 from pyomo.core.expr import LinearExpression, MonomialTermExpression, SumExpression
 from pyomo.core.kernel.parameter import parameter as kernel_parameter
 from pyomo.repn.linear import LinearRepnVisitor
@@ -122,6 +123,7 @@ class Mutable:
         self.parameters: list[Any] = []
         self.named: list[Any] = []
         self.variables: list[Any] = []
+        self.opaque: list[Any] = []  # leaves that are not Params, and give their value only when called
         self.volatile = False  # it depends on something whose changes cannot be seen
         self._find_leaves([*self.bounds, *(term for _, term in self.offsets + self.factors), *others])
         self.leaves = list(map(id, self.parameters + self.named + self.variables))
@@ -146,7 +148,8 @@ class Mutable:
                 self.variables.append(node)
             elif type(node) in _PARAMETERS:
                 self.parameters.append(node)
-            elif not node.is_constant():
+            elif not node.is_constant() and not isinstance(node, _PyomoUnit):
+                self.opaque.append(node)
                 self.volatile = True
 
     def evaluate(self, form: Form, visitors: Visitors) -> None:
@@ -161,7 +164,10 @@ class Mutable:
         for weight, term in self.offsets:
             form.constant += weight * float(_value(term))
         if self.general is not None:
-            terms = visitors.walk(self.general, self.is_objective)
+            odd = self.opaque + [leaf for leaf in self.parameters if type(leaf._value) not in native_numeric_types]
+            numbers = {id(leaf): float(leaf()) for leaf in odd}  # Pyomo's walkers cannot compute with those
+            general = E.replace_expressions(self.general, numbers) if odd else self.general
+            terms = visitors.walk(general, self.is_objective)
             if terms.nonlinear is not None:
                 allowed = "linear or quadratic" if self.is_objective else "linear"
                 raise Unreadable(

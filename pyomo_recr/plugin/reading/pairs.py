@@ -79,7 +79,7 @@ def check_unscaled(table: Table, parts: Parts) -> None:
     first = len(parts.constraints)
     for factors, row in product(parts.scalings, range(first, first + 2 * len(parts.pairs))):
         variables = table.variables_of(row)
-        found = {factors.get(variable, 1) for variable in variables}
+        found = {factors.get(v, factors.get(v.parent_component(), 1)) for v in variables}
         ends = np.array([table.lower[row], table.upper[row]])
         offsets = ends[np.isfinite(ends)] - table.constant[row] if np.isfinite(ends).any() else table.constant[row]
         homogeneous = not offsets.any() and not any(variable.fixed for variable in variables)

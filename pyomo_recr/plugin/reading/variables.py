@@ -50,7 +50,7 @@ def read_variables(variables: list[Any], used: Mask) -> Variables:
 
 def _bounds(variables: list[Any], written: list[Any], missing: float) -> Vector:
     numbers = native_numeric_types
-    given = [missing if bound is None else bound if type(bound) in numbers else _evaluate(bound) for bound in written]
+    given = [missing if end is None else end if type(end) in numbers else value_or_nan(end) for end in written]
     bounds = np.array(given, float)
     wrong = np.isnan(bounds) | (bounds == -missing)
     if wrong.any():
@@ -62,9 +62,9 @@ def _bounds(variables: list[Any], written: list[Any], missing: float) -> Vector:
     return bounds
 
 
-def _evaluate(bound: Any) -> float:
+def value_or_nan(expression: Any) -> float:
     try:
-        return float(value(bound, exception=False))
+        return float(value(expression, exception=False))
     except (ArithmeticError, TypeError, ValueError):
         return np.nan
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from pyomo.common.collections import ComponentMap
 from pyomo.core import Suffix
+from pyomo.core.staleflag import StaleFlagManager
 
 from pyomo_recr.certificates.certificate import Certificate
 from pyomo_recr.plugin.model_cache import private
@@ -51,7 +52,9 @@ def certify(reading: Reading, proof: Proof | None, tolerance: float) -> ModelCer
     return None if proof is None else ModelCertificate(reading.problem, proof, tolerance, reading)
 
 
-def clear_conflict(model: Any) -> None:
+def outdate(model: Any) -> None:
+    """The conflict and the values that the last solve left are not this one's answer, even if it loads none."""
+    StaleFlagManager.mark_all_as_stale()
     private(model).conflict = None
     if isinstance(suffix := model.component(NAME), Suffix):
         suffix.clear()

@@ -1,14 +1,13 @@
-"""The goal of a search with no objective: any solution. The other goals extend it."""
+"""The goal of a search with no objective: any solution, sought by rectification. The other goals extend it."""
 
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 
 import numpy as np
 
-from pyomo_recr.problem import Indices, Mask, Vector
+from pyomo_recr.problem import Indices, Mask, Problem, Vector, scatter
 from pyomo_recr.reductions.blocks import components
 from pyomo_recr.search.branching import nearest_cases, piece
-from pyomo_recr.search.goals.rectify import blends, minimum_weights, product, product_weights, pull
 from pyomo_recr.search.incumbent import Incumbent
 from pyomo_recr.search.nodes.node_answer import Relaxed, is_feasible
 from pyomo_recr.search.nodes.node_solver import Relaxation
@@ -96,3 +95,36 @@ class Goal:
             else:
                 found = self.relaxation.magnified(items, cost, lower, upper)
         return Relaxed(found.leaf)
+
+
+def pull(problem: Problem, weights: Vector, lower: Vector, upper: Vector) -> Vector:
+    """The cost of the weighted gaps. A gap that can fall without end, as a ranged pair's can, is left out."""
+    choices, n = problem.choices, problem.n
+    floor = np.where(choices.direction > 0, lower[choices.item], upper[choices.item])
+    signed = np.where(np.abs(floor) < 1e9, weights * choices.direction, 0.0)
+    on_items = scatter(choices.item.ravel(), signed.ravel(), len(lower))
+    return on_items[:n] + problem.transposed @ on_items[n:]
+
+
+def product_weights(gaps: Vector) -> Vector:
+    """The gradient of x'w: each gap is weighted by the other. The paper's witness M'x is its part on w."""
+    return np.clip(gaps[:, ::-1], 0, 1e4)
+
+
+def minimum_weights(gaps: Vector) -> Vector:
+    """The gradient of the sum of min(x, w)."""
+    return (gaps <= gaps[:, ::-1]).astype(float)
+
+
+def product(problem: Problem, items: Vector) -> float:
+    """x'w."""
+    gaps = np.maximum(problem.choices.gaps(items), 0)
+    return float(gaps[:, 0] @ gaps[:, 1])
+
+
+def blends(items: Vector, target: Vector, apart: Mask) -> list[Vector]:
+    """Points between two of the relaxation. Whole steps can cycle where x'w is bilinear, as between a primal and
+    a dual; if no row joins the items `apart` to the others, either group can also move alone.
+    """
+    points = [target, (items + target) / 2, (3 * items + target) / 4]
+    return [*points, np.where(apart, items, target), np.where(apart, target, items)] if apart.any() else points

@@ -8,8 +8,7 @@ import numpy as np
 from pyomo_recr.problem import Indices, Objective, Vector
 from pyomo_recr.proof import Leaf
 from pyomo_recr.search.branching import EXACT, nearest_cases, open_gaps, piece
-from pyomo_recr.search.goals.any_solution import Finish, Goal
-from pyomo_recr.search.goals.rectify import blends, product, product_weights, pull
+from pyomo_recr.search.goals.any_solution import Finish, Goal, blends, product, product_weights, pull
 from pyomo_recr.search.incumbent import Incumbent
 from pyomo_recr.search.nodes.node_answer import Enough, Relaxed, any_point, is_feasible
 from pyomo_recr.search.nodes.node_solver import Relaxation

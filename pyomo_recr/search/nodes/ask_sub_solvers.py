@@ -12,7 +12,7 @@ from pyomo_recr.linalg.sums import Sums
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.problem import Problem
 from pyomo_recr.search.nodes.convex_program import Operators, Program
-from pyomo_recr.search.nodes.farkas_lo import FarkasLo
+from pyomo_recr.search.nodes.rays import FarkasLo
 from pyomo_recr.subsolvers.guarded import Guarded
 from pyomo_recr.subsolvers.highs import Highs, with_pivots
 from pyomo_recr.subsolvers.piqp import Piqp
@@ -20,6 +20,7 @@ from pyomo_recr.subsolvers.protocol import Answer, Factory, State
 
 DISTANT = 1e5  # scaled bounds beyond this are left out at first
 FEW_ITEMS = 1000  # beyond these, HiGHS's quadratic code takes minutes
+RIDGES = 0.0, 1e-9, 1e-6  # added to the Hessian: an interior-point method drifts off along an endless optimal face
 GAIN = 2.0**20  # on the costs, so that the small ones rise above a sub-solver's tolerance
 
 
@@ -100,9 +101,11 @@ class Questions:
         if cost.any():
             for lo in chosen_first:
                 yield self.steepest_ray(program, lo)
-        for qo, suits in (Piqp, True), (Highs, len(lower) <= FEW_ITEMS):
-            if curved and suits and qo is not self.solvers.qo:
-                yield Guarded(qo, A, self.solvers.hessian).solve(cost, lower, upper, monitor)
+        if (H := self.solvers.hessian) is not None and curved:
+            for ridge in RIDGES[self.solvers.qo is Piqp :]:
+                yield Guarded(Piqp, A, H + ridge * sp.eye_array(len(cost))).solve(cost, lower, upper, monitor)
+            if len(lower) <= FEW_ITEMS and self.solvers.qo is not Highs:
+                yield Guarded(Highs, A, H).solve(cost, lower, upper, monitor)
 
     def steepest_ray(self, program: Program, lo: Factory) -> Answer:
         """The steepest direction that meets no bound and no curvature."""

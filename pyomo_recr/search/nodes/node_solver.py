@@ -14,7 +14,7 @@ from pyomo_recr.search.nodes.convex_program import Program
 from pyomo_recr.search.nodes.criss_cross import affordable, pivot
 from pyomo_recr.search.nodes.node_answer import Enough, Relaxed, any_point
 from pyomo_recr.search.nodes.polish import finished, on_other_faces, polished
-from pyomo_recr.search.nodes.ray_checks import descent, refutation
+from pyomo_recr.search.nodes.rays import descent, refutation
 from pyomo_recr.subsolvers.guarded import Guarded
 from pyomo_recr.subsolvers.highs import Highs
 from pyomo_recr.subsolvers.protocol import Answer, State

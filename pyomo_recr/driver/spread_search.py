@@ -1,4 +1,4 @@
-"""Sets up a search, here or on an executor. In rounds, open nodes go out, and their subtrees come back into the tree.
+"""Spreads a search over an executor, in rounds: open nodes go out, and their subtrees come back into the tree.
 
 The executor does the scheduling and any retries. If it gives up on a task, the search goes on without it.
 """
@@ -6,14 +6,13 @@ The executor does the scheduling and any retries. If it gives up on a task, the 
 import math
 import os
 import time
-from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Any
 
 from pyomo_recr.driver.findings import Candidate
-from pyomo_recr.driver.stages.candidates import finish
-from pyomo_recr.driver.task import Memory, Task, prepare
+from pyomo_recr.driver.new_search import new_search
+from pyomo_recr.driver.task import Memory, prepare
 from pyomo_recr.linalg.blas_threads import with_blas_threads
 from pyomo_recr.monitor import Monitor, Stop
 from pyomo_recr.options import Options
@@ -22,26 +21,10 @@ from pyomo_recr.reductions.scaling import Scaling
 from pyomo_recr.result import Statistics
 from pyomo_recr.search.branch_and_prune import Search
 from pyomo_recr.search.branching import PseudoCosts
-from pyomo_recr.search.goals.any_solution import Goal
-from pyomo_recr.search.goals.global_optimum import Optimum
-from pyomo_recr.search.goals.local_optimum import LocalOptimum
 from pyomo_recr.search.tree import Node, Outline, Tree
 
 SERIAL_NODES = 100  # a search that ends within these is not worth sending out
 TASK_NODES, TASK_SECONDS = 1000, 2.0
-
-
-def new_search(task: Task, tree: Tree) -> Search:
-    forms, objective = task.forms, task.forms.problem.objective
-
-    def finished(v: Vector) -> Iterator[Vector]:
-        form = forms.regular if objective is None else forms.tightened
-        return (found.point for found in finish(task, form, form.forward(v)))
-
-    parts = task.new_relaxation(), task.new_incumbent(), finished
-    optimum = Optimum if forms.hessian is None or forms.curvature else LocalOptimum
-    goal = Goal(*parts) if objective is None else optimum(*parts, objective)
-    return Search(goal, tree, forms.propagator, task.monitor)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +68,7 @@ class Subtree:
 def spread(engine: Search, executor: Any) -> bool:
     """One round, if the tree is ready for one, or else one node. Returns whether the executor still works."""
     tree, best, monitor = engine.tree, engine.incumbent, engine.monitor
-    limit = best.options.node_limit
+    limit, seed = best.options.node_limit, best.options.seed + engine.nodes
     spare = len(tree) if limit is None else min(len(tree), (limit - monitor.nodes) // TASK_NODES)
     if engine.nodes < SERIAL_NODES or spare < 2:
         engine.step()
@@ -98,7 +81,7 @@ def spread(engine: Search, executor: Any) -> bool:
             nodes.append(tree.pop())
         for node in nodes:
             limits: dict[str, Any] = {"node_limit": None, "time_limit": monitor.remaining}
-            options = replace(best.options, executor=None, seed=engine.nodes + len(futures), **limits)
+            options = replace(best.options, executor=None, seed=seed + len(futures), **limits)
             job = Subtree(best.scaling, options, _bare(node), tree.bounds(node), best.value, best.ceiling, engine.costs)
             futures.append(executor.submit(job.run))
         while not all(future.done() for future in futures):
