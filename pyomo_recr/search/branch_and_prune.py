@@ -19,6 +19,7 @@ from pyomo_recr.search.tree import Node, Tree
 LOOSENINGS = 1.002, 0.01, 0.5, 0.99  # shares of the tolerance: the first for a proof, the others for a point
 PLUNGE = 0.25  # a dive ends when its bound has risen by this share of the gap
 FIRST_DIVE = 50  # nodes; later dives are multiples of this
+SURER_NODES = 20  # no more, as an optimum of zero can tie with every node of the tree
 
 Splitter = Callable[[int], Split]
 
@@ -48,14 +49,19 @@ class Search:
     @property
     def level(self) -> float:
         """The incumbent is proved optimal once this has reached its cutoff."""
-        return min(self.tree.bound, self.floor_level)
+        return -math.inf if self.tree.bound < self._cutoff else min(self.tree.bound, self.floor_level)
+
+    @property
+    def _cutoff(self) -> float:
+        """At first the search also looks through what is within the incumbent's doubt, for a surer point."""
+        return self.incumbent.cutoff + self.incumbent.doubt * (self.nodes < SURER_NODES)
 
     def step(self) -> None:
         tree, limit = self.tree, self.incumbent.options.node_limit
         if not tree:
             tree.stack, self.doubtful = self.doubtful, []
         node = tree.pop()
-        if node.bound >= self.incumbent.cutoff:
+        if node.bound >= self._cutoff:
             self._prune(node)
             return
         if limit is not None and self.monitor.nodes >= limit:
@@ -87,9 +93,9 @@ class Search:
         if found.leaf:
             return self._refute(node, found.leaf, lower, upper)
         node.bound = max(node.bound, found.bound)
-        level = max(node.bound, found.level)
-        if level >= self.incumbent.cutoff:
-            return self._prune(node, level)
+        node.level = max(node.level, node.bound, found.level)
+        if node.level >= self._cutoff:
+            return self._prune(node)
 
         items = np.clip(0.0, lower, upper) if found.items is None else found.items
         gaps = open_gaps(problem, items, lower, upper)
@@ -109,8 +115,8 @@ class Search:
             if found.rates is not None and len(problem.integers):  # rounding may give the ray a point to start from
                 goal.settle(found, undecided, low, high)
             goal.explore(found, self.nodes, lower, upper)
-        if level >= self.incumbent.cutoff or not (missed > -np.inf).any():
-            return self._prune(node, level)
+        if node.level >= self._cutoff or not (missed > -np.inf).any():
+            return self._prune(node)
         self._branch(node, found, gaps, partial(split_of, problem, items=items, lower=lower, upper=upper), lower, upper)
         return True
 
@@ -184,12 +190,12 @@ class Search:
             self.doubtful.append(node)
         return False
 
-    def _prune(self, node: Node, level: float = -math.inf) -> bool:
+    def _prune(self, node: Node) -> bool:
         """Close a node by its bound. If that is below the cutoff, as nothing is left to branch on, it limits the proof.
 
         A loose node holds no exact solution, so it leaves nothing in doubt.
         """
-        level = math.inf if node.loose else level
-        self.floor, self.floor_level = min(self.floor, node.bound), min(self.floor_level, max(node.bound, level))
+        level = math.inf if node.loose else max(node.bound, node.level)
+        self.floor, self.floor_level = min(self.floor, node.bound), min(self.floor_level, level)
         self.tree.close(node, None)
         return False

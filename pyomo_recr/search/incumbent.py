@@ -11,12 +11,15 @@ from pyomo_recr.problem import Vector
 from pyomo_recr.reductions.scaling import Scaling
 
 CLEARLY = 1.25  # times its rounding: a new point must win by this, so that a tie leaves the old one and its multipliers
+FAR = 8  # a doubt counts from this many times the rounding of the terms that do not cancel
 
 
 class Incumbent:
     """Points, values and multipliers are those of the scaled problem. A node at or above `cutoff` is pruned.
 
     Points are compared by their `ceiling`, the value plus its rounding, so that a far-off one gains nothing by luck.
+    Far along a direction that is flat only to rounding, the last digits of the Hessian add a `doubt`: the squares
+    that the user wrote may not be zero there. So a tie goes to a point with much less of it.
     """
 
     def __init__(self, scaling: Scaling, options: Options, curvature: Curvature | None = None) -> None:
@@ -25,6 +28,7 @@ class Incumbent:
         self.weights: Vector | None = None
         self.ray: Vector | None = None
         self.value = self.ceiling = self.cutoff = math.inf
+        self.doubt = 0.0
 
     def offer(self, v: Vector, weights: Vector | None = None, ray: Vector | None = None) -> bool:
         """Keep the point if it is the best so far. Returns whether it solves the problem as the user wrote it."""
@@ -41,8 +45,10 @@ class Incumbent:
         if self.ray is not None:  # the point belongs to its ray
             return True
         value, rounding = self._evaluate(point)
-        if value + CLEARLY * rounding < self.ceiling:
-            self.point, self.weights = point, weights
+        doubt = self._doubt(point)
+        surer = value <= self.ceiling and FAR * doubt < self.doubt
+        if surer or value + CLEARLY * rounding < self.ceiling:
+            self.point, self.weights, self.doubt = point, weights, doubt
             self.lower_to(value, value + rounding)
         elif self.weights is None and value - rounding <= self.ceiling:
             self.weights = weights
@@ -54,6 +60,12 @@ class Incumbent:
     def gap(self, value: float) -> float:
         """How far an optimum of this value may be above the bound."""
         return max(self.options.abs_gap * self.scaling.weight, self.options.rel_gap * abs(value))
+
+    def _doubt(self, v: Vector) -> float:
+        if self._curvature is None or (objective := self.scaling.problem.objective) is None:
+            return 0.0
+        squares = float(np.abs(v) @ (abs(self._curvature.matrix) @ np.abs(v)))
+        return EPS * squares * (squares > FAR * (np.abs(objective.linear) @ np.abs(v) + abs(objective.constant)))
 
     def _evaluate(self, v: Vector) -> tuple[float, float]:
         """The objective's value, as the bounds see it, and its rounding."""

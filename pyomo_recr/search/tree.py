@@ -33,11 +33,12 @@ class Node:
     bound: float = -math.inf
     depth: int = 0
     loose: bool = False
+    level: float = -math.inf  # the bound, or more where an ancestor was solved exactly: see `Relaxed.level`
     forced: Sequence[Forced] = ()
     lesson: tuple[int, float, float] | None = None  # for the pseudo-costs: the candidate, its gap, the parent's value
 
     def child(self, problem: Problem, split: Split, case: int) -> "Node":
-        return Node(self, split, case, split.case(problem, case), self.bound, self.depth + 1, self.loose)
+        return Node(self, split, case, split.case(problem, case), self.bound, self.depth + 1, self.loose, self.level)
 
 
 Outline = list[Split | Leaf | Node | None]

@@ -1,7 +1,7 @@
 """HiGHS through highspy: the default for linear sub-problems, and the fallback for every other sub-solver."""
 
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import highspy
@@ -48,6 +48,7 @@ class Highs:
         self._configure(self._settings)
         self._cost, self._lower, self._upper = np.zeros(n), np.full(n + m, -np.inf), np.full(n + m, np.inf)
         self._matrix, self._hessian, self._passed, self._pivots = matrix, hessian, False, 0
+        self._columns = matrix.T.astype(np.longdouble) if hessian is None and not is_dense(matrix) else None
 
     def solve(self, cost: Vector, lower: Vector, upper: Vector, monitor: Monitor) -> Answer:
         if not self._n:
@@ -112,13 +113,9 @@ class Highs:
         self._pivots += max(0, highs.getInfoValue(counter)[1])
         return highs.getModelStatus()
 
-    @cached_property
-    def _columns(self) -> sp.csc_array:
-        return self._matrix.T.astype(np.longdouble)
-
     def _refined(self, y: Vector) -> Vector:
         """One step of refinement with the basis's own factors, which spares a safe bound a factorisation of its own."""
-        if self._hessian is not None or is_dense(self._matrix) or not y.any():
+        if self._columns is None or not y.any():
             return y
         found, basic = self._highs.getBasicVariables()  # a row has a negative index, and no error
         errors = np.append((self._cost - self._columns @ y).astype(float), np.zeros(len(y)))

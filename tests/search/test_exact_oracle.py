@@ -41,6 +41,11 @@ def test_a_point_that_only_rounding_could_move_is_not_called_one_of_many():
     assert verdict(7026, "none") in ("proved", "unproved")
 
 
+@pytest.mark.parametrize("seed", [1499, 1625, 2192])
+def test_valleys_that_are_flat_to_rounding_or_mislead_a_sub_solver(seed):
+    assert verdict(seed, "valley") == "proved"
+
+
 def test_planted_valleys_are_proved():
     assert [seed for seed in range(200) if verdict(seed, "valley") != "proved"] == []
 

@@ -94,6 +94,8 @@ class Optimum(Goal):
             if not leaves.any():
                 self._follow(found.rates, *bounds)
         own = self._solve_piece(*bounds)
+        if found.exact and self.proves:  # in case the piece's own solve went astray
+            self.incumbent.offer(found.items[: problem.n], found.weights)
         if own.items is not None and own.value <= self.incumbent.value:
             self._descend(own.items)
         return Relaxed(own.leaf)
