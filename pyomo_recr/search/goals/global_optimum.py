@@ -53,9 +53,9 @@ class Optimum(Goal):
         found = self.relaxation.solve(cost, lower, upper, lambda found: enough(found.plus(constant)), self.curved)
         return found.plus(constant)
 
-    def best_of_piece(self, lower: Vector, upper: Vector) -> Relaxed:
-        """Its optimum: sharp if it may become the incumbent."""
-        values: list[float] = []  # the least counts, as a poor polish can move far from the optimum
+    def best_of_piece(self, lower: Vector, upper: Vector, hope: float) -> Relaxed:
+        """Its optimum: sharp if it may become the incumbent, by a sub-solver's value or by the `hope` of its node."""
+        values = [hope]  # the least counts, as a poor answer or polish can be far from the optimum
 
         def enough(found: Relaxed) -> bool:
             values.append(found.value)
@@ -93,9 +93,7 @@ class Optimum(Goal):
             leaves = (choices.direction * found.rates[choices.item])[undecided, cases[undecided]] > 0
             if not leaves.any():
                 self._follow(found.rates, *bounds)
-        own = self._solve_piece(*bounds)
-        if found.exact and self.proves:  # in case the piece's own solve went astray
-            self.incumbent.offer(found.items[: problem.n], found.weights)
+        own = self._solve_piece(*bounds, hope=found.value if found.exact else math.inf)
         if own.items is not None and own.value <= self.incumbent.value:
             self._descend(own.items)
         return Relaxed(own.leaf)
@@ -146,9 +144,9 @@ class Optimum(Goal):
         if len(self._seen) > 100_000:
             self._seen.clear()
 
-    def _solve_piece(self, lower: Vector, upper: Vector) -> Relaxed:
+    def _solve_piece(self, lower: Vector, upper: Vector, hope: float = math.inf) -> Relaxed:
         """Every point within these bounds is a solution: offer the best."""
-        found = self.best_of_piece(lower, upper)
+        found = self.best_of_piece(lower, upper, hope)
         if found.items is None or not self._promises(found.value):
             return found
         if found.rates is not None:

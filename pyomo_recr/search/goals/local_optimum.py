@@ -74,7 +74,7 @@ class LocalOptimum(Optimum):
                 return found
         return step if np.abs(v).max() < FAR**2 else Relaxed()
 
-    def best_of_piece(self, lower: Vector, upper: Vector) -> Relaxed:
+    def best_of_piece(self, lower: Vector, upper: Vector, hope: float) -> Relaxed:
         """If it may become the incumbent: more steps, then Ipopt from where they end, if it is installed."""
         found = self.estimate(lower, upper)
         if found.items is None or found.rates is not None or not self._promises(found.value):
