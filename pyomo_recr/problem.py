@@ -192,9 +192,13 @@ class Problem:
         integers = np.flatnonzero(np.isin(columns, self.integers))
         return Problem(matrix, self.lower[items], self.upper[items], p, integers, objective)
 
+    def sizes(self, v: Vector) -> Vector:
+        """For each item, the sum of the sizes of its terms."""
+        return np.concatenate([np.abs(v), self.magnitudes @ np.abs(v)])
+
     def noise(self, v: Vector) -> Vector:
         """How much of each item is put down to rounding."""
-        return ROUNDING * np.concatenate([np.abs(v), self.magnitudes @ np.abs(v)])
+        return ROUNDING * self.sizes(v)
 
     def violations(self, v: Vector) -> Vector:
         """For each item, the largest violation of its bounds, pairs or integrality, less what rounding explains."""

@@ -99,7 +99,8 @@ class Curvature:
     """
 
     def __init__(self, hessian: sp.csr_array) -> None:
-        self.hessian, self.matrix = hessian, stored(hessian)
+        self.matrix = stored(hessian)
+        self.sizes = abs(self.matrix)
         self.basis, self.solve = spanning_columns(self.matrix)
         self.columns = Sums(self.matrix[:, self.basis])
         self.block = Sums(submatrix(self.matrix, self.basis, self.basis))

@@ -96,7 +96,7 @@ class Extent:
             gaps = choices.gaps(found.items)[missed]
             point = found.items + found.rates * (1 + 2 * (-gaps / rates[missed]).max(initial=0))
             return point, missed, asked & (not alone)
-        sizes = self._sizes(found.items)
+        sizes = self.problem.sizes(found.items[: self.problem.n])
         own = FEW_EPS * (sizes[choices.item] + np.abs(choices.value))
         gaps, rounding = choices.gaps(found.items), found.rounding + (weights * own).sum()
         missed = asked & (gaps > (1 if alone else CLEAR) * rounding)
@@ -114,7 +114,8 @@ class Extent:
         if low.items is None or high.items is None or not (low.exact and high.exact):
             return None, direction, direction
         width, rounding = -(low.value + high.value), low.rounding + high.rounding
-        if width <= rounding and rounding > np.abs(on_items) @ self._allowance(self._sizes(low.items)):
+        sizes = self.problem.sizes(low.items[: self.problem.n])
+        if width <= rounding and rounding > np.abs(on_items) @ self._allowance(sizes):
             return None, direction, direction
         if width > rounding >= abs(direction @ self._real_way(low.items, high.items, lower, upper)):
             return None, direction, direction
@@ -126,10 +127,6 @@ class Extent:
         way = (high - low)[:n]
         crossed = (np.abs(problem.matrix @ way) > problem.magnitudes @ np.abs(way) / 2) & (lower == upper)[n:]
         return np.where(crossed @ problem.magnitudes > 0, 0.0, way)
-
-    def _sizes(self, items: Vector) -> Vector:
-        v = np.abs(items[: self.problem.n])
-        return np.concatenate([v, self.problem.magnitudes @ v])
 
     def _allowance(self, sizes: Vector) -> Vector:
         return self.relaxation.widening + FINE * sizes

@@ -64,7 +64,7 @@ class Incumbent:
     def _doubt(self, v: Vector) -> float:
         if self._curvature is None or (objective := self.scaling.problem.objective) is None:
             return 0.0
-        squares = float(np.abs(v) @ (abs(self._curvature.matrix) @ np.abs(v)))
+        squares = float(np.abs(v) @ (self._curvature.sizes @ np.abs(v)))
         return EPS * squares * (squares > FAR * (np.abs(objective.linear) @ np.abs(v) + abs(objective.constant)))
 
     def _evaluate(self, v: Vector) -> tuple[float, float]:

@@ -54,6 +54,10 @@ class Program:
     def value(self, v: Vector) -> float:
         return float(self.cost @ v) + self.half_square(self.anchor(v))[0]
 
+    def weights(self, gradient: Vector, y: Vector) -> Vector:
+        """The reduced costs, then the rows' multipliers."""
+        return np.concatenate([gradient - y @ self.operators.rows.matrix, y])
+
     def ends(self, weights: Vector) -> Vector:
         """For each item, the bound that its weight pushes it to."""
         return np.where(weights > 0, self.lower, self.upper)

@@ -63,7 +63,7 @@ class Relaxation:
         """Correct a point that misses the bounds by less than a sub-solver can see, by solving for its error."""
         problem, v = self.problem, items[: self.problem.n]
         error = np.maximum(lower - items, items - upper).max(initial=0)
-        slack = ROUNDING / 4 * np.concatenate([np.abs(v), problem.magnitudes @ np.abs(v)])
+        slack = problem.noise(v) / 4
         for reach in (1e3, 1e9) if error > 0 else ():
             low, high = np.maximum((lower - slack - items) / error, -reach), (upper + slack - items) / error
             for solver in self.solvers.linear, Guarded(Highs, problem.matrix):
@@ -134,6 +134,5 @@ class Relaxation:
         if not missed <= ROUGH * size < np.inf:
             return Relaxed()
         gradient = program.gradient(v)
-        y = program.sensible(answer.duals, gradient)
-        weights = np.concatenate([gradient - y @ program.operators.rows.matrix, y])
+        weights = program.weights(gradient, program.sensible(answer.duals, gradient))
         return Relaxed(items=items, value=float((program.cost + gradient) @ v / 2), weights=weights)

@@ -66,7 +66,7 @@ def on_other_faces(program: Program, rough: Relaxed, monitor: Monitor) -> Iterat
             items = np.where(shares == step, nearest, np.clip(items + step * (goal - items), lower, upper))
             continue
         yield finished(program, v, y)
-        weights = np.concatenate([program.gradient(v) - y @ program.operators.rows.matrix, y])
+        weights = program.weights(program.gradient(v), y)
         wrong = held & (weights != 0) & (items != program.ends(weights))
         if not wrong.any():
             return
