@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pyomo_recr.linalg.storage import Indices, Mask, Vector
+from pyomo_recr.linalg.sums import FEW_EPS
 
 ROUNDING = 1e-12
 """The share of a condition's terms that is put down to rounding, on top of the tolerance."""
@@ -86,6 +87,14 @@ class Objective:
 
     def value(self, v: Vector) -> float:
         return float(self.constant + (self.linear + self.gradient(v)) @ v / 2)
+
+    def falls(self, v: Vector, ray: Vector) -> bool:
+        """Whether it falls without end from v, clear of rounding: it bends down, or is straight and slopes down."""
+        hessian = sp.csr_array((len(v), len(v))) if self.hessian is None else self.hessian
+        sizes = abs(hessian) @ np.abs(ray)
+        bend, bend_terms = ray @ (hessian @ ray), np.abs(ray) @ sizes
+        slope, slope_terms = self.gradient(v) @ ray, np.abs(self.linear) @ np.abs(ray) + np.abs(v) @ sizes
+        return bool(bend < -ROUNDING * bend_terms or (bend <= FEW_EPS * bend_terms and slope < -ROUNDING * slope_terms))
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,5 +21,5 @@ def _is_endless(problem: Problem, v: Vector, ray: Vector, tolerance: float) -> b
     blocked = np.isfinite(np.where(rates > 0, upper, lower)) & (rates != 0)
     held = choices.missed(problem.items(v), problem.noise(v)) <= tolerance
     kept = held & (choices.direction * rates[choices.item] <= 0)
-    falls = goal is not None and (goal.linear @ ray < 0 or ray @ goal.gradient(ray) < goal.linear @ ray)
+    falls = goal is not None and (goal.linear @ ray < 0 or goal.falls(v, ray))
     return bool(falls and not blocked.any() and kept.any(axis=1).all())

@@ -7,10 +7,12 @@ import numpy as np
 
 from pyomo_recr.lcp_forms import System
 from pyomo_recr.linalg.semidefinite import Curvature, is_semidefinite
-from pyomo_recr.problem import Problem, Vector
+from pyomo_recr.problem import Mask, Problem, Vector
 from pyomo_recr.proof import Leaf
 from pyomo_recr.reductions.alignment import align
 from pyomo_recr.reductions.blocks import Block, blocks
+from pyomo_recr.reductions.leaders import leaders
+from pyomo_recr.reductions.pair_sum.identity import Factors
 from pyomo_recr.reductions.presolve import Presolved, independent_bounds, presolve
 from pyomo_recr.reductions.propagation import Forced, Propagator
 from pyomo_recr.reductions.scaling import Scaling, scale
@@ -55,6 +57,18 @@ class Forms:
     def curvature(self) -> Curvature | None:
         """That of a convex quadratic objective."""
         return Curvature(self.hessian) if self.hessian is not None and is_semidefinite(self.hessian) else None
+
+    @property
+    def is_nonconvex(self) -> bool:
+        return self.hessian is not None and self.curvature is None
+
+    @cached_property
+    def leaders(self) -> Mask:
+        return leaders(self.problem)
+
+    @cached_property
+    def factors(self) -> Factors:
+        return Factors(self.problem)
 
     @cached_property
     def root(self) -> Root:

@@ -17,6 +17,8 @@ from pyomo_recr.linalg.blas_threads import with_blas_threads
 from pyomo_recr.monitor import Monitor, Stop
 from pyomo_recr.options import Options
 from pyomo_recr.problem import Vector
+from pyomo_recr.reductions.pair_sum.identity import Quadratics
+from pyomo_recr.reductions.pair_sum.rewriting import Rewriting
 from pyomo_recr.reductions.scaling import Scaling
 from pyomo_recr.result import Statistics
 from pyomo_recr.search.branch_and_prune import Search
@@ -46,6 +48,8 @@ class Subtree:
     value: float
     ceiling: float
     costs: PseudoCosts
+    rewriting: Rewriting | None
+    cuts: Quadratics | None
 
     def run(self) -> Report:
         return Monitor().supervise(lambda: with_blas_threads(1, self._search))
@@ -53,7 +57,7 @@ class Subtree:
     def _search(self) -> Report:
         monitor = Monitor(self.options.time_limit)
         task = prepare(self.scaling.original, self.options, monitor, last=Memory(scaling=self.scaling))
-        engine = new_search(task, Tree(task.forms.problem, replace(self.root), *self.bounds))
+        engine = new_search(task, Tree(task.forms.problem, replace(self.root), *self.bounds), self.rewriting, self.cuts)
         best = engine.incumbent
         if self.value < math.inf:
             best.lower_to(self.value, self.ceiling)
@@ -65,7 +69,7 @@ class Subtree:
         return Report(outline, engine.floor, engine.floor_level, engine.nodes, monitor.statistics, found)
 
 
-def spread(engine: Search, executor: Any) -> bool:
+def spread(engine: Search, executor: Any, rewriting: Rewriting | None, cuts: Quadratics | None) -> bool:
     """One round, if the tree is ready for one, or else one node. Returns whether the executor still works."""
     tree, best, monitor = engine.tree, engine.incumbent, engine.monitor
     limit, seed = best.options.node_limit, best.options.seed + engine.nodes
@@ -82,7 +86,8 @@ def spread(engine: Search, executor: Any) -> bool:
         for node in nodes:
             limits: dict[str, Any] = {"node_limit": None, "time_limit": monitor.remaining}
             options = replace(best.options, executor=None, seed=seed + len(futures), **limits)
-            job = Subtree(best.scaling, options, _bare(node), tree.bounds(node), best.value, best.ceiling, engine.costs)
+            known = best.value, best.ceiling, engine.costs, rewriting, cuts
+            job = Subtree(best.scaling, options, _bare(node), tree.bounds(node), *known)
             futures.append(executor.submit(job.run))
         while not all(future.done() for future in futures):
             monitor.check()

@@ -99,7 +99,7 @@ class Curvature:
     """
 
     def __init__(self, hessian: sp.csr_array) -> None:
-        self.matrix = stored(hessian)
+        self.hessian, self.matrix = hessian, stored(hessian)
         self.sizes = abs(self.matrix)
         self.basis, self.solve = spanning_columns(self.matrix)
         self.columns = Sums(self.matrix[:, self.basis])

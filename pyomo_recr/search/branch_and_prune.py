@@ -8,20 +8,20 @@ import numpy as np
 
 from pyomo_recr.monitor import Monitor, Stop
 from pyomo_recr.problem import ROUNDING, Vector
-from pyomo_recr.proof import Leaf, Split, margin
+from pyomo_recr.proof import Leaf, margin
 from pyomo_recr.reductions.propagation import Propagator
 from pyomo_recr.result import Status
-from pyomo_recr.search.branching import EXACT, PseudoCosts, Trial, open_gaps, split_of
+from pyomo_recr.search.branching import EXACT, PseudoCosts, Trial, open_gaps
 from pyomo_recr.search.goals.any_solution import Goal
 from pyomo_recr.search.nodes.node_answer import Relaxed, is_feasible
-from pyomo_recr.search.tree import Node, Tree
+from pyomo_recr.search.tree import Branch, Node, Tree
 
 LOOSENINGS = 1.002, 0.01, 0.5, 0.99  # shares of the tolerance: the first for a proof, the others for a point
 PLUNGE = 0.25  # a dive ends when its bound has risen by this share of the gap
 FIRST_DIVE = 50  # nodes; later dives are multiples of this
 SURER_NODES = 20  # no more, as an optimum of zero can tie with every node of the tree
 
-Splitter = Callable[[int], Split]
+Splitter = Callable[[int], Branch]
 
 
 class Search:
@@ -30,7 +30,7 @@ class Search:
     def __init__(self, goal: Goal, tree: Tree, propagator: Propagator, monitor: Monitor) -> None:
         self.goal, self.tree, self.monitor, self._propagator = goal, tree, monitor, propagator
         self.problem, self.relaxation, self.incumbent = goal.problem, goal.relaxation, goal.incumbent
-        self.costs = PseudoCosts(self.problem)
+        self.costs = PseudoCosts(goal.candidates)
         self.doubtful: list[Node] = []  # infeasible, but by less than the tolerance
         self.floor = math.inf  # the least bound of the nodes that were closed without a leaf
         self.floor_level = math.inf  # the same, with the rounding of exact optima given back
@@ -39,7 +39,7 @@ class Search:
 
     @property
     def done(self) -> bool:
-        satisfied = self.incumbent.point is not None and self.goal.satisfied(self.nodes)
+        satisfied = self.incumbent.point is not None and self.goal.satisfied()
         return satisfied or (not self.tree and (self.incumbent.value < math.inf or not self.doubtful))
 
     @property
@@ -81,13 +81,14 @@ class Search:
             self.goal.restart()
 
     def _visit(self, node: Node) -> bool:
-        """Close the node or branch on it. Returns whether it has children."""
+        """Close the node or branch on it. Returns whether it is still open, or has children."""
         problem, goal = self.problem, self.goal
         lower, upper = self.tree.bounds(node)
         if leaf := self._propagate(node, lower, upper):
             return self._refute(node, leaf, lower, upper)
         found, low, high = self._relax(node, lower, upper)
-        if node.lesson and not node.loose and (found.leaf or found.value > -np.inf):
+        node.visits += 1
+        if node.lesson and node.visits == 1 and not node.loose and (found.leaf or found.value > -np.inf):
             candidate, gap, before = node.lesson
             self.costs.learn(candidate, node.case, gap, self._rise(found, before))
         if found.leaf:
@@ -115,9 +116,15 @@ class Search:
             if found.rates is not None and len(problem.integers):  # rounding may give the ray a point to start from
                 goal.settle(found, undecided, low, high)
             goal.explore(found, self.nodes, lower, upper)
-        if node.level >= self._cutoff or not (missed > -np.inf).any():
+        if node.level >= self._cutoff:
             return self._prune(node)
-        self._branch(node, found, gaps, partial(split_of, problem, items=items, lower=lower, upper=upper), lower, upper)
+        if not node.loose and goal.narrow(node, found, lower, upper):
+            self.tree.stack.append(node)
+            return True
+        gaps = goal.weighed(gaps, found, lower, upper)
+        if not (gaps > -np.inf).all(axis=1).any():
+            return self._prune(node)
+        self._branch(node, found, gaps, partial(goal.split, items, lower, upper), lower, upper)
         return True
 
     def _branch(self, node: Node, found: Relaxed, gaps: Vector, split: Splitter, lower: Vector, upper: Vector) -> None:
@@ -174,7 +181,7 @@ class Search:
     def _rise(self, found: Relaxed, before: float) -> float:
         """An infeasible case counts as one that rises to the cutoff."""
         room = self.incumbent.cutoff - before
-        if found.leaf:
+        if found.is_empty:
             return room if room < math.inf else 0.1 * abs(before) + 1e-3
         return max(0.0, min(found.value - before, room))
 

@@ -55,9 +55,8 @@ def piece(
 class PseudoCosts:
     """Reliability branching: the rise of the bound per unit of gap, measured by trial until it is known."""
 
-    def __init__(self, problem: Problem) -> None:
-        shape = len(problem.choices) + len(problem.integers), 2
-        self._sums, self._counts = np.zeros(shape), np.zeros(shape)
+    def __init__(self, candidates: int) -> None:
+        self._sums, self._counts = np.zeros((candidates, 2)), np.zeros((candidates, 2))
 
     def learn(self, candidate: int, case: int, gap: float, rise: float) -> None:
         self._sums[candidate, case] += max(rise, 0.0) / max(gap, 1e-6)

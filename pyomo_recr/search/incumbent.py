@@ -40,7 +40,7 @@ class Incumbent:
                 break
         else:
             return False
-        if ray is not None:
+        if ray is not None and self._is_endless(point, ray):
             self.point, self.ray = point, ray
         if self.ray is not None:  # the point belongs to its ray
             return True
@@ -60,6 +60,11 @@ class Incumbent:
     def gap(self, value: float) -> float:
         """How far an optimum of this value may be above the bound."""
         return max(self.options.abs_gap * self.scaling.weight, self.options.rel_gap * abs(value))
+
+    def _is_endless(self, v: Vector, ray: Vector) -> bool:
+        """A node's ray was checked on its own objective, which is the user's only if that is convex."""
+        objective = self.scaling.problem.objective
+        return objective is None or objective.hessian is None or bool(self._curvature) or objective.falls(v, ray)
 
     def _doubt(self, v: Vector) -> float:
         if self._curvature is None or (objective := self.scaling.problem.objective) is None:

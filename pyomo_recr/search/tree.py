@@ -19,6 +19,20 @@ MEMORY = 1_000_000_000  # bytes, roughly, that the open nodes and a proof in the
 NODE_BYTES = 500
 
 
+@dataclass(frozen=True, slots=True)
+class RangeSplit:
+    """Case 0 is v[variable] <= value; case 1 is v[variable] >= value. It narrows envelopes, and is in no proof."""
+
+    variable: int
+    value: float
+
+    def case(self, problem: Problem, case: int) -> Bound:
+        return Bound(self.variable, self.value, 1.0 - 2.0 * case)
+
+
+Branch = Split | RangeSplit
+
+
 @dataclass(eq=False, slots=True)
 class Node:
     """One case of its parent's split, then what propagation has `forced`. No point in it beats `bound`.
@@ -27,7 +41,7 @@ class Node:
     """
 
     parent: "Node | None" = None
-    split: Split | None = None
+    split: Branch | None = None
     case: int = 0
     added: Bound | None = None
     bound: float = -math.inf
@@ -35,13 +49,15 @@ class Node:
     loose: bool = False
     level: float = -math.inf  # the bound, or more where an ancestor was solved exactly: see `Relaxed.level`
     forced: Sequence[Forced] = ()
+    narrowed: Sequence[Bound] = ()  # these hold for the points that can beat the incumbent
+    visits: int = 0
     lesson: tuple[int, float, float] | None = None  # for the pseudo-costs: the candidate, its gap, the parent's value
 
-    def child(self, problem: Problem, split: Split, case: int) -> "Node":
+    def child(self, problem: Problem, split: Branch, case: int) -> "Node":
         return Node(self, split, case, split.case(problem, case), self.bound, self.depth + 1, self.loose, self.level)
 
 
-Outline = list[Split | Leaf | Node | None]
+Outline = list[Branch | Leaf | Node | None]
 """A tree in preorder, like a `Proof`, but a branch may also end in an open node, or in None if it was pruned."""
 
 
@@ -85,7 +101,7 @@ class Tree:
         self.ends, self._bytes = None, 0
 
     def bounds(self, node: Node) -> tuple[Vector, Vector]:
-        """Fresh arrays. They must be changed only by what is then recorded in `node.forced`."""
+        """Fresh arrays. They must be changed only by what is then recorded in the node."""
         known, lower, upper = self._latest
         path: list[Node] = []
         at: Node | None = node
@@ -96,6 +112,8 @@ class Tree:
         for step in path:
             if step.added:
                 step.added.impose(lower, upper)
+            for bound in step.narrowed:
+                bound.impose(lower, upper)
             for forced in step.forced:
                 self.problem.choices.impose(forced.choice, forced.case, lower, upper)
         self._latest = node, lower, upper
@@ -131,7 +149,7 @@ class Tree:
         pending, waiting = [node], []
         for part in outline:
             node = pending.pop()
-            if isinstance(part, Split):
+            if isinstance(part, Branch):
                 pending += node.child(self.problem, part, 1), node.child(self.problem, part, 0)
             elif isinstance(part, Node):
                 node.bound, node.loose = part.bound, part.loose

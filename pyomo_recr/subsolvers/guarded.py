@@ -15,6 +15,14 @@ class Guarded:
         self._factory, self._matrix, self._hessian = factory, matrix, hessian
         self._solver: SubSolver | None = None
 
+    def change(self, matrix: sp.csr_array) -> None:
+        """Go on with another matrix of the same shape. A sub-solver that has no such method is built anew."""
+        self._matrix = matrix
+        if (change := getattr(self._solver, "change", None)) is None:
+            self._solver = None
+        else:
+            change(matrix)
+
     def solve(self, cost: Vector, lower: Vector, upper: Vector, monitor: Monitor) -> Answer:
         solver, self._solver = self._solver, None
         try:

@@ -47,8 +47,14 @@ class Highs:
         self._ends = {*_STATES, *_LIMITS} | (set() if pivots is None else {_Status.kIterationLimit})
         self._configure(self._settings)
         self._cost, self._lower, self._upper = np.zeros(n), np.full(n + m, -np.inf), np.full(n + m, np.inf)
-        self._matrix, self._hessian, self._passed, self._pivots = matrix, hessian, False, 0
-        self._columns = matrix.T.astype(np.longdouble) if hessian is None and not is_dense(matrix) else None
+        self._hessian, self._passed, self._pivots = hessian, False, 0
+        self.change(matrix)
+
+    def change(self, matrix: sp.csr_array) -> None:
+        """The next solve is on this matrix, from the last basis."""
+        self._basis = self._highs.getBasis() if self._passed else None
+        self._matrix, self._passed = matrix, False
+        self._columns = matrix.T.astype(np.longdouble) if self._hessian is None and not is_dense(matrix) else None
 
     def solve(self, cost: Vector, lower: Vector, upper: Vector, monitor: Monitor) -> Answer:
         if not self._n:
@@ -83,6 +89,8 @@ class Highs:
             H, triangular = sp.tril(self._hessian, format="csc"), 1
             codes.append(self._highs.passHessian(n, H.nnz, triangular, H.indptr, H.indices, H.data))
             self._configure({"qp_iteration_limit": 1000 + 20 * len(lower)})  # its active-set code can loop
+        if self._basis is not None and self._basis.valid:
+            self._highs.setBasis(self._basis)  # if it is refused, the solve starts cold
         return highspy.HighsStatus.kError not in codes
 
     def _update(self, cost: Vector, lower: Vector, upper: Vector) -> bool:

@@ -7,10 +7,11 @@ import numpy as np
 
 from pyomo_recr.problem import Indices, Mask, Problem, Vector, scatter
 from pyomo_recr.reductions.blocks import components
-from pyomo_recr.search.branching import nearest_cases, piece
+from pyomo_recr.search.branching import nearest_cases, piece, split_of
 from pyomo_recr.search.incumbent import Incumbent
 from pyomo_recr.search.nodes.node_answer import Relaxed, is_feasible
 from pyomo_recr.search.nodes.node_solver import Relaxation
+from pyomo_recr.search.tree import Branch, Node
 
 Finish = Callable[[Vector], Iterator[Vector]]
 """From a rough point to points that are exact to rounding, if it finds any."""
@@ -20,7 +21,6 @@ FINISH_EVERY = 3  # nodes
 
 
 class Goal:
-    proves = True  # whether the bounds that `relax` gives are proved
     affords_trials = False
 
     def __init__(self, relaxation: Relaxation, incumbent: Incumbent, finish: Finish) -> None:
@@ -29,7 +29,23 @@ class Goal:
         self._gaps = np.ones((len(self.problem.choices), 2))
         self._rule, self._noise = product_weights, np.ones(len(self._gaps))
 
-    def satisfied(self, nodes: int) -> bool:
+    @property
+    def candidates(self) -> int:
+        """How many things there are to branch on."""
+        return len(self.problem.choices) + len(self.problem.integers)
+
+    def weighed(self, gaps: Vector, found: Relaxed, lower: Vector, upper: Vector) -> Vector:
+        """From the gaps of the choices and integers, those of all the candidates."""
+        return gaps
+
+    def split(self, items: Vector, lower: Vector, upper: Vector, candidate: int) -> Branch:
+        return split_of(self.problem, candidate, items, lower, upper)
+
+    def narrow(self, node: Node, found: Relaxed, lower: Vector, upper: Vector) -> bool:
+        """Whether it has tightened the node's relaxation, so that another visit is worth while."""
+        return False
+
+    def satisfied(self) -> bool:
         """Whether the incumbent ends the search, although nodes are open."""
         return True
 

@@ -1,33 +1,70 @@
-"""The goal of a search with a convex objective: a proved optimum."""
+"""The goal of a search with an objective: a proved optimum. As it stands, it is for one that is convex at the nodes."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 
-from pyomo_recr.problem import Indices, Objective, Vector
+from pyomo_recr.linalg.sums import FEW_EPS
+from pyomo_recr.problem import Indices, Vector
 from pyomo_recr.proof import Leaf
+from pyomo_recr.reductions.pair_sum.identity import Quadratics
 from pyomo_recr.search.branching import EXACT, nearest_cases, open_gaps, piece
 from pyomo_recr.search.goals.any_solution import Finish, Goal, blends, product, product_weights, pull
 from pyomo_recr.search.incumbent import Incumbent
+from pyomo_recr.search.lifting.lifted_relaxation import Lifted, lift
+from pyomo_recr.search.lifting.minimand import Minimand
+from pyomo_recr.search.lifting.range_branching import RangeBranching
+from pyomo_recr.search.lifting.tightening import narrow_node
 from pyomo_recr.search.nodes.node_answer import Enough, Relaxed, any_point, is_feasible
 from pyomo_recr.search.nodes.node_solver import Relaxation
+from pyomo_recr.search.tree import Branch, Node
 
 TIGHT = 1e-8
 FAIR = 1e-6  # a bound within this share of its value is good enough to guide the search
 NODE_SHARE = 0.25  # of the gap: what a node's bound may leave unproved, so that the sum with the incumbent's fits
 POINT_SHARE = 2.5e-5  # the same for a point: in a flat valley, its error goes by the root of its value's
+MISS_SHARE = 1e-3  # of the gap: an envelope that misses by less is no reason to branch
 
 
 class Optimum(Goal):
-    def __init__(self, relaxation: Relaxation, incumbent: Incumbent, finish: Finish, objective: Objective) -> None:
+    """Nodes are relaxed with the `cuts`, and with envelopes for the minimand's products. Pieces need neither."""
+
+    def __init__(
+        self, relaxation: Relaxation, incumbent: Incumbent, finish: Finish, minimand: Minimand, cuts: Quadratics | None
+    ) -> None:
         super().__init__(relaxation, incumbent, finish)
-        self.objective, self.curved = objective, relaxation.solvers.hessian is not None
+        self.minimand, self.objective, self.curved = minimand, minimand.convex, minimand.curvature is not None
+        self.on_pieces = lift(relaxation, minimand, with_products=False)
+        is_alike = cuts is None and minimand.products is None
+        self.at_nodes = self.on_pieces if is_alike else lift(relaxation, minimand, with_products=True, cuts=cuts)
+        self._branching = RangeBranching(self.at_nodes) if isinstance(self.at_nodes, Lifted) else None
         self.affords_trials = not self.curved
         self._solves, self._next_look, self._interval = 0, 0, 1.0
         self._seen: set[int] = set()
 
-    def satisfied(self, nodes: int) -> bool:
+    @property
+    def candidates(self) -> int:
+        return super().candidates + (len(self._branching.variables) if self._branching else 0)
+
+    def weighed(self, gaps: Vector, found: Relaxed, lower: Vector, upper: Vector) -> Vector:
+        if self._branching is None:
+            return gaps
+        least = MISS_SHARE * self.incumbent.gap(found.value if found.value > -np.inf else 0.0)
+        return self._branching.gaps(gaps, found, lower, upper, least)
+
+    def split(self, items: Vector, lower: Vector, upper: Vector, candidate: int) -> Branch:
+        if self._branching and (number := candidate - super().candidates) >= 0:
+            return self._branching.split(number, items, lower, upper)
+        return super().split(items, lower, upper, candidate)
+
+    def narrow(self, node: Node, found: Relaxed, lower: Vector, upper: Vector) -> bool:
+        ceiling = self.incumbent.ceiling - self.objective.constant
+        return self._branching is not None and narrow_node(self._branching, node, found, lower, upper, ceiling)
+
+    def satisfied(self) -> bool:
         return self.incumbent.ray is not None
 
     def relax(self, lower: Vector, upper: Vector) -> Relaxed:
@@ -41,19 +78,24 @@ class Optimum(Goal):
             fair = shortfall < FAIR * (1 + abs(found.value)) + 4 * found.rounding
             return fair and found.value + 2 * shortfall < cutoff and not self._seems_solved(found, lower, upper)
 
-        return self.minimise(lower, upper, enough)
+        found, rewriting = self.minimise(self.at_nodes, lower, upper, enough), self.minimand.rewriting
+        if rewriting is None or found.items is None:
+            return found
+        return found.blurred(FEW_EPS * rewriting.added.terms(found.items[: self.problem.n]))
 
     def estimate(self, lower: Vector, upper: Vector, extra: Vector | float = 0.0) -> Relaxed:
-        return self.minimise(lower, upper, any_point, extra)
+        return self.minimise(self.at_nodes, lower, upper, any_point, extra)
 
-    def minimise(self, lower: Vector, upper: Vector, enough: Enough, extra: Vector | float = 0.0) -> Relaxed:
+    def minimise(
+        self, relaxation: Relaxation | Lifted, lower: Vector, upper: Vector, enough: Enough, extra: Vector | float = 0.0
+    ) -> Relaxed:
         """Minimise the objective, plus an extra cost, within these bounds."""
         self._solves += 1
         cost, constant = self.objective.linear + extra, self.objective.constant
-        found = self.relaxation.solve(cost, lower, upper, lambda found: enough(found.plus(constant)), self.curved)
+        found = relaxation.solve(cost, lower, upper, lambda found: enough(found.plus(constant)), self.curved)
         return found.plus(constant)
 
-    def best_of_piece(self, lower: Vector, upper: Vector, hope: float) -> Relaxed:
+    def best_of_piece(self, lower: Vector, upper: Vector, hope: float, near: Vector) -> Relaxed:
         """Its optimum: sharp if it may become the incumbent, by a sub-solver's value or by the `hope` of its node."""
         values = [hope]  # the least counts, as a poor answer or polish can be far from the optimum
 
@@ -61,7 +103,7 @@ class Optimum(Goal):
             values.append(found.value)
             return not self._promises(max(found.bound, min(values))) or self._is_sharp(found, POINT_SHARE)
 
-        return self.minimise(lower, upper, enough)
+        return self.minimise(self.on_pieces, lower, upper, enough)
 
     def _promises(self, value: float) -> bool:
         """A sub-solver's error goes by the value that it sees, which lacks the constant."""
@@ -93,31 +135,39 @@ class Optimum(Goal):
             leaves = (choices.direction * found.rates[choices.item])[undecided, cases[undecided]] > 0
             if not leaves.any():
                 self._follow(found.rates, *bounds)
-        own = self._solve_piece(*bounds, hope=found.value if found.exact else math.inf)
+        own = self._solve_piece(*bounds, found.items, hope=found.value if found.exact else math.inf)
         if own.items is not None and own.value <= self.incumbent.value:
             self._descend(own.items)
         return Relaxed(own.leaf)
 
     def explore(self, found: Relaxed, nodes: int, lower: Vector, upper: Vector) -> None:
-        """Each look that finds nothing better puts the next one further off."""
-        if found.items is None or self._solves < self._next_look:
+        if found.items is None or not self._is_time_to_look():
             return
+        with self._looking():
+            for v in self.finish(found.items[: self.problem.n]):
+                self._descend(self.problem.items(v))
+            self._descend(self._penalised(found.items, lower, upper))
+
+    def _is_time_to_look(self) -> bool:
+        return self._solves >= self._next_look
+
+    @contextmanager
+    def _looking(self) -> Iterator[None]:
+        """Each look that finds nothing better puts the next one further off."""
         before, solves = self.incumbent.value, self._solves
-        for v in self.finish(found.items[: self.problem.n]):
-            self._descend(self.problem.items(v))
-        self._descend(self._penalised(found.items, lower, upper))
+        yield
         growth = 1.3 if self.curved else 2.5  # linear nodes are cheap enough to close the gap by themselves
         self._interval = 0.5 if self.incumbent.value < before else min(growth * self._interval, 30)
         self._next_look = self._solves + int(self._interval * (self._solves - solves + 5))
 
     def _penalised(self, items: Vector, lower: Vector, upper: Vector) -> Vector:
         """Rectification steps with the objective in the cost, and ever more weight on the pairs."""
-        problem, n, objective = self.problem, self.problem.n, self.objective
+        problem, n, objective = self.problem, self.problem.n, self.minimand.smooth
         slope = np.abs(objective.gradient(items[:n]))
         weight = 0.01 * self.rng.lognormal() * (slope @ np.abs(items[:n]) or 1) / (product(problem, items) or 1)
 
         def merit(point: Vector) -> float:
-            return objective.value(point[:n]) + weight * product(problem, point)
+            return self.minimand.value(problem, point) + weight * product(problem, point)
 
         for _ in range(20):
             gaps = problem.choices.gaps(items)
@@ -135,7 +185,7 @@ class Optimum(Goal):
         cases, every = nearest_cases(problem, items, *problem.relaxation), np.arange(len(choices))
         while (key := hash((cases.tobytes(), np.round(items[problem.integers]).tobytes()))) not in self._seen:
             self._seen.add(key)
-            found = self._solve_piece(*piece(problem, cases, items, *problem.relaxation))
+            found = self._solve_piece(*piece(problem, cases, items, *problem.relaxation), items)
             if found.items is None or found.weights is None or found.value > value - 1e-9 * (1 + abs(found.value)):
                 break
             items, value = found.items, found.value
@@ -144,14 +194,16 @@ class Optimum(Goal):
         if len(self._seen) > 100_000:
             self._seen.clear()
 
-    def _solve_piece(self, lower: Vector, upper: Vector, hope: float = math.inf) -> Relaxed:
+    def _solve_piece(self, lower: Vector, upper: Vector, near: Vector, hope: float = math.inf) -> Relaxed:
         """Every point within these bounds is a solution: offer the best."""
-        found = self.best_of_piece(lower, upper, hope)
+        found, rewriting = self.best_of_piece(lower, upper, hope, near), self.minimand.rewriting
+        if rewriting and found.items is not None and found.weights is not None:
+            found = replace(found, weights=rewriting.invert_weights(found.weights, found.items[: self.problem.n]))
         if found.items is None or not self._promises(found.value):
             return found
         if found.rates is not None:
             return replace(found, leaf=self._follow(found.rates, lower, upper))
-        cost = self.objective.gradient(np.asarray(found.items)[: self.problem.n])
+        cost = self.minimand.smooth.gradient(np.asarray(found.items)[: self.problem.n])
         return replace(found, leaf=self.insist(found, lower, upper, cost).leaf)
 
     def _follow(self, rates: Vector, lower: Vector, upper: Vector) -> Leaf | None:

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 import scipy.sparse as sp
 
-from pyomo_recr.linalg.semidefinite import Curvature, convex_split
+from pyomo_recr.linalg.semidefinite import Curvature
 from pyomo_recr.linalg.sums import Sums
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.problem import Problem
@@ -25,26 +25,24 @@ GAIN = 2.0**20  # on the costs, so that the small ones rise above a sub-solver's
 
 
 class Solvers:
-    """The chosen sub-solvers for one matrix and objective, and the operators that check their answers.
+    """The chosen sub-solvers for one matrix and convex Hessian, and the operators that check their answers."""
 
-    `convex` is the objective's curvature. If it has a Hessian but is not convex, they solve for its convex part.
-    """
-
-    def __init__(
-        self, matrix: sp.csr_array, hessian: sp.csr_array | None, convex: Curvature | None, lo: Factory, qo: Factory
-    ) -> None:
-        self.matrix, self._whole, self._convex, self.lo, self.qo = matrix, hessian, convex, lo, qo
+    def __init__(self, matrix: sp.csr_array, curvature: Curvature | None, lo: Factory, qo: Factory) -> None:
+        self.matrix, self._curvature, self.lo, self.qo = matrix, curvature, lo, qo
+        self.hessian = None if curvature is None else curvature.hessian
         self.linear = Guarded(lo, matrix)
 
     def can_stand_for(self, other: "Solvers") -> bool:
-        mine, theirs = self._whole, other._whole
+        mine, theirs = self.hessian, other.hessian
         alike = self.matrix is other.matrix and (self.lo, self.qo) == (other.lo, other.qo)
         return alike and (mine is theirs if mine is None or theirs is None else not (mine != theirs).nnz)
 
-    @cached_property
-    def hessian(self) -> sp.csr_array | None:
-        convex = self._whole if self._whole is None or self._convex else convex_split(self._whole)
-        return convex if convex is not None and convex.nnz else None
+    def on(self, matrix: sp.csr_array) -> "Solvers":
+        """For another matrix of the same shape. The linear solver moves there, with its basis if it can."""
+        moved = Solvers(matrix, self._curvature, self.lo, self.qo)
+        moved.linear = self.linear
+        moved.linear.change(matrix)
+        return moved
 
     @cached_property
     def quadratic(self) -> Guarded:
@@ -56,7 +54,7 @@ class Solvers:
 
     @cached_property
     def curved(self) -> Operators:
-        return Operators(self.flat.rows, None if self.hessian is None else self._convex or Curvature(self.hessian))
+        return Operators(self.flat.rows, self._curvature)
 
     @cached_property
     def elastic(self) -> Guarded:

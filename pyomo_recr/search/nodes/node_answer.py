@@ -19,6 +19,7 @@ class Relaxed:
 
     `bound` is proved, and has had its `rounding` taken off. `weights` are the multipliers of the items, and `rates`
     their rates along an endless descent. To rounding, the point is `feasible`, or is even the optimum and so `exact`.
+    `misses` say how far each envelope is below its product or kink, times its weight.
     """
 
     leaf: Leaf | None = None
@@ -30,6 +31,11 @@ class Relaxed:
     rates: Vector | None = None
     feasible: bool = False
     exact: bool = False
+    misses: Vector | None = None
+
+    @property
+    def is_empty(self) -> bool:
+        return bool(self.leaf) or self.bound == np.inf
 
     @property
     def level(self) -> float:
@@ -37,11 +43,15 @@ class Relaxed:
         return max(self.bound, self.value + CREDIT * self.rounding) if self.exact else self.bound
 
     def plus(self, constant: float) -> "Relaxed":
-        if not constant:
+        if not constant or self.is_empty:
             return self
         rounding = EPS * abs(self.value + constant) if self.bound > -np.inf else 0.0
         value, bound = self.value + constant, self.bound + constant - rounding
         return replace(self, value=value, bound=bound, rounding=self.rounding + rounding)
+
+    def blurred(self, rounding: float) -> "Relaxed":
+        """With this much more rounding."""
+        return replace(self, bound=self.bound - rounding, rounding=self.rounding + rounding)
 
     def joined(self, earlier: "Relaxed") -> "Relaxed":
         """The better point of two answers to one question, with the better bound."""
@@ -53,6 +63,9 @@ class Relaxed:
     def _rank(self) -> tuple[bool, bool, float]:
         return self.exact, self.feasible, -self.value if self.feasible else self.bound
 
+
+EMPTY = Relaxed(value=np.inf, bound=np.inf)
+"""A node that holds no exact solution, or none as good as the incumbent, for a reason that makes no leaf."""
 
 Enough = Callable[[Relaxed], bool]
 """Whether an answer with a point needs no more work."""

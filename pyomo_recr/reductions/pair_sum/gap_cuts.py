@@ -1,0 +1,47 @@
+"""The duality gap as a cut: g(v) <= 0 for a sum of the pairs with positive weights, one cut for each follower.
+
+The weights are those that leave g convex once the leader's variables are fixed. For a linear follower it is then
+linear, and the cut says all that its pairs say.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from pyomo_recr.monitor import Monitor
+from pyomo_recr.problem import Indices, Mask
+from pyomo_recr.reductions.pair_sum.identity import Factors, PairSum, Quadratics, multiplied_out
+from pyomo_recr.reductions.pair_sum.multiples import equation_multiples, without_noise
+from pyomo_recr.reductions.pair_sum.probing import Leftovers, LinearSolver, Probes
+from pyomo_recr.reductions.pair_sum.rewriting import MOST_PRODUCTS
+
+AS_MANY_AS_CAN_BE = [(-1.0, 0.0, 1.0), (1e-6, 0.0, np.inf)]  # a weight earns up to 1, and may go beyond
+
+
+def gap_cuts(factors: Factors, leaders: Mask, lo: LinearSolver, monitor: Monitor) -> Quadratics | None:
+    """Each function is zero at every solution."""
+    n, followers = factors.problem.n, np.flatnonzero(~leaders)
+    if factors.products > MOST_PRODUCTS or not len(factors.widths):
+        return None
+    probes, nothing = Probes(factors, ~leaders), sp.csr_array((n, n))
+    squares = Leftovers(followers, followers, np.zeros(len(followers)), np.full(len(followers), np.inf))
+    weights, rest = probes.to_cancel(nothing, near=1.0), nothing
+    if weights is None or not (weights > 0).all():
+        if not (fit := probes.cheapest(nothing, squares, AS_MANY_AS_CAN_BE, lo)) or not fit[0].any():
+            return None
+        weights, rest = fit
+    keep = sp.diags_array(~leaders * 1.0)
+    G = without_noise(factors.hessian(weights) - rest, factors.hessian_terms(weights) + abs(rest))
+    multiples = equation_multiples(sp.csr_array(keep @ G @ keep), probes.equations, monitor)
+    of_pair, of_equation = _followers(probes)
+    none = np.zeros(0, int)
+    base = Quadratics(none, none, none, np.zeros(0), sp.csr_array((len(weights) + len(of_equation), len(weights))))
+    cuts = multiplied_out(PairSum(factors, weights, multiples), base, of_pair, of_equation)[1]
+    return cuts.take(np.unique(of_pair[weights > 0]))
+
+
+def _followers(probes: Probes) -> list[Indices]:
+    """A label for each pair and each equation, shared by those that the followers' variables join."""
+    uses = sp.vstack([abs(probes.first) + abs(probes.second), abs(probes.equations)], format="csr")
+    labels = connected_components(sp.block_array([[None, uses], [uses.T, None]]), directed=False)[1]
+    return np.split(labels[: uses.shape[0]], [probes.first.shape[0]])

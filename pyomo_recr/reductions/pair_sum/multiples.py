@@ -1,0 +1,64 @@
+"""For a symmetric G that vanishes on the null space of E, a sparse Y with G + Y'E + E'Y = 0.
+
+It is Gaussian elimination on E. An equation with the pivot v[j] takes row and column j out of G, by the multiple
+
+    y = -(G[j] - G[j, j] E[i] / 2) / E[i, j],    with E[i] divided by its pivot inside the brackets.
+
+Pivots that share no entry of E or G are taken together, in rounds. Nothing here is trusted: see `identity.py`.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+
+from pyomo_recr.monitor import Monitor
+from pyomo_recr.problem import Indices
+from pyomo_recr.reductions.pair_sum.identity import NEARLY_CANCELLED
+
+STABLE = 0.01  # the least pivot, as a share of the largest entry in its row
+MOST_FILL = 5_000_000  # products in one round
+
+
+def equation_multiples(G: sp.csr_array, E: sp.csr_array, monitor: Monitor) -> sp.csr_array:
+    Y, rng = sp.csr_array(E.shape), np.random.default_rng(0)
+    origins = sp.eye_array(E.shape[0], format="csr")  # each row of E, as a combination of the first equations
+    while G.nnz and E.nnz:
+        monitor.check()
+        rows, columns = _pivots(G, E, rng)
+        inverse = sp.diags_array(1 / np.asarray(E[rows, columns]).ravel())
+        unit, source = sp.csr_array(inverse @ E[rows]), inverse @ origins[rows]
+        y = total(-G[columns], sp.diags_array(G.diagonal()[columns] / 2) @ unit)
+        if np.diff(y.indptr).astype(np.int64) @ np.diff(unit.indptr) > MOST_FILL:
+            break
+        change, sizes = y.T @ unit, abs(y).T @ abs(unit)
+        G = without_noise(G + change + change.T, abs(G) + sizes + sizes.T)
+        Y = without_noise(Y + source.T @ y, abs(Y) + abs(source).T @ abs(y))
+        others = np.delete(np.arange(E.shape[0]), rows)
+        shares = E[others][:, columns]
+        E = without_noise(E[others] - shares @ unit, abs(E[others]) + abs(shares) @ abs(unit))
+        origins = sp.csr_array(origins[others] - shares @ source)
+    return Y
+
+
+def total(*matrices: sp.csr_array) -> sp.csr_array:
+    return without_noise(sum(matrices[1:], matrices[0]), sum(map(abs, matrices[1:]), abs(matrices[0])))
+
+
+def without_noise(sums: sp.csr_array, terms: sp.csr_array) -> sp.csr_array:
+    """Without the entries that have nearly cancelled."""
+    return sp.csr_array(sums * (abs(sums) > NEARLY_CANCELLED * terms))
+
+
+def _pivots(G: sp.csr_array, E: sp.csr_array, rng: np.random.Generator) -> tuple[Indices, Indices]:
+    """Each row's best, unless it clashes with a better one. A variable in few products and few equations is best: in
+    a follower's conditions that is a bound's multiplier, and Y comes out as the matching that a modeller would write.
+    """
+    entries = E.tocoo()
+    stable = np.abs(entries.data) >= STABLE * abs(E).max(axis=1).toarray()[entries.row]
+    rows, columns = entries.row[stable], entries.col[stable]
+    costs = np.bincount(E.indices, minlength=E.shape[1]) * (1 + np.diff(G.indptr))
+    order = np.argsort(costs[columns] + rng.random(len(rows)))
+    best = order[np.sort(np.unique(rows[order], return_index=True)[1])]  # still from the best to the worst
+    rows, columns = rows[best], columns[best]
+    first, second = (abs(E[rows][:, columns]) + abs(G[columns][:, columns])).nonzero()
+    beaten = np.maximum(first, second)[first != second]
+    return np.delete(rows, beaten), np.delete(columns, beaten)

@@ -1,0 +1,92 @@
+"""Rewriting: the objective plus a sum of the pairs, which equals the objective at every solution.
+
+The sum is chosen to make a nonconvex objective linear, or else convex, or else as nearly so as it can. On a bilevel
+model that is the step that is otherwise done by hand, through strong duality.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from pyomo_recr.linalg.semidefinite import is_semidefinite
+from pyomo_recr.monitor import Monitor
+from pyomo_recr.problem import Mask, Objective, Problem, Vector
+from pyomo_recr.reductions.pair_sum.identity import Factors, PairSum, as_quadratics, multiplied_out
+from pyomo_recr.reductions.pair_sum.multiples import equation_multiples, without_noise
+from pyomo_recr.reductions.pair_sum.probing import Leftovers, LinearSolver, Probes
+
+MOST_PRODUCTS = 5_000_000  # terms of the pairs' products, beyond which no rewriting is tried
+WIDE = 100.0  # the scaled range that a variable with no bound is taken to have, to compare leftovers
+WEIGHT_COST = 1e-4  # beside the cost of a product: it only breaks ties, toward the objective as it was written
+WORTHWHILE = 0.9  # a partial rewriting must leave less than this share of the nonconvexity
+
+
+@dataclass(frozen=True, eq=False)
+class Rewriting:
+    """At every solution, the objective equals `objective` plus the `kinks` times the ranged pairs' kinks."""
+
+    objective: Objective
+    kinks: Vector
+    added: PairSum
+
+    def invert_weights(self, weights: Vector, v: Vector) -> Vector:
+        """From the items' multipliers at a solution to those for the objective as it was written."""
+        return weights - self.added.slopes(v)
+
+    def __str__(self) -> str:
+        hessian, pairs = self.objective.hessian, np.count_nonzero(self.added.weights)
+        shape = "linear" if hessian is None else "convex" if is_semidefinite(hessian) else "less nonconvex"
+        equations = np.count_nonzero(np.diff(self.added.multiples.indptr))
+        return f"The objective is made {shape} by adding multiples of {pairs} pairs and {equations} equations."
+
+
+def rewrite(factors: Factors, leaders: Mask, lo: LinearSolver, monitor: Monitor) -> Rewriting | None:
+    """For a nonconvex objective. None if no sum of the pairs is found that helps."""
+    problem, objective = factors.problem, factors.problem.objective
+    assert objective is not None and objective.hessian is not None
+    if factors.products > MOST_PRODUCTS or not len(problem.pairs) + len(factors.held):
+        return None
+    hessian, probes, found = objective.hessian, Probes(factors, np.ones(problem.n, bool)), []
+    if (weights := probes.to_cancel(hessian)) is not None:
+        found.append(_with_weights(factors, objective, weights, sp.csr_array(hessian.shape), monitor))
+        if found[0].objective.hessian is None:
+            return found[0]
+    either_sign = [(WEIGHT_COST, 0.0, np.inf), (-WEIGHT_COST, -np.inf, 0.0)]
+    if fit := probes.cheapest(hessian, _leftovers(factors, hessian, leaders), either_sign, lo):
+        found.append(_with_weights(factors, objective, *fit, monitor))
+    costs = [_nonconvexity(problem, rewriting.objective.hessian) for rewriting in found]
+    return found[int(np.argmin(costs))] if min(costs, default=np.inf) < WORTHWHILE * _nonconvexity(problem, hessian) else None
+
+
+def _with_weights(
+    factors: Factors, objective: Objective, weights: Vector, rest: sp.csr_array, monitor: Monitor
+) -> Rewriting:
+    hessian, E = sp.csr_array(objective.hessian), factors.equations[:, :-1]
+    terms = abs(hessian) + factors.hessian_terms(weights) + abs(rest)
+    multiples = equation_multiples(without_noise(hessian + factors.hessian(weights) - rest, terms), E, monitor)
+    base, of_pair, of_equation = as_quadratics(objective, 0 * weights), np.zeros(len(weights), int), 0 * factors.held
+    added, result = multiplied_out(PairSum(factors, weights, multiples), base, of_pair, of_equation)
+    return Rewriting(result.smooth_part(factors.problem.n), result.kinks.toarray().ravel(), added)
+
+
+def _leftovers(factors: Factors, hessian: sp.csr_array, leaders: Mask) -> Leftovers:
+    """Squares, the objective's own products, and those of the pairs that hold a leader's variable."""
+    n = factors.problem.n
+    with_leader = sp.diags_array(leaders * 1.0) @ factors.hessian_terms(np.ones(len(factors.widths)))
+    left, right = sp.triu(abs(hessian) + with_leader + with_leader.T + sp.eye_array(n)).nonzero()
+    costs = _ranges(factors.problem)[left] * _ranges(factors.problem)[right]
+    return Leftovers(left, right, np.where(left == right, 0.0, costs), costs)
+
+
+def _nonconvexity(problem: Problem, hessian: sp.csr_array | None) -> float:
+    """How far the envelopes of the products can be from the truth."""
+    if hessian is None or is_semidefinite(hessian):
+        return 0.0
+    ranges = _ranges(problem)
+    return float(ranges @ (abs(hessian) @ ranges) - np.maximum(hessian.diagonal(), 0) @ ranges**2)
+
+
+def _ranges(problem: Problem) -> Vector:
+    lower, upper = problem.relaxation
+    return np.clip((upper - lower)[: problem.n], 1 / WIDE, WIDE)

@@ -1,0 +1,90 @@
+"""The goal of a search whose objective keeps some products: a proved optimum, where their ranges allow one."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_recr.problem import Indices, Vector
+from pyomo_recr.search.branching import nearest_cases, piece
+from pyomo_recr.search.goals.any_solution import Goal
+from pyomo_recr.search.goals.global_optimum import Optimum
+from pyomo_recr.search.goals.local_descent import along_face, best_length
+from pyomo_recr.search.nodes.convex_program import Program
+from pyomo_recr.search.nodes.node_answer import Relaxed, any_point, is_exact
+from pyomo_recr.search.nodes.rays import descent
+
+FAR = 1e4  # a scaled point beyond this may be on its way to infinity
+QUICK_STEPS, ALL_STEPS = 3, 40  # of a descent: on any piece, and on one that may hold the incumbent
+STATIONARY = 1e-12  # of the value: a step that gains less ends a descent
+
+
+class Nonconvex(Optimum):
+    """Nodes are bounded through envelopes, and a piece gets a local descent, whose value bounds nothing."""
+
+    def settle(self, found: Relaxed, undecided: Indices, lower: Vector, upper: Vector) -> Relaxed:
+        """A descent leaves the node, as its narrowed ranges would take the multipliers that are due to the model's."""
+        problem, items = self.problem, np.asarray(found.items)
+        cases = nearest_cases(problem, items if found.rates is None else items + found.rates, lower, upper)
+        bounds = piece(problem, cases, items, *problem.relaxation)
+        if found.rates is not None:
+            self._follow(found.rates, *piece(problem, cases, items, lower, upper))
+        if self._promises(self.minimand.value(problem, items)) or self._is_time_to_look():
+            with self._looking():
+                own = self._solve_piece(*bounds, items)
+                if own.items is not None and own.value <= self.incumbent.value:
+                    self._descend(own.items)
+        if self.minimand.value(problem, items) < self.incumbent.cutoff:
+            return Goal.settle(self, found, undecided, lower, upper)
+        return Relaxed()
+
+    def best_of_piece(self, lower: Vector, upper: Vector, hope: float, near: Vector) -> Relaxed:
+        """Frank and Wolfe's steps, with the products made linear, and Newton's steps on the face that they reach."""
+        problem, smooth, n = self.problem, self.minimand.smooth, self.problem.n
+        found = self._linearised(near[:n], lower, upper)
+        if found.items is None:
+            return found
+        is_inside = (np.maximum(lower - near, near - upper) <= 1e-9 * (1 + np.abs(near))).all()
+        v = near[:n] if is_inside else found.items[:n]
+        value = self.minimand.value(problem, problem.items(v))
+        for count in range(ALL_STEPS):
+            if is_inside or count:
+                step = (found.items[:n] - v) if found.rates is None else found.rates[:n]
+                length = best_length(smooth, v, step, 1.0 if found.rates is None else math.inf)
+                if length == math.inf:
+                    return replace(found, items=problem.items(v))
+                if ray := self._escape(v, v + length * step, lower, upper):
+                    return ray
+                v = along_face(problem, smooth, v + length * step, lower, upper)
+                value, before = self.minimand.value(problem, problem.items(v)), value
+                is_hopeless = count >= QUICK_STEPS and not self._promises(value - ALL_STEPS * (before - value))
+                if before - value <= STATIONARY * (1 + abs(value)) or is_hopeless or np.abs(v).max() > FAR**2:
+                    break
+            if (following := self._linearised(v, lower, upper)).items is None:
+                break
+            found = following
+        return Relaxed(items=problem.items(v), value=value, weights=found.weights)
+
+    def _solve_piece(self, lower: Vector, upper: Vector, near: Vector, hope: float = math.inf) -> Relaxed:
+        """A straight ray may fall from some points only, so it is offered with its own."""
+        found = super()._solve_piece(lower, upper, near, hope)
+        if found.items is not None and found.rates is not None:
+            self.incumbent.offer(found.items[: self.problem.n], ray=found.rates[: self.problem.n])
+        return found
+
+    def _linearised(self, v: Vector, lower: Vector, upper: Vector) -> Relaxed:
+        """The piece's optimum with the products replaced by their tangent at v."""
+        assert self.minimand.products is not None
+        enough = is_exact if self.curved else any_point
+        return self.minimise(self.on_pieces, lower, upper, enough, self.minimand.products @ v)
+
+    def _escape(self, before: Vector, v: Vector, lower: Vector, upper: Vector) -> Relaxed | None:
+        """The steps may be running away. If a ray leads on with negative curvature, the objective has no bound."""
+        smooth, n = self.minimand.smooth, self.problem.n
+        if np.abs(v).max() > max(FAR, 1.01 * np.abs(before).max()):
+            cost = smooth.gradient(v)
+            found = self.relaxation.endless(cost / (np.abs(cost).max() or 1), lower, upper)
+            for rates in found.rates, descent(Program(self.relaxation.solvers.flat, cost, lower, upper), v - before):
+                if rates is not None and smooth.falls(v, rates[:n]):
+                    return Relaxed(items=self.problem.items(v), rates=rates)
+        return None

@@ -1,0 +1,49 @@
+"""What the nodes minimise: a function that equals the objective at every solution, split by what it needs."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from pyomo_recr.linalg.semidefinite import Curvature, is_semidefinite
+from pyomo_recr.problem import Objective, Problem, Vector
+from pyomo_recr.reductions.convex_part import products_of
+from pyomo_recr.reductions.pair_sum.identity import Quadratics, as_quadratics
+from pyomo_recr.reductions.pair_sum.rewriting import Rewriting
+
+
+@dataclass(frozen=True, eq=False)
+class Minimand:
+    """It is `smooth` plus the `kinks`, and `smooth` is `convex` plus v @ products @ v / 2."""
+
+    smooth: Objective
+    kinks: Vector
+    convex: Objective
+    curvature: Curvature | None
+    products: sp.csr_array | None = None
+    rewriting: Rewriting | None = None
+
+    def rest(self, with_products: bool) -> Quadratics:
+        """What the convex part leaves out, as one function."""
+        return as_quadratics(Objective(0 * self.convex.linear, self.products if with_products else None), self.kinks)
+
+    def value(self, problem: Problem, items: Vector) -> float:
+        return self.smooth.value(items[: problem.n]) + self.kinks @ np.maximum(-problem.pairs.sides(items)[1], 0)
+
+
+def as_written(problem: Problem, curvature: Curvature | None) -> Minimand:
+    """For an objective that is linear, or has this curvature."""
+    assert problem.objective is not None
+    return Minimand(problem.objective, np.zeros(len(problem.pairs)), problem.objective, curvature)
+
+
+def of_nonconvex(problem: Problem, rewriting: Rewriting | None) -> Minimand:
+    assert problem.objective is not None
+    smooth, kinks = (rewriting.objective, rewriting.kinks) if rewriting else (problem.objective, 0 * problem.pairs.sign)
+    hessian, products = smooth.hessian, None
+    if hessian is not None and not is_semidefinite(hessian):
+        products = products_of(hessian, *(ends[: problem.n] for ends in problem.relaxation))
+        hessian = sp.csr_array(hessian - products)
+    hessian = hessian if hessian is not None and hessian.nnz else None
+    curvature = None if hessian is None else Curvature(hessian)
+    return Minimand(smooth, kinks, replace(smooth, hessian=hessian), curvature, products, rewriting)
