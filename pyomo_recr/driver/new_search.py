@@ -6,32 +6,31 @@ from dataclasses import replace
 from pyomo_recr.driver.candidates import finish
 from pyomo_recr.driver.task import Task
 from pyomo_recr.problem import Vector
-from pyomo_recr.reductions.pair_sum.identity import Quadratics
-from pyomo_recr.reductions.pair_sum.rewriting import Rewriting
 from pyomo_recr.search.branch_and_prune import Search
 from pyomo_recr.search.goals.any_solution import Goal
 from pyomo_recr.search.goals.global_optimum import Optimum
 from pyomo_recr.search.goals.nonconvex_optimum import Nonconvex
-from pyomo_recr.search.lifting.minimand import as_written, of_nonconvex
+from pyomo_recr.search.lifting.lifted_relaxation import Cuts
+from pyomo_recr.search.lifting.minimand import Minimand
 from pyomo_recr.search.nodes.ask_sub_solvers import Solvers
 from pyomo_recr.search.tree import Tree
 
 
-def new_search(task: Task, tree: Tree, rewriting: Rewriting | None, cuts: Quadratics | None = None) -> Search:
-    return Search(new_goal(task, rewriting, cuts), tree, task.forms.propagator, task.monitor)
+def new_search(task: Task, tree: Tree, minimand: Minimand | None, cuts: Cuts | None = None) -> Search:
+    return Search(new_goal(task, minimand, cuts), tree, task.forms.propagator, task.monitor)
 
 
-def new_goal(task: Task, rewriting: Rewriting | None, cuts: Quadratics | None = None) -> Goal:
+def new_goal(task: Task, minimand: Minimand | None, cuts: Cuts | None = None, explores: bool = True) -> Goal:
+    """Unless it `explores`, a goal with an objective takes its points only from the nodes that are solved."""
     forms, problem = task.forms, task.forms.problem
 
     def finished(v: Vector) -> Iterator[Vector]:
         form = forms.regular if problem.objective is None else forms.tightened
         return (found.point for found in finish(task, form, form.forward(v)))
 
-    if problem.objective is None:
+    if minimand is None:
         return Goal(task.new_relaxation(), task.new_incumbent(), finished)
-    minimand = of_nonconvex(problem, rewriting) if forms.is_nonconvex else as_written(problem, forms.curvature)
     if minimand.curvature is not forms.curvature:
         task = replace(task, solvers=Solvers(problem.matrix, minimand.curvature, task.solvers.lo, task.solvers.qo))
     optimum = Optimum if minimand.products is None else Nonconvex
-    return optimum(task.new_relaxation(), task.new_incumbent(), finished, minimand, cuts)
+    return optimum(task.new_relaxation(), task.new_incumbent(), finished, minimand, cuts, explores)

@@ -13,9 +13,11 @@ from pyomo_recr.reductions.alignment import align
 from pyomo_recr.reductions.blocks import Block, blocks
 from pyomo_recr.reductions.leaders import leaders
 from pyomo_recr.reductions.pair_sum.identity import Factors
+from pyomo_recr.reductions.pair_sum.rewriting import Rewriting
 from pyomo_recr.reductions.presolve import Presolved, independent_bounds, presolve
 from pyomo_recr.reductions.propagation import Forced, Propagator
 from pyomo_recr.reductions.scaling import Scaling, scale
+from pyomo_recr.search.lifting.minimand import Minimand, as_written, of_nonconvex
 from pyomo_recr.search.tree import Node, Outline, Tree
 
 ROOT_ROUNDS = 20  # of propagation; a longer chain of deductions is left to the search
@@ -61,6 +63,11 @@ class Forms:
     @property
     def is_nonconvex(self) -> bool:
         return self.hessian is not None and self.curvature is None
+
+    def minimand(self, rewriting: Rewriting | None) -> Minimand | None:
+        if self.problem.objective is None:
+            return None
+        return of_nonconvex(self.problem, rewriting) if self.is_nonconvex else as_written(self.problem, self.curvature)
 
     @cached_property
     def leaders(self) -> Mask:

@@ -4,7 +4,10 @@ from pyomo_recr.driver.rounds import Turn, always
 from pyomo_recr.driver.stages import by_active_set, by_first_lo, by_lemke, by_paper
 from pyomo_recr.driver.stages.by_blocks import divide
 from pyomo_recr.driver.stages.by_douglas_rachford import split
+from pyomo_recr.driver.stages.by_guessed_bounds import guess
 from pyomo_recr.driver.stages.by_interior_point import follow_path
+from pyomo_recr.driver.stages.by_leader import lead
+from pyomo_recr.driver.stages.by_neighbourhoods import improve
 from pyomo_recr.driver.stages.by_propagation import propagate
 from pyomo_recr.driver.stages.by_search import search
 from pyomo_recr.driver.task import Task
@@ -14,6 +17,16 @@ NEWTON_STEPS = 300  # a free boundary may move by only one grid point a step, an
 STRIDES = 20  # of 100 pivots or 10 projections: a stride is cheap, and a path or a splitting needs many
 SUB_PROBLEMS = 4  # the paper's method mostly ends within a few, and each is a whole LO or QO
 NODES = 30  # one short dive, so that the search does not hold up the methods on an easy problem
+
+
+def has_objective(task: Task) -> bool:
+    """The heuristics for one vary the pairs' cases."""
+    return task.forms.problem.objective is not None and len(task.forms.problem.pairs) > 0
+
+
+def has_integer_objective(task: Task) -> bool:
+    return has_objective(task) and len(task.forms.problem.integers) > 0
+
 
 # fmt: off
 AUTO = [
@@ -31,7 +44,10 @@ AUTO = [
     Turn("lemke",            by_lemke.pivot,            lambda t: by_lemke.fits(t.forms.regular.system), STRIDES),
     Turn("douglas-rachford", split,                     lambda t: t.forms.regular.system.K.shape[0] > 0, STRIDES),
     Turn("h-recr",           by_paper.hybrid,           always,                                          SUB_PROBLEMS),
+    Turn("leader",           lambda t: lead(t, plan),   has_objective,                           NODES, optimises=True),
     Turn("search",           search,                    always,                                  NODES, optimises=True),
+    Turn("guessed bounds",   guess,                     has_integer_objective,                   NODES, optimises=True),
+    Turn("neighbourhoods",   improve,                   has_objective,                           NODES, optimises=True),
 ]
 # fmt: on
 

@@ -17,12 +17,12 @@ from pyomo_recr.linalg.blas_threads import with_blas_threads
 from pyomo_recr.monitor import Monitor, Stop
 from pyomo_recr.options import Options
 from pyomo_recr.problem import Vector
-from pyomo_recr.reductions.pair_sum.identity import Quadratics
 from pyomo_recr.reductions.pair_sum.rewriting import Rewriting
 from pyomo_recr.reductions.scaling import Scaling
 from pyomo_recr.result import Statistics
 from pyomo_recr.search.branch_and_prune import Search
 from pyomo_recr.search.branching import PseudoCosts
+from pyomo_recr.search.lifting.lifted_relaxation import Cuts
 from pyomo_recr.search.tree import Node, Outline, Tree
 
 SERIAL_NODES = 100  # a search that ends within these is not worth sending out
@@ -49,7 +49,7 @@ class Subtree:
     ceiling: float
     costs: PseudoCosts
     rewriting: Rewriting | None
-    cuts: Quadratics | None
+    cuts: Cuts | None
 
     def run(self) -> Report:
         return Monitor().supervise(lambda: with_blas_threads(1, self._search))
@@ -57,7 +57,8 @@ class Subtree:
     def _search(self) -> Report:
         monitor = Monitor(self.options.time_limit)
         task = prepare(self.scaling.original, self.options, monitor, last=Memory(scaling=self.scaling))
-        engine = new_search(task, Tree(task.forms.problem, replace(self.root), *self.bounds), self.rewriting, self.cuts)
+        tree = Tree(task.forms.problem, replace(self.root), *self.bounds)
+        engine = new_search(task, tree, task.forms.minimand(self.rewriting), self.cuts)
         best = engine.incumbent
         if self.value < math.inf:
             best.lower_to(self.value, self.ceiling)
@@ -69,7 +70,7 @@ class Subtree:
         return Report(outline, engine.floor, engine.floor_level, engine.nodes, monitor.statistics, found)
 
 
-def spread(engine: Search, executor: Any, rewriting: Rewriting | None, cuts: Quadratics | None) -> bool:
+def spread(engine: Search, executor: Any, rewriting: Rewriting | None, cuts: Cuts | None) -> bool:
     """One round, if the tree is ready for one, or else one node. Returns whether the executor still works."""
     tree, best, monitor = engine.tree, engine.incumbent, engine.monitor
     limit, seed = best.options.node_limit, best.options.seed + engine.nodes

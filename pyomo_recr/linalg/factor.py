@@ -15,6 +15,7 @@ Solve = Callable[[Vector], Vector]
 
 DENSE_SHIFT, SPARSE_SHIFT = 1e-11, 1e-9  # added to the diagonal of a scaled matrix; refinement takes it out again
 SHARP_SHIFT = 1e-15
+NOISE = 1e-13  # of a refined solution's largest entry
 SUPERNODES = {"relax": 4, "panel_size": 8}  # small ones suit factors with little fill
 
 
@@ -38,6 +39,15 @@ def factor_sharply(matrix: Matrix) -> Solve:
     shift = sp.diags_array(SHARP_SHIFT * np.where(diagonal > 0, diagonal, 1.0))
     lu = _superlu(sp.csc_array(sp.csr_array(matrix) + shift))
     return lambda b: np.full(len(b), np.nan) if lu is None else lu.solve(b)
+
+
+def solve_many(matrix: sp.csr_array, sides: Vector) -> Vector:
+    """A solution for each column, refined in extended precision, with its noise set to zero. NaN if it is singular."""
+    if (lu := _superlu(sp.csc_array(matrix))) is None:
+        return np.full(sides.shape, np.nan)
+    x = lu.solve(sides)
+    x += lu.solve((sides - matrix.astype(np.longdouble) @ x).astype(float))
+    return np.where(np.abs(x) > NOISE * np.abs(x).max(axis=0, initial=0), x, 0.0)
 
 
 def factor_plus(matrix: Matrix, diagonal: Vector) -> Solve:

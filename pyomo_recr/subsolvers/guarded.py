@@ -3,7 +3,7 @@
 import scipy.sparse as sp
 
 from pyomo_recr.monitor import Monitor, Stop
-from pyomo_recr.problem import Vector
+from pyomo_recr.problem import Mask, Vector
 from pyomo_recr.result import Statistics
 from pyomo_recr.subsolvers.protocol import Answer, Factory, State, SubSolver
 
@@ -22,6 +22,10 @@ class Guarded:
             self._solver = None
         else:
             change(matrix)
+
+    def held(self) -> Mask | None:
+        """The items outside the last basis, if the sub-solver has a method that tells."""
+        return getattr(self._solver, "held", lambda: None)()
 
     def solve(self, cost: Vector, lower: Vector, upper: Vector, monitor: Monitor) -> Answer:
         solver, self._solver = self._solver, None

@@ -8,7 +8,7 @@ import highspy
 import numpy as np
 import scipy.sparse as sp
 
-from pyomo_recr.linalg.storage import LARGE, Vector, is_dense
+from pyomo_recr.linalg.storage import LARGE, Mask, Vector, is_dense
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.subsolvers.protocol import Answer, Factory, State
 
@@ -74,6 +74,12 @@ class Highs:
             status = self._run(monitor)
             self._configure(self._settings)
         return replace(self._answer(_STATES.get(status, State.UNKNOWN)), pivots=self._pivots)
+
+    def held(self) -> Mask | None:
+        found, basic = self._highs.getBasicVariables()
+        is_held = np.ones(len(self._lower), bool)
+        is_held[np.where(basic >= 0, basic, self._n - 1 - basic)] = False
+        return is_held if found == highspy.HighsStatus.kOk else None
 
     def _configure(self, settings: dict[str, Any]) -> None:
         for name, value in settings.items():

@@ -77,6 +77,11 @@ class Quadratics:
         terms = self.left[kept], self.right[kept], self.coefficient[kept]
         return Quadratics(np.searchsorted(functions, self.function[kept]), *terms, self.kinks[functions])
 
+    def with_factor_in(self, variables: Indices, n: int) -> "Quadratics":
+        """The functions that multiply one of these variables by another."""
+        has_one = (self.right < n) & (np.isin(self.left, variables) | np.isin(self.right, variables))
+        return self.take(np.unique(self.function[has_one]))
+
     def join(self, other: "Quadratics") -> "Quadratics":
         function = np.append(self.function, len(self) + other.function)
         terms = (np.append(getattr(self, part), getattr(other, part)) for part in ("left", "right", "coefficient"))
@@ -115,9 +120,15 @@ class PairSum:
 
     def terms(self, v: Vector) -> float:
         """The sum of the sizes of the terms of g."""
-        factors, u = self.factors, np.abs(np.append(v, 1.0))
-        products = (abs(factors.first) @ u + factors.widths) * (abs(factors.second) @ u)
-        return float(np.abs(self.weights) @ products + (abs(self.multiples) @ u[:-1]) @ (abs(factors.equations) @ u))
+        u = np.abs(np.append(v, 1.0))
+        return float(u @ (self._sizes @ u))
+
+    @cached_property
+    def _sizes(self) -> sp.csr_array:
+        factors, size = self.factors, self.factors.problem.n + 1
+        widths = sp.csr_array(factors.widths[:, None]) @ sp.eye_array(1, size, k=size - 1)
+        products = (abs(factors.first) + widths).T @ sp.diags_array(np.abs(self.weights)) @ abs(factors.second)
+        return sp.csr_array(products + sp.eye_array(size, size - 1) @ abs(self.multiples).T @ abs(factors.equations))
 
 
 def multiplied_out(

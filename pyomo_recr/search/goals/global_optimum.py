@@ -10,11 +10,10 @@ import numpy as np
 from pyomo_recr.linalg.sums import FEW_EPS
 from pyomo_recr.problem import Indices, Vector
 from pyomo_recr.proof import Leaf
-from pyomo_recr.reductions.pair_sum.identity import Quadratics
 from pyomo_recr.search.branching import EXACT, nearest_cases, open_gaps, piece
 from pyomo_recr.search.goals.any_solution import Finish, Goal, blends, product, product_weights, pull
 from pyomo_recr.search.incumbent import Incumbent
-from pyomo_recr.search.lifting.lifted_relaxation import Lifted, lift
+from pyomo_recr.search.lifting.lifted_relaxation import Cuts, Lifted, lift
 from pyomo_recr.search.lifting.minimand import Minimand
 from pyomo_recr.search.lifting.range_branching import RangeBranching
 from pyomo_recr.search.lifting.tightening import narrow_node
@@ -33,16 +32,15 @@ class Optimum(Goal):
     """Nodes are relaxed with the `cuts`, and with envelopes for the minimand's products. Pieces need neither."""
 
     def __init__(
-        self, relaxation: Relaxation, incumbent: Incumbent, finish: Finish, minimand: Minimand, cuts: Quadratics | None
+        self, relaxation: Relaxation, incumbent: Incumbent, finish: Finish, minimand: Minimand, cuts: Cuts | None, explores: bool
     ) -> None:
         super().__init__(relaxation, incumbent, finish)
         self.minimand, self.objective, self.curved = minimand, minimand.convex, minimand.curvature is not None
-        self.on_pieces = lift(relaxation, minimand, with_products=False)
-        is_alike = cuts is None and minimand.products is None
-        self.at_nodes = self.on_pieces if is_alike else lift(relaxation, minimand, with_products=True, cuts=cuts)
+        self.on_pieces = lift(relaxation, replace(minimand, products=None))
+        self.at_nodes = lift(relaxation, minimand, cuts)
         self._branching = RangeBranching(self.at_nodes) if isinstance(self.at_nodes, Lifted) else None
         self.affords_trials = not self.curved
-        self._solves, self._next_look, self._interval = 0, 0, 1.0
+        self._solves, self._next_look, self._interval = 0, 0 if explores else math.inf, 1.0
         self._seen: set[int] = set()
 
     @property
@@ -158,7 +156,7 @@ class Optimum(Goal):
         yield
         growth = 1.3 if self.curved else 2.5  # linear nodes are cheap enough to close the gap by themselves
         self._interval = 0.5 if self.incumbent.value < before else min(growth * self._interval, 30)
-        self._next_look = self._solves + int(self._interval * (self._solves - solves + 5))
+        self._next_look = max(self._next_look, self._solves + int(self._interval * (self._solves - solves + 5)))
 
     def _penalised(self, items: Vector, lower: Vector, upper: Vector) -> Vector:
         """Rectification steps with the objective in the cost, and ever more weight on the pairs."""

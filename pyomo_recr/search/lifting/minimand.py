@@ -1,6 +1,7 @@
 """What the nodes minimise: a function that equals the objective at every solution, split by what it needs."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -23,9 +24,10 @@ class Minimand:
     products: sp.csr_array | None = None
     rewriting: Rewriting | None = None
 
-    def rest(self, with_products: bool) -> Quadratics:
+    @cached_property
+    def rest(self) -> Quadratics:
         """What the convex part leaves out, as one function."""
-        return as_quadratics(Objective(0 * self.convex.linear, self.products if with_products else None), self.kinks)
+        return as_quadratics(Objective(0 * self.convex.linear, self.products), self.kinks)
 
     def value(self, problem: Problem, items: Vector) -> float:
         return self.smooth.value(items[: problem.n]) + self.kinks @ np.maximum(-problem.pairs.sides(items)[1], 0)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_recr.linalg.semidefinite import Curvature
-from pyomo_recr.linalg.storage import Vector, assembled
+from pyomo_recr.linalg.storage import Matrix, Vector, assembled
 from pyomo_recr.linalg.sums import Sums
 
 ABSURD = 1e9  # times the gradient: larger multipliers mostly cancel each other, and their rounding would hide a cost
@@ -20,10 +20,15 @@ class Operators:
         self.m, self.n = rows.matrix.shape
 
     @cached_property
+    def transposed(self) -> Matrix:
+        A = self.rows.matrix
+        return A.T if isinstance(A, np.ndarray) else A.T.tocsr()
+
+    @cached_property
     def slopes(self) -> Sums:
         """From (y, p), the reduced costs less c: Hp - A'y."""
-        A = self.rows.matrix
-        return Sums(assembled([[-A.T] if self.curvature is None else [-A.T, self.curvature.columns.matrix]]))
+        pulls = -self.transposed
+        return Sums(pulls if self.curvature is None else assembled([[pulls, self.curvature.columns.matrix]]))
 
     @cached_property
     def rates(self) -> Sums:
@@ -56,7 +61,7 @@ class Program:
 
     def weights(self, gradient: Vector, y: Vector) -> Vector:
         """The reduced costs, then the rows' multipliers."""
-        return np.concatenate([gradient - y @ self.operators.rows.matrix, y])
+        return np.concatenate([gradient - self.operators.transposed @ y, y])
 
     def ends(self, weights: Vector) -> Vector:
         """For each item, the bound that its weight pushes it to."""
