@@ -42,6 +42,10 @@ class System:
         return self.pairs + self.equations == self.size
 
     @property
+    def has_side_conditions(self) -> bool:
+        return bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
+
+    @property
     def is_heavy(self) -> bool:
         """Whether it is so large and dense that simplex, or a factorisation of K K', is a last resort."""
         return self.K.nnz > LARGE and is_dense(self.K)

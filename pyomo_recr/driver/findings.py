@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import cast
 
 from pyomo_recr.problem import Vector
@@ -40,8 +40,11 @@ class LowerBound:
     level: float
 
 
+@dataclass(frozen=True)
 class Exhausted:
-    """Nothing better can be found."""
+    """Nothing better can be found. Or else the search has given up, and its `message` says so."""
+
+    message: str = ""
 
 
 Finding = Candidate | Refutation | LowerBound | Exhausted
@@ -74,7 +77,7 @@ class Findings:
             case Exhausted() if best.point is None:
                 self.outcome = Outcome(Status.NUMERICAL_FAILURE, stage)
             case Exhausted():
-                self.outcome = self.report(Status.FEASIBLE, stage)
+                self.outcome = replace(self.report(Status.FEASIBLE, stage), message=finding.message)
 
     def report(self, status: Status, stage: str) -> Outcome:
         """The incumbent, in the original's units."""

@@ -10,7 +10,7 @@ from pyomo_recr.search.branch_and_prune import Search
 from pyomo_recr.search.goals.any_solution import Goal
 from pyomo_recr.search.goals.global_optimum import Optimum
 from pyomo_recr.search.goals.nonconvex_optimum import Nonconvex
-from pyomo_recr.search.lifting.lifted_relaxation import Cuts
+from pyomo_recr.search.lifting.cuts import Cuts
 from pyomo_recr.search.lifting.minimand import Minimand
 from pyomo_recr.search.nodes.ask_sub_solvers import Solvers
 from pyomo_recr.search.tree import Tree

@@ -58,7 +58,7 @@ def solve_again(
     except BaseException:
         monitor.close()
         raise
-    message, seconds, counts = MESSAGES[outcome.status], monitor.elapsed, monitor.statistics
+    message, seconds, counts = outcome.message or MESSAGES[outcome.status], monitor.elapsed, monitor.statistics
     monitor.say(f"LO solves: {counts.lo_solves}, with {counts.lo_pivots} pivots.")
     monitor.say(f"QO solves: {counts.qo_solves}, with {counts.qo_pivots} pivots.")
     monitor.say(f"{message} Stage: {outcome.stage}. Nodes: {monitor.nodes}. Seconds: {seconds:.2f}.")

@@ -22,7 +22,7 @@ from pyomo_recr.reductions.scaling import Scaling
 from pyomo_recr.result import Statistics
 from pyomo_recr.search.branch_and_prune import Search
 from pyomo_recr.search.branching import PseudoCosts
-from pyomo_recr.search.lifting.lifted_relaxation import Cuts
+from pyomo_recr.search.lifting.cuts import Cuts
 from pyomo_recr.search.tree import Node, Outline, Tree
 
 SERIAL_NODES = 100  # a search that ends within these is not worth sending out

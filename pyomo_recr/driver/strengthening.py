@@ -13,7 +13,8 @@ from pyomo_recr.reductions.pair_sum.gap_cuts import gap_cuts
 from pyomo_recr.reductions.pair_sum.identity import Quadratics
 from pyomo_recr.reductions.pair_sum.rewriting import Rewriting, rewrite
 from pyomo_recr.search.lifting.cut_rounds import cut_rounds
-from pyomo_recr.search.lifting.lifted_relaxation import Cuts, Lifted
+from pyomo_recr.search.lifting.cuts import Cuts
+from pyomo_recr.search.lifting.lifted_relaxation import Lifted
 from pyomo_recr.search.lifting.minimand import Minimand
 from pyomo_recr.subsolvers.guarded import Guarded
 

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from scipy.linalg import blas, lapack
 from scipy.sparse.linalg import splu
 
+from pyomo_recr.linalg.matching import is_structurally_singular
 from pyomo_recr.linalg.storage import Matrix, Vector
 
 Solve = Callable[[Vector], Vector]
@@ -24,7 +25,9 @@ def factor(matrix: Matrix) -> Solve:
     rows, columns = matrix.shape
     if not rows or not columns:
         return lambda b: np.zeros(columns)
-    solve = _lu(matrix, 0.0) if rows == columns else None
+    # SuperLU goes on past a zero pivot, and may then crash. A shift does not prevent one in a singular pattern.
+    suits_lu = rows == columns and (isinstance(matrix, np.ndarray) or not is_structurally_singular(matrix))
+    solve = _lu(matrix, 0.0) if suits_lu else None
     # The shift tames a singular matrix only if its null rows and null columns meet on the diagonal.
     if solve is None or not np.abs(solve(matrix @ np.cos(np.arange(rows)))).max() < 1e3:
         solve = _least_squares(matrix)
@@ -43,7 +46,7 @@ def factor_sharply(matrix: Matrix) -> Solve:
 
 def solve_many(matrix: sp.csr_array, sides: Vector) -> Vector:
     """A solution for each column, refined in extended precision, with its noise set to zero. NaN if it is singular."""
-    if (lu := _superlu(sp.csc_array(matrix))) is None:
+    if is_structurally_singular(matrix) or (lu := _superlu(sp.csc_array(matrix))) is None:
         return np.full(sides.shape, np.nan)
     x = lu.solve(sides)
     x += lu.solve((sides - matrix.astype(np.longdouble) @ x).astype(float))

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from pyomo_recr.lcp_forms import System
+from pyomo_recr.linalg.matching import largest_matching
 from pyomo_recr.problem import Indices, Pairs, Problem, Vector
 
 
@@ -98,7 +98,7 @@ def _matched(equations: sp.csr_array, columns: Indices) -> Indices:
     block = equations[:, columns]
     if len(columns) < block.shape[0] or block.diagonal().all():
         return columns
-    match = maximum_bipartite_matching(block, perm_type="column")
+    match = largest_matching(block)
     spare = np.setdiff1d(np.arange(len(columns)), match)
     missing = np.count_nonzero(match < 0)
     match[match < 0] = spare[:missing]

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 
 from pyomo_recr.linalg.semidefinite import is_semidefinite
 from pyomo_recr.linalg.sums import FEW_EPS
-from pyomo_recr.problem import Indices, Vector
+from pyomo_recr.problem import Indices, Mask, Vector
 
 DOMINANT = 0.5  # a bounded variable's square is completed if it is this share of its largest product
 ROUNDS, MOST_ENTRIES = 200, 250_000  # the work that completing squares may take
@@ -29,7 +29,7 @@ def _without_squares(hessian: sp.csr_array) -> sp.csr_array:
     return sp.csr_array(hessian - sp.diags_array(np.maximum(hessian.diagonal(), 0)))
 
 
-def _completed(R: sp.csr_array, is_unbounded: np.ndarray) -> sp.csr_array:
+def _completed(R: sp.csr_array, is_unbounded: Mask) -> sp.csr_array:
     """What is left of the matrix. Squares that share no product are completed together."""
     terms = abs(R)
     for _ in range(ROUNDS):
@@ -42,7 +42,7 @@ def _completed(R: sp.csr_array, is_unbounded: np.ndarray) -> sp.csr_array:
     return sp.csr_array((R + R.T) / 2)
 
 
-def _pivots(R: sp.csr_array, is_unbounded: np.ndarray) -> Indices:
+def _pivots(R: sp.csr_array, is_unbounded: Mask) -> Indices:
     """Unbounded variables come first, and then the larger squares."""
     squares, largest = R.diagonal(), abs(R).max(axis=1).toarray()
     fit = np.flatnonzero((squares > 0) & (is_unbounded | (squares >= DOMINANT * largest)))

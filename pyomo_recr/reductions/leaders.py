@@ -5,8 +5,9 @@ Nothing that is proved rests on the guess. It only says which products to leave 
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
+from scipy.sparse.csgraph import connected_components
 
+from pyomo_recr.linalg.matching import largest_matching
 from pyomo_recr.linalg.semidefinite import dependent_rows
 from pyomo_recr.problem import Indices, Mask, Problem
 
@@ -39,7 +40,7 @@ def _extended(given: Indices, uses: sp.csr_array) -> Indices:
 
     The two matchings together make paths and cycles. On each, the new one is taken only if it has more edges.
     """
-    (m, n), new = uses.shape, maximum_bipartite_matching(uses, perm_type="column")
+    (m, n), new = uses.shape, largest_matching(uses)
     rows, columns = np.tile(np.arange(m), 2), np.append(given, new)
     edges = rows[columns >= 0], m + columns[columns >= 0]
     label = connected_components(sp.csr_array((np.ones(len(edges[0])), edges), (m + n, m + n)), directed=False)[1][:m]

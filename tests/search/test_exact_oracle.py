@@ -9,19 +9,22 @@ from collections import Counter
 import pytest
 
 from tests.support import rational_oracle as oracle
+from tests.support.rational_faces import global_optimum
 from tests.support.rational_judge import allowance, judge_list, judge_optimum
-from tests.support.rational_models import awkward, valley
+from tests.support.rational_models import awkward, disguised, nonconvex, valley
 
 SEEDS = int(os.environ.get("RECR_ORACLE_SEEDS", 150))
 UNPROVED = 0.002  # the share of the models that may end with no proof
+MAKERS = {"valley": valley, "disguised": disguised, "nonconvex": nonconvex}
 
 
 def verdict(seed, kind, **options):
-    model = valley(seed) if kind == "valley" else awkward(seed, kind)
+    model = MAKERS[kind](seed) if kind in MAKERS else awkward(seed, kind)
     try:
         if kind == "none":
             return judge_list(model, list(oracle.pieces(model, allowance)), **options)
-        return judge_optimum(model, *oracle.optimum(model), **options)
+        truth = global_optimum(model) if kind == "nonconvex" else oracle.optimum(model)
+        return judge_optimum(model, *truth, **options)
     except AssertionError as error:
         raise AssertionError(f"kind {kind!r}, seed {seed}: {error}") from error
 

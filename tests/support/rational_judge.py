@@ -57,6 +57,16 @@ def has_no_solution(model):
     return next(oracle.branches(model, TOLERANCE * fmpq(99, 100)), None) is None
 
 
+def falls(model, v, ray):
+    """Whether the objective falls without end, by its curvature or, if that is zero to rounding, by its slope."""
+    if not model.products:
+        return dot(model.linear, ray) < 0
+    ahead, behind = ([x + way * r for x, r in zip(v, ray, strict=True)] for way in (1, -1))
+    bend = model.value(ahead) + model.value(behind) - 2 * model.value(v)
+    rounding = ROUNDING * sum(2 * abs(w) * size(a, ray) * size(b, ray) for w, (a, _), (b, _) in model.quadratic)
+    return bend < 0 or (bend <= rounding and model.value(ahead) < model.value(behind))
+
+
 def judge_optimum(model, best, where, **options):
     m = to_pyomo(model)
     results = pyo.SolverFactory("recr").solve(m, timelimit=120, options=options)
@@ -67,10 +77,13 @@ def judge_optimum(model, best, where, **options):
     if verdict == "unbounded":
         v = point_of(model, [results.point.get(variable) for variable in m.v.values()])
         ray = [exact(results.ray.get(variable, 0)) for variable in m.v.values()]
-        assert is_solution(model, v, ray) and dot(model.linear, ray) < 0, "a false ray"
-        assert best == -inf or oracle.optimum(model, TOLERANCE)[0] == -inf, "called unbounded"
+        assert is_solution(model, v, ray) and falls(model, v, ray), "a false ray"
+        if model.products:
+            assert where is None, "called unbounded"
+        else:
+            assert best == -inf or oracle.optimum(model, TOLERANCE)[0] == -inf, "called unbounded"
         return "proved"
-    if verdict in ("optimal", "feasible"):
+    if verdict in ("optimal", "feasible") or results.problem.upper_bound < inf:
         v = point_of(model, [variable.value for variable in m.v.values()])
         assert is_solution(model, v), "a false point"
     assert best != -inf or (bound == -inf and verdict != "optimal"), "a bound, but it is unbounded"

@@ -15,7 +15,8 @@ class Model:
     """A row is (coefficients, lower, upper), with None for no bound; the first n rows are the variables' own bounds.
 
     A pair is a row, and (coefficients, offset) for f: f >= 0 at the row's lower end, f <= 0 at its upper end, and f = 0
-    between. The objective is linear @ v plus weight * (coefficients @ v - target)**2 for each of the squares.
+    between. The objective is linear @ v plus weight * (coefficients @ v - target)**2 for each of the squares, plus
+    weight * (a @ v - s) * (b @ v - t) for each (weight, (a, s), (b, t)) of the products.
     """
 
     n: int
@@ -24,13 +25,20 @@ class Model:
     integers: list = field(default_factory=list)
     linear: list | None = None
     squares: list = field(default_factory=list)
+    products: list = field(default_factory=list)
+
+    @property
+    def quadratic(self):
+        """The squares and the products, all as products."""
+        return [(w, (a, target), (a, target)) for w, a, target in self.squares] + self.products
 
     def value(self, v):
-        return dot(self.linear, v) + sum(w * (dot(a, v) - target) ** 2 for w, a, target in self.squares)
+        return dot(self.linear, v) + sum(w * (dot(a, v) - s) * (dot(b, v) - t) for w, (a, s), (b, t) in self.quadratic)
 
     def terms(self, v):
         """The sum of the sizes of the objective's terms, once it is multiplied out."""
-        return size(self.linear, v) + sum(w * (size(a, v) + abs(target)) ** 2 for w, a, target in self.squares)
+        products = (abs(w) * (size(a, v) + abs(s)) * (size(b, v) + abs(t)) for w, (a, s), (b, t) in self.quadratic)
+        return size(self.linear, v) + sum(products)
 
 
 def dot(a, v):
@@ -71,10 +79,16 @@ class Dice(random.Random):
         return (min(lower, upper), max(lower, upper)) if kind == "both" else (lower, upper)
 
 
-def awkward(seed, kind):
+class PlainDice(Dice):
+    def decimal(self, smallest, largest, sign=None):
+        """A small whole number, so that ties are everywhere."""
+        return fmpq((sign or self.choice([-1, 1])) * self.randint(1, 4))
+
+
+def awkward(seed, kind, dice=Dice, most_variables=5):
     """`kind` is "none", "linear" or "convex". The bounds lie around a planted point, and many pass through it."""
-    dice = Dice(f"{kind} {seed}")
-    n, largest = dice.randint(2, 5), dice.choice([1, 3, 3, 6])
+    dice = dice(f"{kind} {seed}")
+    n, largest = dice.randint(2, most_variables), dice.choice([1, 3, 3, 6])
     integers = dice.sample(range(n), dice.choice([0, 0, 0, 1, 1, 2]))
     point = [ZERO if dice.random() < 0.25 else dice.decimal(-4, 6) for _ in range(n)]
     rows = [(unit(n, j), *dice.ends(point[j], ["free", "free", "lower", "upper", "both"])) for j in range(n)]
@@ -108,6 +122,37 @@ def awkward(seed, kind):
     for _ in range(dice.randint(1, n) if kind == "convex" else 0):
         a = dice.coefficients(n, min(largest, 3))  # squared, these reach 1e6
         model.squares.append((dice.decimal(-2, 2, 1), a, dice.choice([ZERO, dice.near(dot(a, point), 1)])))
+    return model
+
+
+def pair_products(model, dice):
+    """Each pair's two sides times each other, with a random weight, and whether that is zero at every solution."""
+    for (a, lower, upper), second in model.pairs:
+        yield (dice.decimal(-1, 2), (a, upper if lower is None else lower), second), None in (lower, upper)
+
+
+def disguised(seed):
+    """A linear or convex objective plus random multiples of the pairs and equations, which change no solution's value."""
+    dice = (Dice if seed % 2 else PlainDice)(f"disguised {seed}")
+    model = awkward(seed, dice.choice(["linear", "convex"]), type(dice))
+    model.products = [product for product, vanishes in pair_products(model, dice) if vanishes]
+    for a, lower, upper in model.rows:
+        if lower is not None and lower == upper:
+            model.products.append((dice.decimal(-1, 2), (a, lower), (dice.coefficients(model.n, 1), ZERO)))
+    return model
+
+
+def nonconvex(seed):
+    """Random products, some of them of a pair's sides. In two models of three, every variable has both its bounds."""
+    dice = (Dice if seed % 2 else PlainDice)(f"nonconvex {seed}")
+    model = awkward(seed, dice.choice(["linear", "linear", "convex"]), type(dice), most_variables=4)
+    for j, (a, lower, upper) in enumerate(model.rows[: model.n] if seed % 3 else []):
+        lower = (upper or ZERO) - dice.decimal(0, 6, 1) if lower is None else lower
+        model.rows[j] = a, lower, max(lower, ZERO) + dice.decimal(0, 6, 1) if upper is None else upper
+    model.products = [product for product, _ in pair_products(model, dice) if dice.random() < 0.4]
+    for _ in range(dice.randint(not model.products, 2)):
+        factors = [(dice.coefficients(model.n, 1), dice.choice([ZERO, dice.decimal(-1, 2)])) for _ in range(2)]
+        model.products.append((dice.decimal(-2, 2), *factors))
     return model
 
 
@@ -165,5 +210,8 @@ def to_pyomo(model):
     m.pair = Complementarity(range(len(model.pairs)), rule=pair)
     if model.linear is not None:
         squares = sum(number(w) * (linear(a) - number(target)) ** 2 for w, a, target in model.squares)
-        m.goal = pyo.Objective(expr=linear(model.linear) + squares)
+        products = sum(
+            number(w) * (linear(a) - number(s)) * (linear(b) - number(t)) for w, (a, s), (b, t) in model.products
+        )
+        m.goal = pyo.Objective(expr=linear(model.linear) + squares + products)
     return m

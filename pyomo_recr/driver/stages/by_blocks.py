@@ -41,9 +41,9 @@ def divide(task: Task, plan: Callable[[Task], list[Turn]]) -> Steps:
             yield from _joined(scaling, found, final=False)
             raise
         yield from _joined(scaling, found, final=not running)
-    unproved = [part.outcome.status for part in found.values() if part.outcome and part.outcome.status != Status.SOLVED]
-    if set(unproved) == {Status.FEASIBLE}:
-        yield Exhausted()
+    unproved = [part.outcome for part in found.values() if part.outcome and part.outcome.status != Status.SOLVED]
+    if {outcome.status for outcome in unproved} == {Status.FEASIBLE}:
+        yield Exhausted(max(outcome.message for outcome in unproved))
 
 
 def _share(steps: Iterator[None], part: Findings) -> Iterator[None]:

@@ -8,11 +8,12 @@ import numpy as np
 
 from pyomo_recr.driver.findings import Steps
 from pyomo_recr.driver.new_search import new_goal
-from pyomo_recr.driver.small_search import node_steps, small_search
-from pyomo_recr.driver.strengthening import LONG_SEARCH, duality_gaps, minimand
+from pyomo_recr.driver.small_search import small_search, until_worthwhile
+from pyomo_recr.driver.strengthening import duality_gaps, minimand
 from pyomo_recr.driver.task import Task
 from pyomo_recr.search.goals.global_optimum import Optimum
-from pyomo_recr.search.lifting.lifted_relaxation import Cuts, Lifted
+from pyomo_recr.search.lifting.cuts import Cuts
+from pyomo_recr.search.lifting.lifted_relaxation import Lifted
 
 GUESSES = 1.0, 10.0  # times the largest such factor at the best point
 NODES = 500  # for each guess
@@ -20,9 +21,7 @@ NODES = 500  # for each guess
 
 def guess(task: Task) -> Steps:
     forms, n = task.forms, task.forms.problem.n
-    yield from node_steps(task, LONG_SEARCH)
-    while task.best() is None:
-        yield None
+    yield from until_worthwhile(task)
     if not (gaps := duality_gaps(task)) or not (gaps := gaps.with_factor_in(forms.problem.integers, n)):
         return
     for multiple in GUESSES:

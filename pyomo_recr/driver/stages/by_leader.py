@@ -13,38 +13,52 @@ from pyomo_recr.driver.rounds import Turn, decide
 from pyomo_recr.driver.small_search import node_steps
 from pyomo_recr.driver.strengthening import LONG_SEARCH, minimand
 from pyomo_recr.driver.task import Task, prepare
-from pyomo_recr.problem import Problem, Vector
+from pyomo_recr.problem import Mask, Problem, Vector
+from pyomo_recr.search.goals.any_solution import Goal
 
 MANY_PAIRS = 300  # with fewer, the search finds a first point as soon as this stage would
 STEPS = 150  # for one equilibrium: enough for the stages that run once, and a first round of the others
-REST = 10  # nodes for each failure in a row
+WORK_PER_NODE = 3  # steps and sub-problems
 REACH = 10.0  # times its size so far: how far a decision with no bound may move
 SPREAD = 7.0  # of the logit of a blend's share, so that both small moves and nearly whole ones are common
 
 
 def lead(task: Task, plan: Callable[[Task], list[Turn]]) -> Steps:
+    """After each attempt it rests for the work that it took, times the failures in a row."""
     problem, rng, failures = task.forms.problem, np.random.default_rng(task.options.seed), 0
     yield from node_steps(task, LONG_SEARCH * (len(problem.pairs) < MANY_PAIRS))
     if not task.forms.leaders.any():
         return
+    goal = new_goal(task, minimand(task))
     for attempt in count():
         best = task.best()
         if (v := _decisions(task, best, rng, is_first=attempt == 0)) is None:
             return
         part = prepare(_equilibrium(problem, task.forms.leaders, v), task.options, task.monitor, best)
-        found = Findings(part.new_incumbent())
+        found, work = Findings(part.new_incumbent()), 1
         for _ in islice(decide(part, found, plan(part)), STEPS):
+            work += 1
             yield None
         if found.outcome and found.outcome.point is not None:
             yield Candidate(found.outcome.point)
-            goal = new_goal(task, minimand(task))
-            goal.start(found.outcome.point)
-            if goal.incumbent.point is not None:
-                yield Candidate(goal.incumbent.point, goal.incumbent.weights, goal.incumbent.ray)
-            import os
-            if os.environ.get("DBG"): print("lead", round(task.monitor.elapsed,1), goal.incumbent.value/task.forms.scaling.weight, task.monitor.incumbent)
+            solves = _solves(task)
+            yield from _descent(goal, found.outcome.point, task.best())
+            work += _solves(task) - solves
         failures = failures + 1 if task.best() is best else 0
-        yield from node_steps(task, 1 + REST * failures)
+        yield from node_steps(task, work * (1 + failures) / WORK_PER_NODE)
+
+
+def _solves(task: Task) -> int:
+    return task.monitor.statistics.lo_solves + task.monitor.statistics.qo_solves
+
+
+def _descent(goal: Goal, start: Vector, best: Vector | None) -> Steps:
+    own = goal.incumbent
+    if best is not None:
+        own.offer(best)  # so that no worse piece is solved with care
+    goal.start(start)
+    if own.point is not None:
+        yield Candidate(own.point, own.weights, own.ray)
 
 
 def _decisions(task: Task, best: Vector | None, rng: np.random.Generator, is_first: bool) -> Vector | None:
@@ -68,7 +82,7 @@ def _decisions(task: Task, best: Vector | None, rng: np.random.Generator, is_fir
     return v
 
 
-def _equilibrium(problem: Problem, leaders: np.ndarray, v: Vector) -> Problem:
+def _equilibrium(problem: Problem, leaders: Mask, v: Vector) -> Problem:
     """Inequalities outside the pairs are the leader's. They are left out, and the descent meets them if it can."""
     lower, upper, fixed = problem.lower.copy(), problem.upper.copy(), np.flatnonzero(leaders)
     is_inequality = (np.arange(len(lower)) >= problem.n) & (lower < upper)

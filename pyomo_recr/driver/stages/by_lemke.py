@@ -1,5 +1,7 @@
 """Complementary pivoting, along one path after another."""
 
+from itertools import repeat
+
 import numpy as np
 
 from pyomo_recr.driver.candidates import exact_or_finished
@@ -10,6 +12,7 @@ from pyomo_recr.methods.lemke import lemke
 from pyomo_recr.reductions.standard_form import square_lcp
 
 TABLEAU = 2000  # the largest order for a dense tableau
+ORDER_PER_STEP = 25  # a path that is blind to side conditions or spare variables is a long shot, and pays by its order
 
 
 def fits(system: System) -> bool:
@@ -20,7 +23,8 @@ def fits(system: System) -> bool:
 def pivot(task: Task) -> Steps:
     form = task.forms.regular
     M, q, invert = square_lcp(form.system.squared())
+    is_blind = form.system.has_side_conditions or not form.system.is_square
     for x in lemke(M, q, np.random.default_rng(task.options.seed)):
         if x is not None:
             yield from exact_or_finished(task, form, invert(x), "lemke")
-        yield None
+        yield from repeat(None, 1 + is_blind * len(q) // ORDER_PER_STEP)

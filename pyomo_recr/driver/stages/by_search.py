@@ -6,13 +6,14 @@ from operator import is_not
 
 from pyomo_recr.driver.findings import Candidate, Exhausted, LowerBound, Refutation, Steps
 from pyomo_recr.driver.new_search import new_search
+from pyomo_recr.driver.patience import STALLED, Patience
 from pyomo_recr.driver.small_search import node_steps
 from pyomo_recr.driver.spread_search import spread
 from pyomo_recr.driver.strengthening import LONG_SEARCH, minimand, rewriting, useful_cuts
 from pyomo_recr.driver.task import Task
 from pyomo_recr.monitor import Stop
 from pyomo_recr.search.branch_and_prune import Search
-from pyomo_recr.search.lifting.lifted_relaxation import Cuts
+from pyomo_recr.search.lifting.cuts import Cuts
 
 
 def search(task: Task) -> Steps:
@@ -36,6 +37,7 @@ def _is_long(engine: Search) -> bool:
 
 def _run(task: Task, engine: Search, cuts: Cuts | None) -> Steps:
     forms, own, nodes, weight = task.forms, engine.incumbent, _nodes(task, engine, cuts), task.forms.scaling.weight
+    patience = Patience(task)
     while not engine.done:
         before = own.point, own.weights, own.ray
         try:
@@ -49,6 +51,8 @@ def _run(task: Task, engine: Search, cuts: Cuts | None) -> Steps:
         if forms.problem.objective is not None:
             yield LowerBound(engine.bound / weight, engine.level / weight)
         if not engine.done:
+            if patience.has_run_out(engine):
+                yield Exhausted(STALLED)
             yield from node_steps(task, 1)
     if own.point is None:
         yield Refutation(forms.unscaled(engine.tree.outline()))

@@ -16,7 +16,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pyomo_recr.linalg.sums import FEW_EPS, Sums
-from pyomo_recr.problem import Indices, Objective, Problem, Vector, entries_of, scatter
+from pyomo_recr.problem import Indices, Mask, Objective, Problem, Vector, entries_of, scatter
 
 CANCELLED = 2 * FEW_EPS  # of its terms: each is a weight times two coefficients, and all three have been rounded
 NEARLY_CANCELLED = 1e-7  # a coefficient within this share of its terms is meant to be zero, and is corrected to it
@@ -84,8 +84,9 @@ class Quadratics:
 
     def join(self, other: "Quadratics") -> "Quadratics":
         function = np.append(self.function, len(self) + other.function)
-        terms = (np.append(getattr(self, part), getattr(other, part)) for part in ("left", "right", "coefficient"))
-        return Quadratics(function, *terms, kinks=sp.vstack([self.kinks, other.kinks], format="csr"))  # type: ignore[misc]
+        left, right = np.append(self.left, other.left), np.append(self.right, other.right)
+        coefficient = np.append(self.coefficient, other.coefficient)
+        return Quadratics(function, left, right, coefficient, sp.vstack([self.kinks, other.kinks], format="csr"))
 
     def smooth_part(self, n: int) -> Objective:
         """Of a single function: all but its kinks."""
@@ -167,7 +168,7 @@ def _outer_products(left: sp.csr_array, right: sp.csr_array) -> tuple[Indices, I
     return np.repeat(rows, counts), np.repeat(left.indices, counts), right.indices[entries], data
 
 
-def _corrected(sums: Sums, x: Vector, constant: Vector, wanted: np.ndarray) -> Vector:
+def _corrected(sums: Sums, x: Vector, constant: Vector, wanted: Mask) -> Vector:
     for _ in range(CORRECTIONS):
         values, terms = sums.at(x, constant)
         near = wanted & (np.abs(values) <= NEARLY_CANCELLED * terms)

@@ -26,7 +26,8 @@ def equation_multiples(G: sp.csr_array, E: sp.csr_array, monitor: Monitor) -> sp
         rows, columns = _pivots(G, E, rng)
         inverse = sp.diags_array(1 / np.asarray(E[rows, columns]).ravel())
         unit, source = sp.csr_array(inverse @ E[rows]), inverse @ origins[rows]
-        y = total(-G[columns], sp.diags_array(G.diagonal()[columns] / 2) @ unit)
+        halves = sp.diags_array(G.diagonal()[columns] / 2) @ unit
+        y = without_noise(halves - G[columns], abs(halves) + abs(G[columns]))
         if np.diff(y.indptr).astype(np.int64) @ np.diff(unit.indptr) > MOST_FILL:
             break
         change, sizes = y.T @ unit, abs(y).T @ abs(unit)
@@ -37,10 +38,6 @@ def equation_multiples(G: sp.csr_array, E: sp.csr_array, monitor: Monitor) -> sp
         E = without_noise(E[others] - shares @ unit, abs(E[others]) + abs(shares) @ abs(unit))
         origins = sp.csr_array(origins[others] - shares @ source)
     return Y
-
-
-def total(*matrices: sp.csr_array) -> sp.csr_array:
-    return without_noise(sum(matrices[1:], matrices[0]), sum(map(abs, matrices[1:]), abs(matrices[0])))
 
 
 def without_noise(sums: sp.csr_array, terms: sp.csr_array) -> sp.csr_array:

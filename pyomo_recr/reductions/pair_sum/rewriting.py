@@ -56,7 +56,8 @@ def rewrite(factors: Factors, leaders: Mask, lo: LinearSolver, monitor: Monitor)
     if fit := probes.cheapest(hessian, _leftovers(factors, hessian, leaders), either_sign, lo):
         found.append(_with_weights(factors, objective, *fit, monitor))
     costs = [_nonconvexity(problem, rewriting.objective.hessian) for rewriting in found]
-    return found[int(np.argmin(costs))] if min(costs, default=np.inf) < WORTHWHILE * _nonconvexity(problem, hessian) else None
+    helps = min(costs, default=np.inf) < WORTHWHILE * _nonconvexity(problem, hessian)
+    return found[int(np.argmin(costs))] if helps else None
 
 
 def _with_weights(

@@ -13,7 +13,8 @@ from pyomo_recr.proof import Leaf
 from pyomo_recr.search.branching import EXACT, nearest_cases, open_gaps, piece
 from pyomo_recr.search.goals.any_solution import Finish, Goal, blends, product, product_weights, pull
 from pyomo_recr.search.incumbent import Incumbent
-from pyomo_recr.search.lifting.lifted_relaxation import Cuts, Lifted, lift
+from pyomo_recr.search.lifting.cuts import Cuts
+from pyomo_recr.search.lifting.lifted_relaxation import Lifted, lift
 from pyomo_recr.search.lifting.minimand import Minimand
 from pyomo_recr.search.lifting.range_branching import RangeBranching
 from pyomo_recr.search.lifting.tightening import narrow_node
@@ -32,7 +33,13 @@ class Optimum(Goal):
     """Nodes are relaxed with the `cuts`, and with envelopes for the minimand's products. Pieces need neither."""
 
     def __init__(
-        self, relaxation: Relaxation, incumbent: Incumbent, finish: Finish, minimand: Minimand, cuts: Cuts | None, explores: bool
+        self,
+        relaxation: Relaxation,
+        incumbent: Incumbent,
+        finish: Finish,
+        minimand: Minimand,
+        cuts: Cuts | None,
+        explores: bool,
     ) -> None:
         super().__init__(relaxation, incumbent, finish)
         self.minimand, self.objective, self.curved = minimand, minimand.convex, minimand.curvature is not None

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_recr.problem import Vector
-from pyomo_recr.search.lifting.lifted_relaxation import Cuts, Lifted
-from pyomo_recr.search.lifting.pair_cuts import Rows, pair_cuts
+from pyomo_recr.search.lifting.cuts import Cuts, Rows
+from pyomo_recr.search.lifting.lifted_relaxation import Lifted
+from pyomo_recr.search.lifting.pair_cuts import pair_cuts
 from pyomo_recr.search.nodes.convex_program import Program
 
 ROUNDS = 20

@@ -30,7 +30,8 @@ class Minimand:
         return as_quadratics(Objective(0 * self.convex.linear, self.products), self.kinks)
 
     def value(self, problem: Problem, items: Vector) -> float:
-        return self.smooth.value(items[: problem.n]) + self.kinks @ np.maximum(-problem.pairs.sides(items)[1], 0)
+        kinks = np.maximum(-problem.pairs.sides(items)[1], 0)
+        return self.smooth.value(items[: problem.n]) + float(self.kinks @ kinks)
 
 
 def as_written(problem: Problem, curvature: Curvature | None) -> Minimand:

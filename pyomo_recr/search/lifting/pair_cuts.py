@@ -10,7 +10,7 @@ the lesser of two safe bounds on them, one for each case.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -18,6 +18,7 @@ import scipy.sparse as sp
 from pyomo_recr.linalg.factor import solve_many
 from pyomo_recr.linalg.sums import FEW_EPS
 from pyomo_recr.problem import Choices, Indices, Vector
+from pyomo_recr.search.lifting.cuts import Rows
 from pyomo_recr.search.nodes.convex_program import Program
 from pyomo_recr.search.nodes.safe_bound import safe_bound
 
@@ -25,23 +26,6 @@ VIOLATED = 1e-5  # the least scaled gap that is worth a cut, and the least dista
 MOST_CUTS, MOST_NUMBERS = 400, 4_000_000  # in one round: cuts, and cuts times items
 MOST_ENTRIES = 200  # in one cut: a denser one slows every node
 SPREAD = 1e-7  # the least entry of a cut, as a share of its largest
-
-
-@dataclass(frozen=True, eq=False)
-class Rows:
-    """matrix @ x >= least."""
-
-    matrix: sp.csr_array
-    least: Vector
-
-    def __len__(self) -> int:
-        return len(self.least)
-
-    def take(self, which: Indices) -> "Rows":
-        return Rows(self.matrix[which], self.least[which])
-
-    def join(self, other: "Rows") -> "Rows":
-        return Rows(sp.vstack([self.matrix, other.matrix], format="csr"), np.append(self.least, other.least))
 
 
 def pair_cuts(program: Program, matrix: sp.csr_array, choices: Choices, items: Vector, held: Indices) -> Rows:
@@ -55,7 +39,7 @@ def pair_cuts(program: Program, matrix: sp.csr_array, choices: Choices, items: V
     D = solve_many(sp.csr_array(on_items[held].T), (b - a).toarray().T).T
     at_lower = np.abs(items - program.lower)[held] <= np.abs(items - program.upper)[held]
 
-    cuts = []
+    cuts: list[tuple[Vector, float]] = []
     for choice, pull, d in zip(violated.tolist(), pulls, D, strict=True):
         weights = np.zeros((2, len(items)))
         weights[0, held] = np.where((d < 0) == at_lower, -d, 0.0)
@@ -66,7 +50,9 @@ def pair_cuts(program: Program, matrix: sp.csr_array, choices: Choices, items: V
     return Rows(rows, np.array([least for _, least in cuts]))
 
 
-def _checked(program: Program, choices: Choices, choice: int, weights: Vector, items: Vector) -> Iterator[tuple[Vector, float]]:
+def _checked(
+    program: Program, choices: Choices, choice: int, weights: Vector, items: Vector
+) -> Iterator[tuple[Vector, float]]:
     """The cut that these weights on the items suggest for each case, if it is of any use."""
     n, slopes = program.operators.n, program.operators.slopes
     (first, first_terms), (second, second_terms) = (slopes.at(-case[n:], case[:n]) for case in weights)

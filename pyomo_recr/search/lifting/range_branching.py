@@ -39,7 +39,7 @@ class RangeBranching:
             whole[is_whole] = np.maximum(shares[integers][is_whole, None] / 2, 2 * EXACT)
             return np.vstack([np.minimum(pairs, 0.0), whole, ranges])
         j, at = self.variables, self._split_points(self.variables, found.items, lower, upper)
-        low, high = self._ranges(lower, upper)
+        low, high = self.lifted.narrowest(lower, upper)
         parts = np.minimum(np.column_stack([high[j] - at, at - low[j]]), 1 + np.abs(at[:, None]))
         ranges = np.where(shares[j, None] > 0, np.maximum(shares[j, None] * parts, 2 * EXACT), -np.inf)
         return np.vstack([pairs, whole, ranges])
@@ -51,7 +51,7 @@ class RangeBranching:
     def shares(self, misses: Vector, lower: Vector, upper: Vector) -> Vector:
         """For each variable that can be split, the misses that it is blamed for, as a share of the most."""
         n, left, right = self._problem.n, self._envelopes.left, self._envelopes.right
-        low, high = self._ranges(lower, upper)
+        low, high = self.lifted.narrowest(lower, upper)
         size = np.minimum(np.abs(low), np.abs(high))
         is_bounded, is_free = np.isfinite(high - low), np.isinf(size)
         is_wide = np.where(is_bounded, high - low > NARROWEST * (1 + size), is_free | (size < FURTHEST))
@@ -63,12 +63,8 @@ class RangeBranching:
         blame = scatter(np.append(left, right), np.append(misses * blamed[0], misses * blamed[1]), n)
         return blame / (blame.max(initial=0) or 1)
 
-    def _ranges(self, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
-        low, high = self.lifted.ranges
-        return np.maximum(low, lower[: len(low)]), np.minimum(high, upper[: len(low)])
-
     def _split_points(self, j: Indices, items: Vector, lower: Vector, upper: Vector) -> Vector:
-        low, high = (ends[j] for ends in self._ranges(lower, upper))
+        low, high = (ends[j] for ends in self.lifted.narrowest(lower, upper))
         inside = np.clip(items[j], low + MARGIN * (high - low), high - MARGIN * (high - low))
         above = np.clip(items[j], low + STRIDE * (1 + np.abs(low)), STRIDE * FURTHEST)
         below = np.clip(items[j], -STRIDE * FURTHEST, high - STRIDE * (1 + np.abs(high)))

@@ -36,10 +36,12 @@ def narrow_node(
     return bool(bounds)
 
 
-def _tighter_bounds(lifted: Lifted, variables: Indices, lower: Vector, upper: Vector, ceiling: float) -> Iterator[Bound]:
+def _tighter_bounds(
+    lifted: Lifted, variables: Indices, lower: Vector, upper: Vector, ceiling: float
+) -> Iterator[Bound]:
     """They hold at every solution of the node that is not above the ceiling. If there is none, two of them cross."""
     n = lifted.plain.problem.n
-    ends = np.array([np.maximum(lifted.ranges[0], lower[:n]), np.minimum(lifted.ranges[1], upper[:n])])
+    ends = lifted.narrowest(lower, upper)
     widths = ends[1] - ends[0]
     gains = np.where(np.isfinite(widths), WORTHWHILE * widths, 0.0)
     reached = np.zeros(ends.shape, bool) | (widths <= GRID)  # some point is so near this end that it cannot move
