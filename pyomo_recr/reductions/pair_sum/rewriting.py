@@ -4,6 +4,7 @@ The sum is chosen to make a nonconvex objective linear, or else convex, or else 
 model that is the step that is otherwise done by hand, through strong duality.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ import scipy.sparse as sp
 from pyomo_recr.linalg.semidefinite import is_semidefinite
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.problem import Mask, Objective, Problem, Vector
+from pyomo_recr.reductions.pair_sum.convexifying import convexifying_weights
 from pyomo_recr.reductions.pair_sum.identity import Factors, PairSum, as_quadratics, multiplied_out
 from pyomo_recr.reductions.pair_sum.multiples import equation_multiples, without_noise
 from pyomo_recr.reductions.pair_sum.probing import Leftovers, LinearSolver, Probes
@@ -47,17 +49,28 @@ def rewrite(factors: Factors, leaders: Mask, lo: LinearSolver, monitor: Monitor)
     assert objective is not None and objective.hessian is not None
     if factors.products > MOST_PRODUCTS or not len(problem.pairs) + len(factors.held):
         return None
-    hessian, probes, found = objective.hessian, Probes(factors, np.ones(problem.n, bool)), []
+    best, most = None, WORTHWHILE * _nonconvexity(problem, objective.hessian)
+    for weights, rest in _fits(factors, objective.hessian, leaders, lo, monitor):
+        found = _with_weights(factors, objective, weights, rest, monitor)
+        if (left := _nonconvexity(problem, found.objective.hessian)) < most:
+            best, most = found, left
+        if most == 0:
+            break
+    return best
+
+
+def _fits(
+    factors: Factors, hessian: sp.csr_array, leaders: Mask, lo: LinearSolver, monitor: Monitor
+) -> Iterator[tuple[Vector, sp.csr_array]]:
+    """Weights, and the Hessian that they aim to leave: none; squares and few products; or anything convex."""
+    probes, nothing = Probes(factors, np.ones(factors.problem.n, bool)), sp.csr_array(hessian.shape)
     if (weights := probes.to_cancel(hessian)) is not None:
-        found.append(_with_weights(factors, objective, weights, sp.csr_array(hessian.shape), monitor))
-        if found[0].objective.hessian is None:
-            return found[0]
+        yield weights, nothing
     either_sign = [(WEIGHT_COST, 0.0, np.inf), (-WEIGHT_COST, -np.inf, 0.0)]
     if fit := probes.cheapest(hessian, _leftovers(factors, hessian, leaders), either_sign, lo):
-        found.append(_with_weights(factors, objective, *fit, monitor))
-    costs = [_nonconvexity(problem, rewriting.objective.hessian) for rewriting in found]
-    helps = min(costs, default=np.inf) < WORTHWHILE * _nonconvexity(problem, hessian)
-    return found[int(np.argmin(costs))] if helps else None
+        yield fit
+    if (weights := convexifying_weights(factors, hessian, monitor)) is not None:
+        yield weights, nothing
 
 
 def _with_weights(

@@ -134,7 +134,8 @@ class Lifted:
         if weights is not None and len(kinked := self.envelopes.kinked):
             on_kinks = np.asarray(found.weights)[self._first_kink_row :][: len(kinked)]
             np.add.at(weights, problem.pairs.second[kinked], problem.pairs.sign[kinked] * on_kinks)
-        return replace(found, items=items, weights=weights, rates=rates)
+        moves = rates is not None and rates.any()  # or else only a product or a kink runs off
+        return replace(found, items=items, weights=weights, rates=rates if moves else None)
 
     def _with_misses(self, found: Relaxed) -> Relaxed:
         if found.items is None:
