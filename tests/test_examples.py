@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from matplotlib import pyplot
-from scipy.optimize import minimize
+from scipy.optimize import linprog, minimize
 
 from pyomo_recr.cli import main
 
@@ -70,6 +70,23 @@ def test_toll(example):
     assert model.minutes() == pytest.approx(64.6875)
     assert model.toll.value == pytest.approx(22.5, abs=1e-3)
     assert model.drivers.flow.extract_values() == pytest.approx({"north": 1.75, "south": 1.75, "bridge": 0.5}, abs=1e-3)
+
+
+def test_bidding(example):
+    """Each hour is cleared by itself for every even offer, a shade lower so that ties go to the producer."""
+    shares = np.array([[1, -1], [2, 1], [1, 2]]) / 3  # of what north and south send to the city, on each line
+    flows, limits = shares @ [[0, 1, 1, 0, 0], [1, 0, 0, 0, 0]], np.array([200, 180, 200])
+    lines, bounds = np.vstack([flows, -flows]), [(0, capacity) for capacity in (200, 200, 150, 150, 600)]
+
+    def profit(offer, load):
+        cleared = linprog([offer - 1e-5, 10, 30, 50, 90], lines, np.tile(limits, 2), [[1] * 5], [load], bounds)
+        price = cleared.eqlin.marginals[0] + cleared.ineqlin.marginals @ lines[:, 0]
+        return 4 * (price - 20) * cleared.x[0]
+
+    best = sum(max(profit(offer, load) for offer in range(20, 101, 2)) for load in example["LOAD"].values())
+    at_cost = sum(profit(20, load) for load in example["LOAD"].values())
+    assert example["profits"] == pytest.approx({"best offers": best, "offers at cost": at_cost}, rel=1e-5)
+    assert Path("bidding.png").exists()
 
 
 def test_obstacle(example):

@@ -30,9 +30,9 @@ def test_the_known_answer(path):
         assert results.certificate.verify(model)
         return
 
-    assert condition in (["optimal", "locallyOptimal", "feasible"] if goal and not goal["convex"] else ["optimal"])
+    assert condition == "optimal"
     point = instance.point(model)
     assert instance.conditions.violation(point) <= 1e-6
-    if goal and condition == "optimal":
+    if goal:
         found = instance.conditions.objective(point)
         assert same_value(found, expected["objective"]), (found, expected["objective"])

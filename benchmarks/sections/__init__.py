@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from benchmarks.bench import Bench
-from benchmarks.sections import ablation, limits, modelling, optima, paper, proofs, shapes, speed
+from benchmarks.sections import ablation, leaders, limits, modelling, optima, paper, proofs, shapes, speed
 
 SECTIONS: dict[str, Callable[[Bench], None]] = {
     section.__name__: section
@@ -23,6 +23,9 @@ SECTIONS: dict[str, Callable[[Bench], None]] = {
         optima.bilevel,
         optima.optima,
         optima.unknown,
+        leaders.applied,
+        leaders.gaps,
+        leaders.heuristics,
         modelling.pyomo,
         modelling.resolve,
         modelling.parallel,

@@ -2,6 +2,7 @@
 
 from benchmarks.bench import Bench, Series, duration, table
 from benchmarks.instances import Instance
+from benchmarks.sections.leaders import HEURISTICS
 from pyomo_recr.driver.schedule import AUTO
 
 NOISE = 0.05  # shorter runs count as this many seconds, so that jitter earns no stage its place
@@ -21,7 +22,7 @@ PROBLEMS = [
 
 
 def ablation(bench: Bench) -> None:
-    """The schedule with one stage left out at a time. The section `resolve` measures the warm start."""
+    """The schedule with one stage left out at a time. The sections `resolve` and `heuristics` measure the others."""
     limit = bench.pick(6, 1)
     instances = bench.pick(PROBLEMS, [Instance("P17", 50), Instance("bimatrix", 20)])
     instances = instances + bench.files("dcabl")[:: bench.pick(3, 30)]
@@ -31,7 +32,7 @@ def ablation(bench: Bench) -> None:
         return [run.seconds if run.verdict == "right" else limit for run in series]
 
     rows = [["nothing", str(whole), duration(sum(costs(whole))), "-"]]
-    for name in [stage.name for stage in AUTO if stage.name != "warm start"]:
+    for name in [stage.name for stage in AUTO if stage.name not in ("warm start", *HEURISTICS)]:
         series = bench.ours(instances, limit, without=name)
         ratios = [max(lost, NOISE) / max(kept, NOISE) for lost, kept in zip(costs(series), costs(whole), strict=True)]
         worst = max(range(len(ratios)), key=ratios.__getitem__)

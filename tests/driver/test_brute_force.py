@@ -49,16 +49,17 @@ def test_objectives_and_integers(objective, integers):
 
 def test_a_nonconvex_objective_gets_a_point_and_no_false_claim():
     seen = set()
-    for seed in range(100 * MORE):
+    for seed in range(60 * MORE):
         problem = random_problem(seed, "nonconvex")
-        outcome, hessian = solve(problem, Options()), problem.objective.hessian
+        outcome, goal = solve(problem, Options(node_limit=100)), problem.objective
         if brute_force(replace(problem, objective=None))[0] == "infeasible":
             check(problem, outcome, "infeasible")
-        elif hessian is not None and np.linalg.eigvalsh(hessian.toarray())[0] < -1e-9:
-            check(problem, outcome, "unbounded" if outcome.ray is not None else "feasible")
-            assert outcome.bound == -np.inf
+        else:
+            check(problem, outcome, outcome.status, goal.value(outcome.point))
+            other = solve(replace(problem, objective=Objective(np.zeros(problem.n))), Options()).point
+            assert violation(problem, other) <= 1e-6 and outcome.bound <= goal.value(other) + 1e-9
         seen.add(outcome.status)
-    assert seen >= {"feasible", "unbounded", "infeasible"}
+    assert seen >= {"solved", "unbounded", "infeasible"}
 
 
 def test_a_deep_search_reaches_the_optimum_of_dynamic_programming():

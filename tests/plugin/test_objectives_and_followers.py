@@ -32,6 +32,7 @@ def corner(goal, sense=pyo.minimize):
         (lambda x, y: 1 + x + 2 * y, pyo.maximize, 9),
         (lambda x, y: (x - 1) ** 2 + (y - 2) ** 2, pyo.minimize, 1),
         (lambda x, y: 5 - (x - 3) ** 2 - (y - 2) ** 2 - x * y, pyo.maximize, 1),
+        (lambda x, y: (x - 1) ** 2 + (y - 1.5) ** 2, pyo.maximize, 11.25),
         (lambda x, y: 3, pyo.maximize, 3),
     ],
 )
@@ -52,14 +53,6 @@ def test_a_fixed_variable_in_a_quadratic_objective():
     m.y.fix(2)
     assert solve(m).problem.upper_bound == pytest.approx(4)
     assert m.x.value == pytest.approx(3)
-
-
-def test_a_nonconvex_objective_is_optimal_only_if_it_is():
-    m = corner(lambda x, y: (x - 1) ** 2 + (y - 1.5) ** 2, pyo.maximize)
-    results = solve(m)
-    assert violation(m) <= 1e-6
-    assert results.problem.upper_bound >= 11.25 - 1e-6
-    assert results.solver.termination_condition in ("feasible", "locallyOptimal") or pyo.value(m.goal) >= 11.25 - 1e-6
 
 
 def test_an_unbounded_model_comes_with_a_point_and_a_ray():

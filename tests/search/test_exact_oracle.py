@@ -15,6 +15,7 @@ from tests.support.rational_models import awkward, disguised, nonconvex, valley
 
 SEEDS = int(os.environ.get("RECR_ORACLE_SEEDS", 150))
 UNPROVED = 0.002  # the share of the models that may end with no proof
+UNPROVED_NONCONVEX, NODES = 0.02, 200  # the same, where a product's factors may have no bounds, in this many nodes
 MAKERS = {"valley": valley, "disguised": disguised, "nonconvex": nonconvex}
 
 
@@ -33,6 +34,23 @@ def test_nothing_is_wrong_and_little_is_unproved():
     counts = Counter(verdict(seed, kind) for seed in range(SEEDS) for kind in ("linear", "convex", "none"))
     print(dict(counts))
     assert counts["unproved"] <= max(2, UNPROVED * counts.total())
+
+
+@pytest.mark.parametrize("kind", ["disguised", "nonconvex"])
+def test_no_verdict_on_a_nonconvex_objective_is_wrong(kind):
+    counts = Counter(verdict(seed, kind, node_limit=NODES) for seed in range(SEEDS // 2))
+    print(dict(counts))
+    assert counts["unproved"] <= max(2, UNPROVED_NONCONVEX * counts.total())
+
+
+def test_the_two_oracles_agree():
+    models = [model for model in map(disguised, range(40)) if model.n < 5]
+    assert [global_optimum(model)[0] for model in models] == [oracle.optimum(model)[0] for model in models]
+
+
+@pytest.mark.parametrize("seed", [42, 280, 317, 350])
+def test_a_kink_that_runs_off_alone_is_branched_on(seed):
+    assert verdict(seed, "nonconvex") == "proved"
 
 
 @pytest.mark.parametrize("seed", [843, 1314, 3688, 6334])

@@ -38,8 +38,13 @@ def _planes(model):
 
 def _stationary_points(model):
     n, planes = model.n, list(_planes(model))
-    H = [[sum((w * (a[i] * b[j] + a[j] * b[i]) for w, (a, _), (b, _) in model.quadratic), ZERO) for j in range(n)] for i in range(n)]
-    pulls = [sum((w * (a[j] * t + b[j] * s) for w, (a, s), (b, t) in model.quadratic), -model.linear[j]) for j in range(n)]
+    H = [
+        [sum((w * (a[i] * b[j] + a[j] * b[i]) for w, (a, _), (b, _) in model.quadratic), ZERO) for j in range(n)]
+        for i in range(n)
+    ]
+    pulls = [
+        sum((w * (a[j] * t + b[j] * s) for w, (a, s), (b, t) in model.quadratic), -model.linear[j]) for j in range(n)
+    ]
     for count in range(n + 1):
         for held in itertools.combinations(planes, count):
             system = [H[i] + [a[i] for a, _ in held] for i in range(n)] + [a + [ZERO] * count for a, _ in held]

@@ -132,7 +132,7 @@ def pair_products(model, dice):
 
 
 def disguised(seed):
-    """A linear or convex objective plus random multiples of the pairs and equations, which change no solution's value."""
+    """A linear or convex objective plus random multiples of the pairs and equations, which are zero at a solution."""
     dice = (Dice if seed % 2 else PlainDice)(f"disguised {seed}")
     model = awkward(seed, dice.choice(["linear", "convex"]), type(dice))
     model.products = [product for product, vanishes in pair_products(model, dice) if vanishes]

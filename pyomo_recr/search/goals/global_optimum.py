@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from pyomo_recr.linalg.sums import FEW_EPS
 from pyomo_recr.problem import Indices, Vector
 from pyomo_recr.proof import Leaf
 from pyomo_recr.search.branching import EXACT, nearest_cases, open_gaps, piece
-from pyomo_recr.search.goals.any_solution import Finish, Goal, blends, product, product_weights, pull
+from pyomo_recr.search.goals.any_solution import Finish, Goal
+from pyomo_recr.search.goals.penalty_path import rectified
 from pyomo_recr.search.incumbent import Incumbent
 from pyomo_recr.search.lifting.cuts import Cuts
 from pyomo_recr.search.lifting.lifted_relaxation import Lifted, lift
@@ -151,7 +153,8 @@ class Optimum(Goal):
         with self._looking():
             for v in self.finish(found.items[: self.problem.n]):
                 self._descend(self.problem.items(v))
-            self._descend(self._penalised(found.items, lower, upper))
+            step = partial(self.estimate, lower, upper)
+            self._descend(rectified(self, self.minimand, step, found.items, lower, upper))
 
     def _is_time_to_look(self) -> bool:
         return self._solves >= self._next_look
@@ -164,25 +167,6 @@ class Optimum(Goal):
         growth = 1.3 if self.curved else 2.5  # linear nodes are cheap enough to close the gap by themselves
         self._interval = 0.5 if self.incumbent.value < before else min(growth * self._interval, 30)
         self._next_look = max(self._next_look, self._solves + int(self._interval * (self._solves - solves + 5)))
-
-    def _penalised(self, items: Vector, lower: Vector, upper: Vector) -> Vector:
-        """Rectification steps with the objective in the cost, and ever more weight on the pairs."""
-        problem, n, objective = self.problem, self.problem.n, self.minimand.smooth
-        slope = np.abs(objective.gradient(items[:n]))
-        weight = 0.01 * self.rng.lognormal() * (slope @ np.abs(items[:n]) or 1) / (product(problem, items) or 1)
-
-        def merit(point: Vector) -> float:
-            return self.minimand.value(problem, point) + weight * product(problem, point)
-
-        for _ in range(20):
-            gaps = problem.choices.gaps(items)
-            if gaps.min(axis=1).max(initial=0) <= TIGHT:
-                break
-            found = self.estimate(lower, upper, weight * pull(problem, product_weights(gaps), lower, upper))
-            if found.items is not None:
-                items = min(blends(items, found.items, self.apart), key=merit)
-            weight *= 2
-        return items
 
     def _descend(self, items: Vector) -> None:
         """Solve the nearest piece. Where both cases of a choice hold and the one imposed is costly, take the other."""
