@@ -15,14 +15,15 @@ from pyomo_recr.linalg.sums import FEW_EPS
 from pyomo_recr.problem import Indices, Mask, Vector
 
 DOMINANT = 0.5  # a bounded variable's square is completed if it is this share of its largest product
+FEWER = 4  # times: a completed square's products are not exact once its variable is fixed, so they must be much fewer
 ROUNDS, MOST_ENTRIES = 200, 250_000  # the work that completing squares may take
 
 
 def products_of(hessian: sp.csr_array, lower: Vector, upper: Vector) -> sp.csr_array:
     """An R with no positive diagonal entry, such that hessian - R is semidefinite. The bounds are the variables'."""
     plain, completed = _without_squares(hessian), _without_squares(_completed(hessian, np.isinf(upper - lower)))
-    no_worse = _endless(completed, lower, upper) <= _endless(plain, lower, upper)
-    return completed if no_worse and is_semidefinite(sp.csr_array(hessian - completed)) else plain
+    is_better = (_endless(completed, lower, upper), FEWER * completed.nnz) < (_endless(plain, lower, upper), plain.nnz)
+    return completed if is_better and is_semidefinite(sp.csr_array(hessian - completed)) else plain
 
 
 def _without_squares(hessian: sp.csr_array) -> sp.csr_array:

@@ -6,12 +6,13 @@ RECR_ORACLE_SEEDS sets the number of models of each kind: 6667 makes a run of 20
 import os
 from collections import Counter
 
+import pyomo.environ as pyo
 import pytest
 
 from tests.support import rational_oracle as oracle
 from tests.support.rational_faces import global_optimum
 from tests.support.rational_judge import allowance, judge_list, judge_optimum
-from tests.support.rational_models import awkward, disguised, nonconvex, valley
+from tests.support.rational_models import awkward, disguised, nonconvex, to_pyomo, valley
 
 SEEDS = int(os.environ.get("RECR_ORACLE_SEEDS", 150))
 UNPROVED = 0.002  # the share of the models that may end with no proof
@@ -51,6 +52,22 @@ def test_the_two_oracles_agree():
 @pytest.mark.parametrize("seed", [42, 280, 317, 350])
 def test_a_kink_that_runs_off_alone_is_branched_on(seed):
     assert verdict(seed, "nonconvex") == "proved"
+
+
+@pytest.mark.parametrize("seed", [408, 510, 627, 948, 1554, 2379])
+def test_a_ray_is_followed_only_within_its_piece_and_is_found_on_a_face(seed):
+    assert verdict(seed, "nonconvex") == "proved"
+
+
+@pytest.mark.parametrize("seed", [1106, 1292, 1732])
+def test_a_face_of_optima_is_proved_in_few_nodes(seed):
+    assert verdict(seed, "nonconvex", node_limit=NODES) == "proved"
+
+
+@pytest.mark.parametrize("seed", [747, 2616])
+def test_a_descent_does_not_win_by_using_the_tolerance(seed):
+    results = pyo.SolverFactory("recr").solve(to_pyomo(nonconvex(seed)), options={"node_limit": NODES})
+    assert results.problem.upper_bound == pytest.approx(float(global_optimum(nonconvex(seed))[0]), rel=1e-7)
 
 
 @pytest.mark.parametrize("seed", [843, 1314, 3688, 6334])

@@ -132,16 +132,14 @@ class Optimum(Goal):
         """The objective is the cost, so there is nothing to vary."""
 
     def settle(self, found: Relaxed, undecided: Indices, lower: Vector, upper: Vector) -> Relaxed:
-        problem, choices = self.problem, self.problem.choices
+        problem = self.problem
         if found.items is None:
             return Relaxed()
         along = found.items if found.rates is None else found.items + found.rates
         cases = nearest_cases(problem, along, lower, upper)
         bounds = piece(problem, cases, found.items, lower, upper, undecided)
         if found.rates is not None:
-            leaves = (choices.direction * found.rates[choices.item])[undecided, cases[undecided]] > 0
-            if not leaves.any():
-                self._follow(found.rates, *bounds)
+            self._follow(found.rates, *bounds)
         own = self._solve_piece(*bounds, found.items, hope=found.value if found.exact else math.inf)
         if own.items is not None and own.value <= self.incumbent.value:
             self._descend(own.items)
@@ -196,10 +194,12 @@ class Optimum(Goal):
         return replace(found, leaf=self.insist(found, lower, upper, cost).leaf)
 
     def _follow(self, rates: Vector, lower: Vector, upper: Vector) -> Leaf | None:
-        """The model is unbounded if this piece, whose cases the ray keeps, has a point. If not, returns the leaf.
+        """The model is unbounded if the ray stays in this piece, and the piece has a point. If not, returns any leaf.
 
         Integers are no obstacle: a ray of rational numbers meets whole numbers again and again.
         """
+        if np.isfinite(np.where(rates > 0, upper, lower))[rates != 0].any():
+            return None
         incumbent, n = self.incumbent, self.problem.n
         witness = Goal(self.relaxation, Incumbent(incumbent.scaling, incumbent.options), self.finish)
         refuted = witness.insist(self.relaxation.solve(np.zeros(n), lower, upper, is_feasible), lower, upper)

@@ -18,8 +18,8 @@ def best_length(objective: Objective, v: Vector, step: Vector, longest: float) -
     return longest if slope + (bend * longest / 2 if bend else 0.0) < 0 else 0.0
 
 
-def along_face(problem: Problem, objective: Objective, v: Vector, lower: Vector, upper: Vector) -> Vector:
-    """Newton's step with the active bounds held, forwards or backwards, and no further than the next bound."""
+def along_face(problem: Problem, objective: Objective, v: Vector, lower: Vector, upper: Vector) -> tuple[Vector, float]:
+    """Newton's step with the active bounds held, forwards or backwards, and its best length before the next bound."""
     n, items = problem.n, problem.items(v)
     held = np.minimum(items - lower, upper - items) <= ON_BOUND * (1 + np.abs(items))
     free, rows = np.flatnonzero(~held[:n]), np.flatnonzero(held[n:])
@@ -33,4 +33,21 @@ def along_face(problem: Problem, objective: Objective, v: Vector, lower: Vector,
     moves = ~held & (rates != 0)
     length = best_length(objective, v, step, float((room[moves] / np.abs(rates[moves])).min(initial=np.inf)))
     stays_on_face = (length * np.abs(rates) <= ON_BOUND * (1 + np.abs(items)))[held].all()
-    return v + length * step if np.isfinite(length) and stays_on_face else v
+    return (step, length) if stays_on_face or length == np.inf else (np.zeros(n), 0.0)
+
+
+def back_on_face(problem: Problem, v: Vector, lower: Vector, upper: Vector) -> Vector:
+    """Steps can drift past a bound, and would then win by using the tolerance. This takes the drift out."""
+
+    def drift(point: Vector) -> float:
+        items = problem.items(point)
+        return float((np.maximum(lower - items, items - upper) - problem.noise(point)).max(initial=0))
+
+    if drift(v) <= 0:
+        return v
+    n, items = problem.n, problem.items(v)
+    ends = np.where(items - lower < upper - items, lower, upper)
+    held = np.minimum(items - lower, upper - items) <= ON_BOUND * (1 + np.abs(items))
+    free, rows, moved = np.flatnonzero(~held[:n]), np.flatnonzero(held[n:]), np.where(held[:n], ends[:n], v)
+    moved[free] += factor(submatrix(problem.matrix, rows, free))((ends - problem.items(moved))[n + rows])
+    return moved if drift(moved) < drift(v) else v

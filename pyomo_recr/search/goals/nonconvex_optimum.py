@@ -8,13 +8,13 @@ import numpy as np
 from pyomo_recr.problem import Indices, Vector
 from pyomo_recr.search.branching import nearest_cases, piece
 from pyomo_recr.search.goals.any_solution import Goal
-from pyomo_recr.search.goals.global_optimum import Optimum
-from pyomo_recr.search.goals.local_descent import along_face, best_length
+from pyomo_recr.search.goals.global_optimum import POINT_SHARE, Optimum
+from pyomo_recr.search.goals.local_descent import ON_BOUND, along_face, back_on_face, best_length
 from pyomo_recr.search.nodes.convex_program import Program
-from pyomo_recr.search.nodes.node_answer import Relaxed, any_point, is_exact
+from pyomo_recr.search.nodes.node_answer import Relaxed
 from pyomo_recr.search.nodes.rays import descent
 
-FAR = 1e4  # a scaled point beyond this may be on its way to infinity
+FAR, GROWTH = 1e4, 1.01  # a scaled point beyond this, and growing so, may be on its way to infinity
 QUICK_STEPS, ALL_STEPS = 3, 40  # of a descent: on any piece, and on one that may hold the incumbent
 STATIONARY = 1e-12  # of the value: a step that gains less ends a descent
 
@@ -44,26 +44,35 @@ class Nonconvex(Optimum):
         found = self._linearised(near[:n], lower, upper)
         if found.items is None:
             return found
-        is_inside = (np.maximum(lower - near, near - upper) <= 1e-9 * (1 + np.abs(near))).all()
+        is_inside = (np.maximum(lower - near, near - upper) <= ON_BOUND * (1 + np.abs(near))).all()
         v = near[:n] if is_inside else found.items[:n]
-        value = self.minimand.value(problem, problem.items(v))
+        found = found if is_inside else self._linearised(v, lower, upper)
+        value, weights = self.minimand.value(problem, problem.items(v)), found.weights
         for count in range(ALL_STEPS):
-            if is_inside or count:
-                step = (found.items[:n] - v) if found.rates is None else found.rates[:n]
-                length = best_length(smooth, v, step, 1.0 if found.rates is None else math.inf)
-                if length == math.inf:
-                    return replace(found, items=problem.items(v))
-                if ray := self._escape(v, v + length * step, lower, upper):
-                    return ray
-                v = along_face(problem, smooth, v + length * step, lower, upper)
-                value, before = self.minimand.value(problem, problem.items(v)), value
-                is_hopeless = count >= QUICK_STEPS and not self._promises(value - ALL_STEPS * (before - value))
-                if before - value <= STATIONARY * (1 + abs(value)) or is_hopeless or np.abs(v).max() > FAR**2:
-                    break
-            if (following := self._linearised(v, lower, upper)).items is None:
+            if found.items is None:
                 break
-            found = following
-        return Relaxed(items=problem.items(v), value=value, weights=found.weights)
+            step = (found.items[:n] - v) if found.rates is None else found.rates[:n]
+            length = best_length(smooth, v, step, 1.0 if found.rates is None else math.inf)
+            if length == math.inf:
+                return replace(found, items=problem.items(v))
+            start, v = v, v + length * step
+            is_running_away = np.abs(v).max() > max(FAR, GROWTH * np.abs(start).max())
+            if is_running_away and (ray := self._ray(v, step, lower, upper)):
+                return ray
+            step, length = along_face(problem, smooth, v, lower, upper)
+            if length < math.inf:
+                v = v + length * step
+            elif ray := self._ray(v, step, lower, upper):
+                return ray
+            value, before, weights = self.minimand.value(problem, problem.items(v)), value, found.weights
+            is_stationary = before - value <= STATIONARY * (1 + abs(value))
+            is_hopeless = count >= QUICK_STEPS and not self._promises(value - ALL_STEPS * (before - value))
+            is_rough = found.rates is None and not self._is_good_step(found)  # and each such solve is slow
+            if is_stationary or is_hopeless or is_rough or np.abs(v).max() > FAR**2:
+                break
+            found = self._linearised(v, lower, upper)
+        items = problem.items(back_on_face(problem, v, lower, upper))
+        return Relaxed(items=items, value=self.minimand.value(problem, items), weights=weights)
 
     def _solve_piece(self, lower: Vector, upper: Vector, near: Vector, hope: float = math.inf) -> Relaxed:
         """A straight ray may fall from some points only, so it is offered with its own."""
@@ -75,16 +84,17 @@ class Nonconvex(Optimum):
     def _linearised(self, v: Vector, lower: Vector, upper: Vector) -> Relaxed:
         """The piece's optimum with the products replaced by their tangent at v."""
         assert self.minimand.products is not None
-        enough = is_exact if self.curved else any_point
-        return self.minimise(self.on_pieces, lower, upper, enough, self.minimand.products @ v)
+        return self.minimise(self.on_pieces, lower, upper, self._is_good_step, self.minimand.products @ v)
 
-    def _escape(self, before: Vector, v: Vector, lower: Vector, upper: Vector) -> Relaxed | None:
-        """The steps may be running away. If a ray leads on with negative curvature, the objective has no bound."""
+    def _is_good_step(self, found: Relaxed) -> bool:
+        return not self.curved or self._is_sharp(found, POINT_SHARE)
+
+    def _ray(self, v: Vector, direction: Vector, lower: Vector, upper: Vector) -> Relaxed | None:
+        """One along which the objective falls without end: the steepest that the piece has, or one in this direction."""
         smooth, n = self.minimand.smooth, self.problem.n
-        if np.abs(v).max() > max(FAR, 1.01 * np.abs(before).max()):
-            cost = smooth.gradient(v)
-            found = self.relaxation.endless(cost / (np.abs(cost).max() or 1), lower, upper)
-            for rates in found.rates, descent(Program(self.relaxation.solvers.flat, cost, lower, upper), v - before):
-                if rates is not None and smooth.falls(v, rates[:n]):
-                    return Relaxed(items=self.problem.items(v), rates=rates)
+        cost = smooth.gradient(v)
+        steepest = self.relaxation.endless(cost / (np.abs(cost).max() or 1), lower, upper)
+        for rates in steepest.rates, descent(Program(self.relaxation.solvers.flat, cost, lower, upper), direction):
+            if rates is not None and smooth.falls(v, rates[:n]):
+                return Relaxed(items=self.problem.items(v), rates=rates)
         return None

@@ -134,8 +134,9 @@ class Lifted:
         if weights is not None and len(kinked := self.envelopes.kinked):
             on_kinks = np.asarray(found.weights)[self._first_kink_row :][: len(kinked)]
             np.add.at(weights, problem.pairs.second[kinked], problem.pairs.sign[kinked] * on_kinks)
-        moves = rates is not None and rates.any()  # or else only a product or a kink runs off
-        return replace(found, items=items, weights=weights, rates=rates if moves else None)
+        if rates is not None:  # only a product or a kink may run off, or it may dwarf the rest
+            rates = np.ldexp(rates, -np.frexp(np.abs(rates).max())[1]) if rates.any() else None
+        return replace(found, items=items, weights=weights, rates=rates)
 
     def _with_misses(self, found: Relaxed) -> Relaxed:
         if found.items is None:
