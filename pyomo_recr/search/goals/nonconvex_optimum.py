@@ -90,7 +90,7 @@ class Nonconvex(Optimum):
         return not self.curved or self._is_sharp(found, POINT_SHARE)
 
     def _ray(self, v: Vector, direction: Vector, lower: Vector, upper: Vector) -> Relaxed | None:
-        """One along which the objective falls without end: the steepest that the piece has, or one in this direction."""
+        """One along which the objective falls without end: the piece's steepest, or one in this direction."""
         smooth, n = self.minimand.smooth, self.problem.n
         cost = smooth.gradient(v)
         steepest = self.relaxation.endless(cost / (np.abs(cost).max() or 1), lower, upper)
