@@ -1,10 +1,12 @@
 """What a stage can find, and the record of it, which checks each point and proof, and concludes."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from operator import is_
 from typing import cast
 
+from pyomo_recr.monitor import Stop
 from pyomo_recr.problem import Vector
 from pyomo_recr.proof import Leaf, Proof, Split, holds
 from pyomo_recr.result import Outcome, Status
@@ -50,6 +52,22 @@ class Exhausted:
 Finding = Candidate | Refutation | LowerBound | Exhausted
 Steps = Iterator[Finding | None]
 """A stage yields its findings, and None after each step, where it may be paused. It is dropped once not needed."""
+
+
+def found_by(work: Callable[[], object], own: Incumbent) -> Iterator[Candidate]:
+    """Does the work, and yields what it has added to a stage's own incumbent, even if a limit cuts it short."""
+    before = own.point, own.weights, own.ray
+
+    def news() -> list[Candidate]:
+        is_same = all(map(is_, before, (own.point, own.weights, own.ray)))
+        return [] if is_same or own.point is None else [Candidate(own.point, own.weights, own.ray)]
+
+    try:
+        work()
+    except (Stop, MemoryError):
+        yield from news()
+        raise
+    yield from news()
 
 
 class Findings:

@@ -3,7 +3,7 @@
 from collections.abc import Generator, Iterator
 from itertools import repeat
 
-from pyomo_recr.driver.findings import Candidate, Steps
+from pyomo_recr.driver.findings import Candidate, Steps, found_by
 from pyomo_recr.driver.strengthening import LONG_SEARCH
 from pyomo_recr.driver.task import Task
 from pyomo_recr.methods.douglas_rachford import strides_per_node
@@ -23,10 +23,8 @@ def small_search(
     while tree and not engine.done and engine.nodes < nodes:
         if (best := task.best()) is not None:
             own.offer(best)
-        before, visited = own.point, engine.nodes
-        engine.step()
-        if own.point is not None and own.point is not before:
-            yield Candidate(own.point, own.weights, own.ray)
+        visited = engine.nodes
+        yield from found_by(engine.step, own)
         yield from node_steps(task, engine.nodes - visited)
     return engine.nodes
 

@@ -44,6 +44,19 @@ def test_no_verdict_on_a_nonconvex_objective_is_wrong(kind):
     assert counts["unproved"] <= max(2, UNPROVED_NONCONVEX * counts.total())
 
 
+def with_cuts_and_heuristics_at_once(monkeypatch):
+    for module in "stages.by_search", "stages.by_leader", "small_search":
+        monkeypatch.setattr(f"pyomo_recr.driver.{module}.LONG_SEARCH", 0)
+    monkeypatch.setattr("pyomo_recr.driver.strengthening.GAIN", 0.0)
+
+
+def test_cuts_and_heuristics_change_no_verdict(monkeypatch):
+    with_cuts_and_heuristics_at_once(monkeypatch)
+    kinds = "linear", "convex", "disguised", "nonconvex"
+    counts = Counter(verdict(seed, kind, node_limit=NODES) for seed in range(SEEDS // 6) for kind in kinds)
+    assert counts["unproved"] <= max(2, UNPROVED_NONCONVEX * counts.total())
+
+
 def test_the_two_oracles_agree():
     models = [model for model in map(disguised, range(40)) if model.n < 5]
     assert [global_optimum(model)[0] for model in models] == [oracle.optimum(model)[0] for model in models]

@@ -2,19 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from itertools import count, islice
 
 import numpy as np
 from scipy.special import expit
 
-from pyomo_recr.driver.findings import Candidate, Findings, Steps
+from pyomo_recr.driver.findings import Candidate, Findings, Steps, found_by
 from pyomo_recr.driver.new_search import new_goal
 from pyomo_recr.driver.rounds import Turn, decide
 from pyomo_recr.driver.small_search import node_steps
 from pyomo_recr.driver.strengthening import LONG_SEARCH, minimand
 from pyomo_recr.driver.task import Task, prepare
 from pyomo_recr.problem import Mask, Problem, Vector
-from pyomo_recr.search.goals.any_solution import Goal
 
 MANY_PAIRS = 300  # with fewer, the search finds a first point as soon as this stage would
 STEPS = 150  # for one equilibrium: enough for the stages that run once, and a first round of the others
@@ -42,7 +42,9 @@ def lead(task: Task, plan: Callable[[Task], list[Turn]]) -> Steps:
         if found.outcome and found.outcome.point is not None:
             yield Candidate(found.outcome.point)
             solves = _solves(task)
-            yield from _descent(goal, found.outcome.point, task.best())
+            if best is not None:
+                goal.incumbent.offer(best)  # so that no worse piece is solved with care
+            yield from found_by(partial(goal.start, found.outcome.point), goal.incumbent)
             work += _solves(task) - solves
         failures = failures + 1 if task.best() is best else 0
         yield from node_steps(task, work * (1 + failures) / WORK_PER_NODE)
@@ -50,15 +52,6 @@ def lead(task: Task, plan: Callable[[Task], list[Turn]]) -> Steps:
 
 def _solves(task: Task) -> int:
     return task.monitor.statistics.lo_solves + task.monitor.statistics.qo_solves
-
-
-def _descent(goal: Goal, start: Vector, best: Vector | None) -> Steps:
-    own = goal.incumbent
-    if best is not None:
-        own.offer(best)  # so that no worse piece is solved with care
-    goal.start(start)
-    if own.point is not None:
-        yield Candidate(own.point, own.weights, own.ray)
 
 
 def _decisions(task: Task, best: Vector | None, rng: np.random.Generator, is_first: bool) -> Vector | None:

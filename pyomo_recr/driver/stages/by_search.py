@@ -2,16 +2,15 @@
 
 import math
 from collections.abc import Iterator
-from operator import is_not
+from functools import partial
 
-from pyomo_recr.driver.findings import Candidate, Exhausted, LowerBound, Refutation, Steps
+from pyomo_recr.driver.findings import Exhausted, LowerBound, Refutation, Steps, found_by
 from pyomo_recr.driver.new_search import new_search
 from pyomo_recr.driver.patience import STALLED, Patience
 from pyomo_recr.driver.small_search import node_steps
 from pyomo_recr.driver.spread_search import spread
 from pyomo_recr.driver.strengthening import LONG_SEARCH, minimand, rewriting, useful_cuts
 from pyomo_recr.driver.task import Task
-from pyomo_recr.monitor import Stop
 from pyomo_recr.search.branch_and_prune import Search
 from pyomo_recr.search.lifting.cuts import Cuts
 
@@ -39,15 +38,9 @@ def _run(task: Task, engine: Search, cuts: Cuts | None) -> Steps:
     forms, own, nodes, weight = task.forms, engine.incumbent, _nodes(task, engine, cuts), task.forms.scaling.weight
     patience = Patience(task)
     while not engine.done:
-        before = own.point, own.weights, own.ray
-        try:
-            next(nodes, None)
-        except (Stop, MemoryError):  # a limit may fall in the middle of a node, just after it has found a point
-            yield from () if own.point is None else [Candidate(own.point, own.weights, own.ray)]
-            raise
-        if own.point is not None and any(map(is_not, before, (own.point, own.weights, own.ray))):
+        for candidate in found_by(partial(next, nodes, None), own):
             engine.tree.forget_proof()
-            yield Candidate(own.point, own.weights, own.ray)
+            yield candidate
         if forms.problem.objective is not None:
             yield LowerBound(engine.bound / weight, engine.level / weight)
         if not engine.done:

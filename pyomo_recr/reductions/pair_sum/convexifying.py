@@ -45,7 +45,7 @@ class Path:
 
     def step(self, mu: float) -> None:
         """Newton's, toward XS = mu I."""
-        W = np.linalg.inv(self.S)
+        W = np.linalg.inv(self.S).astype(float)
         on_weights = 2 * ((self.a @ W) * self.b).sum(axis=1) - self.w
         step = np.linalg.solve(self._schur_complement(W, mu), np.append(mu * on_weights, 1 - mu * W.trace()))
         dS = self._added(step[:-1], step[-1])

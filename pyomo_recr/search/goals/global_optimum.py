@@ -138,7 +138,7 @@ class Optimum(Goal):
         along = found.items if found.rates is None else found.items + found.rates
         cases = nearest_cases(problem, along, lower, upper)
         bounds = piece(problem, cases, found.items, lower, upper, undecided)
-        if found.rates is not None:
+        if found.rates is not None and self._keeps(found.rates, cases, undecided):
             self._follow(found.rates, *bounds)
         own = self._solve_piece(*bounds, found.items, hope=found.value if found.exact else math.inf)
         if own.items is not None and own.value <= self.incumbent.value:
@@ -193,13 +193,16 @@ class Optimum(Goal):
         cost = self.minimand.smooth.gradient(np.asarray(found.items)[: self.problem.n])
         return replace(found, leaf=self.insist(found, lower, upper, cost).leaf)
 
+    def _keeps(self, rates: Vector, cases: Indices, undecided: Indices) -> bool:
+        """Whether a node's ray also keeps these cases of the choices that the node has left open."""
+        choices = self.problem.choices
+        return not ((choices.direction * rates[choices.item])[undecided, cases[undecided]] > 0).any()
+
     def _follow(self, rates: Vector, lower: Vector, upper: Vector) -> Leaf | None:
-        """The model is unbounded if the ray stays in this piece, and the piece has a point. If not, returns any leaf.
+        """The model is unbounded if this piece, whose cases the ray keeps, has a point. If not, returns the leaf.
 
         Integers are no obstacle: a ray of rational numbers meets whole numbers again and again.
         """
-        if np.isfinite(np.where(rates > 0, upper, lower))[rates != 0].any():
-            return None
         incumbent, n = self.incumbent, self.problem.n
         witness = Goal(self.relaxation, Incumbent(incumbent.scaling, incumbent.options), self.finish)
         refuted = witness.insist(self.relaxation.solve(np.zeros(n), lower, upper, is_feasible), lower, upper)

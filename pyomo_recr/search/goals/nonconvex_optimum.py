@@ -27,8 +27,8 @@ class Nonconvex(Optimum):
         problem, items = self.problem, np.asarray(found.items)
         cases = nearest_cases(problem, items if found.rates is None else items + found.rates, lower, upper)
         bounds = piece(problem, cases, items, *problem.relaxation)
-        if found.rates is not None:
-            self._follow(found.rates, *piece(problem, cases, items, lower, upper))
+        if found.rates is not None and self._keeps(found.rates, cases, undecided):
+            self._follow(found.rates, *piece(problem, cases, items, lower, upper, undecided))
         if self._promises(self.minimand.value(problem, items)) or self._is_time_to_look():
             with self._looking():
                 own = self._solve_piece(*bounds, items)

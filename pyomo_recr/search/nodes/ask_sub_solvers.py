@@ -19,7 +19,6 @@ from pyomo_recr.subsolvers.piqp import Piqp
 from pyomo_recr.subsolvers.protocol import Answer, Factory, State
 
 DISTANT = 1e5  # scaled bounds beyond this are left out at first
-FEW_ITEMS = 1000  # beyond these, HiGHS's quadratic code takes minutes
 RIDGES = 0.0, 1e-9, 1e-6  # shares added to the Hessian's diagonal, lest a solver drift off along a flat face
 GAIN = 2.0**20  # on the costs, so that the small ones rise above a sub-solver's tolerance
 
@@ -99,15 +98,15 @@ class Questions:
         if cost.any():
             for lo in chosen_first:
                 yield self.steepest_ray(program, lo)
-        if curved:
-            yield from (self.with_ridge(program, ridge, Piqp) for ridge in RIDGES[self.solvers.qo is Piqp :])
-            if len(lower) <= FEW_ITEMS and self.solvers.qo is not Highs:
-                yield self.with_ridge(program, 0.0, Highs)
+        if curved:  # HiGHS is not asked: its quadratic code can take many seconds on one degenerate node
+            yield from (self._with_ridge(program, ridge) for ridge in RIDGES[self.solvers.qo is Piqp :])
 
-    def with_ridge(self, program: Program, ridge: float, qo: Factory) -> Answer:
+    def _with_ridge(self, program: Program, ridge: float) -> Answer:
         H = sp.csr_array(self.solvers.hessian)
         raised = H + sp.diags_array(ridge * np.where(H.diagonal() > 0, H.diagonal(), 1.0))
-        return Guarded(qo, self.problem.matrix, raised).solve(program.cost, program.lower, program.upper, self.monitor)
+        return Guarded(Piqp, self.problem.matrix, raised).solve(
+            program.cost, program.lower, program.upper, self.monitor
+        )
 
     def steepest_ray(self, program: Program, lo: Factory) -> Answer:
         """The steepest direction that meets no bound and no curvature."""
