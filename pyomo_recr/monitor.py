@@ -40,7 +40,7 @@ class Monitor:
         self.statistics = Statistics()
         self.point: Vector | None = None  # the best checked point so far, for a solve that is cut short
         self.incumbent, self.bound = math.inf, -math.inf
-        self.optimising = False
+        self.sense = 0  # for the log: 1 if the user minimises, -1 if the problem's objective is the negative of theirs
         self._log, self._lines, self._spoke, self._interrupted = log, 0, -math.inf, False
 
     @property
@@ -109,12 +109,13 @@ class Monitor:
         self._log = None
 
     def _row(self, gap: str, violated: str) -> None:
-        layout = "{:>6}  {:<16} {:>10} {:>9} {:>9} {:>8}" + (" {:>15} {:>15} {:>9}" if self.optimising else "")
+        layout = "{:>6}  {:<16} {:>10} {:>9} {:>9} {:>8}" + (" {:>15} {:>15} {:>9}" if self.sense else "")
         if not self._lines:
             names = "step", "method", "x'w", "violated", "nodes", "seconds", "incumbent", "bound", "gap"
             self.say(layout.format(*names))
         self._lines, self._spoke = self._lines + 1, self.elapsed
         spread = (self.incumbent - self.bound) / max(abs(self.incumbent), 1e-10)
-        progress = f"{self.incumbent:.8g}", f"{self.bound:.8g}", f"{spread:.2%}" if spread < 100 else "-"
+        incumbent, bound = self.sense * self.incumbent + 0.0, self.sense * self.bound + 0.0
+        progress = f"{incumbent:.8g}", f"{bound:.8g}", f"{spread:.2%}" if spread < 100 else "-"
         counts = len(self.history), self.stage, gap, violated, self.nodes
         self.say(layout.format(*counts, f"{self._spoke:.2f}", *progress))

@@ -88,12 +88,16 @@ class Objective:
     def value(self, v: Vector) -> float:
         return float(self.constant + (self.linear + self.gradient(v)) @ v / 2)
 
-    def falls(self, v: Vector, ray: Vector) -> bool:
-        """Whether it falls without end from v, clear of rounding: it bends down, or is straight and slopes down."""
+    def falls(self, v: Vector, ray: Vector, error: float = 0.0) -> bool:
+        """Whether it falls without end, clear of rounding: it bends down, or is straight and slopes down.
+
+        A slope can depend on the point. It must then hold from everywhere within this `error` of v.
+        """
         hessian = sp.csr_array((len(v), len(v))) if self.hessian is None else self.hessian
         sizes = abs(hessian) @ np.abs(ray)
         bend, bend_terms = ray @ (hessian @ ray), np.abs(ray) @ sizes
-        slope, slope_terms = self.gradient(v) @ ray, np.abs(self.linear) @ np.abs(ray) + np.abs(v) @ sizes
+        slope = self.gradient(v) @ ray + error * np.abs(hessian @ ray).sum()
+        slope_terms = np.abs(self.linear) @ np.abs(ray) + np.abs(v) @ sizes
         return bool(bend < -ROUNDING * bend_terms or (bend <= FEW_EPS * bend_terms and slope < -ROUNDING * slope_terms))
 
 

@@ -8,10 +8,12 @@ from pyomo_recr.search.branch_and_prune import Search
 FIRST_LOOK = 2000  # nodes: seconds of work, and more than nearly every search that ends in a proof takes
 PROGRESS = 0.1  # of the gap, for each doubling of the nodes: at a slower rate, no proof is within reach
 
+UNPROVED = "Found a solution, and checked it, but did not prove it optimal."
+ADVICE = "Bounds on the variables in the objective's products, and on the multipliers, may give a proof."
+ENDLESS = f"{UNPROVED} A product has a factor with no range, so the objective has no bound. {ADVICE}"
 STALLED = (
-    "Found a solution, and checked it, but did not prove it optimal. With no limit set, the search stopped when twice "
-    "the nodes closed under a tenth of the gap. Bound the variables in the objective's products, or set a time limit "
-    "to go on for that long."
+    f"{UNPROVED} With no limit set, the search stopped when twice the nodes closed under a tenth of the gap. "
+    f"Set a time limit to go on for that long. {ADVICE}"
 )
 
 

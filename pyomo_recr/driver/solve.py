@@ -9,6 +9,7 @@ import numpy as np
 
 from pyomo_recr.driver.findings import Findings
 from pyomo_recr.driver.last_check import passes
+from pyomo_recr.driver.patience import UNPROVED
 from pyomo_recr.driver.rounds import decide
 from pyomo_recr.driver.schedule import plan
 from pyomo_recr.driver.task import Memory, Task, prepare
@@ -25,7 +26,7 @@ MESSAGES = {
     Status.SOLVED: "Found a solution, and checked it.",
     Status.INFEASIBLE: "There is no solution; the certificate proves it.",
     Status.UNBOUNDED: "The objective is unbounded along a ray that keeps every pair.",
-    Status.FEASIBLE: "Found a solution, and checked it, but did not prove it optimal.",
+    Status.FEASIBLE: UNPROVED,
     Status.TIME_LIMIT: "Stopped at the time limit.",
     Status.NODE_LIMIT: "Stopped at the node limit.",
     Status.MEMORY_LIMIT: "Stopped at the memory limit.",
@@ -42,13 +43,19 @@ def solve(problem: Problem, options: Options, **keywords: Any) -> Outcome:
 
 
 def solve_again(
-    problem: Problem, options: Options, memory: Memory, start: Start = None, log: Log = None, began: float | None = None
+    problem: Problem,
+    options: Options,
+    memory: Memory,
+    start: Start = None,
+    log: Log = None,
+    began: float | None = None,
+    sense: int = 1,
 ) -> tuple[Outcome, Memory]:
     """`start` may hold NaN for a missing value. The memory is used up: a step that overruns a limit is left to end by
-    itself, and still holds it. Keep only the one that is returned.
+    itself, and still holds it. Keep only the one that is returned. The log shows values times the `sense`.
     """
     monitor, options = Monitor(options.time_limit, log, began), tried(options)
-    monitor.optimising = problem.objective is not None
+    monitor.sense = 0 if problem.objective is None else sense
     monitor.say(f"recr {__version__}: {problem.n} variables, {problem.m} rows, {len(problem.pairs)} pairs")
     try:
         run = partial(with_blas_threads, options.threads, _run, problem, options, monitor, start, memory)

@@ -78,7 +78,7 @@ class RecrSolver(OptSolver):
                 read, private(model).caches[self] = perf_counter(), cache
                 start = np.array([v.value for v in reading.variables], float) if warmstart else None
                 memory, cache.memory = cache.memory, Memory()
-                outcome, cache.memory = solve_again(reading.problem, settings, memory, start, log, began)
+                outcome, cache.memory = solve_again(reading.problem, settings, memory, start, log, began, reading.sense)
                 solved = perf_counter()
                 results = _answer(model, reading, outcome, settings.tolerance, load_solutions, suffixes or ())
         ended = perf_counter()

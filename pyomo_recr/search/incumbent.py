@@ -11,6 +11,7 @@ from pyomo_recr.problem import Vector
 from pyomo_recr.reductions.scaling import Scaling
 
 CLEARLY = 1.25  # times its rounding: a new point must win by this, so that a tie leaves the old one and its multipliers
+MAGNIFIED = 1e6  # times its violation and rounding: how far a point may be from an exact solution
 FAR = 8  # a doubt counts from this many times the rounding of the terms that do not cancel
 
 
@@ -63,8 +64,10 @@ class Incumbent:
 
     def _is_endless(self, v: Vector, ray: Vector) -> bool:
         """A node's ray was checked on its own objective, which is the user's only if that is convex."""
-        objective = self.scaling.problem.objective
-        return objective is None or objective.hessian is None or bool(self._curvature) or objective.falls(v, ray)
+        problem, objective = self.scaling.problem, self.scaling.problem.objective
+        if objective is None or objective.hessian is None or self._curvature:
+            return True
+        return objective.falls(v, ray, MAGNIFIED * (problem.residual(v) + EPS * (1 + np.abs(v).max())))
 
     def _doubt(self, v: Vector) -> float:
         if self._curvature is None or (objective := self.scaling.problem.objective) is None:

@@ -7,10 +7,11 @@ from math import inf
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+import scipy.sparse as sp
 from pyomo.mpec import ComplementarityList, complements
 
-import pyomo_recr  # noqa: F401
 from benchmarks import applied, model_peers
+from pyomo_recr.problem import Objective
 from tests.support.model_judge import violation
 
 COSTS, CAPACITIES, LOADS, MOST, ENERGY = [10, 17, 30, 55], [6, 5, 4, 20], [9, 17, 21], 12, 14
@@ -25,7 +26,7 @@ def assert_proved(model, best, **keywords):
     assert pyo.check_optimal_termination(results) and violation(model) <= 1e-6
     goal = next(model.component_data_objects(pyo.Objective, active=True))
     found = pyo.value(goal), results.problem.lower_bound, results.problem.upper_bound
-    assert found == pytest.approx((best, best, best), rel=2e-6)
+    assert found == pytest.approx((best, best, best), rel=2e-6, abs=2e-9)
     return results
 
 
@@ -161,8 +162,8 @@ def test_duals_after_a_linear_rewriting(form):
 
 
 def test_bidding_agrees_with_big_m_on_the_model_rewritten_by_hand():
-    by_hand = applied.bidding_linear(2, 0)
-    status, best = model_peers.big_m(by_hand, 120)
+    with ThreadPoolExecutor(1) as pool:  # HiGHS keeps the number of threads that it first had in a thread
+        status, best = pool.submit(model_peers.big_m, applied.bidding_linear(2, 0), 120).result()
     assert status == "optimal"
     assert_proved(applied.bidding(2, 0), best)
 
@@ -194,6 +195,56 @@ def test_a_limit_leaves_a_point_and_a_true_bound():
 def test_a_target_is_met_by_moving_a_spare_variable():
     m = applied.target_market(48, 0)
     assert solve(m).stage == "interior point" and violation(m) <= 1e-6
+
+
+def test_the_log_shows_a_profit_as_a_profit(capsys):
+    solve(reservoir("equations"), tee=True, options={"rel_gap": 0})
+    rows = [line.split() for line in capsys.readouterr().out.splitlines() if line.endswith("%")]
+    assert rows and all(float(row[-3]) <= best_of_reservoir() + 1e-6 <= float(row[-2]) + 2e-6 for row in rows)
+
+
+def seller(goal):
+    """It sets a price and a capacity, and a buyer then needs one unit of two goods."""
+    m = pyo.ConcreteModel()
+    m.price, m.capacity, m.buyer = pyo.Var(bounds=(0, None)), pyo.Var(bounds=(0, None)), pyo.Block()
+    m.buyer.x = x = pyo.Var([0, 1], bounds=(0, None))
+    m.buyer.room = pyo.Constraint(expr=2 * x[0] + x[1] <= 1 + m.capacity)
+    m.buyer.need = pyo.Constraint(expr=x[0] + x[1] >= 1)
+    m.buyer.cost = pyo.Objective(expr=(m.price + 4) * x[0] - 6 * x[1])
+    pyo.TransformationFactory("core.kkt").apply_to(m.buyer, parameterize_wrt=[m.price, m.capacity])
+    m.profit = pyo.Objective(expr=goal(m, x), sense=pyo.maximize)
+    return m
+
+
+def test_a_quantity_that_is_zero_but_for_rounding_earns_nothing_at_any_price():
+    m = seller(lambda m, x: 2 * m.price * x[0] - 2 * m.capacity)
+    m.use = pyo.Constraint(expr=m.buyer.x[0] >= 1.5 * m.capacity)  # the buyer's rows give x[0] <= capacity
+    assert_proved(m, 0)
+
+
+def test_a_slope_must_not_come_from_the_error_of_a_point():
+    goal, ray = Objective(np.zeros(2), -sp.csr_array([[0.0, 1.0], [1.0, 0.0]])), np.array([0.0, 1.0])
+    assert goal.falls(np.array([1e-3, 0]), ray, error=1e-6) and not goal.falls(np.array([1e-9, 0]), ray, error=1e-6)
+
+
+def test_a_factor_has_a_range_from_a_row():
+    m = seller(lambda m, x: m.price * (m.capacity - x[0]))
+    m.price.setub(9)
+    m.capacity.setub(4)
+    assert_proved(m, 36)  # the buyer takes none of the dear good
+
+
+def test_prices_with_no_cap_are_bounded_by_branching_on_pairs():
+    """Demands are 10 - price, and at most 6 in all. The second good is shared with a partner."""
+    m = pyo.ConcreteModel()
+    m.price, m.buyer = pyo.Var([0, 1], bounds=(0, None)), pyo.Block()
+    m.buyer.x = x = pyo.Var([0, 1], bounds=(0, None))
+    m.buyer.room = pyo.Constraint(expr=x[0] + x[1] <= 6)
+    m.buyer.cost = pyo.Objective(expr=sum((m.price[j] - 10) * x[j] + x[j] ** 2 / 2 for j in x))
+    pyo.TransformationFactory("core.kkt").apply_to(m.buyer, parameterize_wrt=[m.price])
+    m.profit = pyo.Objective(expr=m.price[0] * x[0] + m.price[1] * x[1] / 2, sense=pyo.maximize)
+    sales = np.linspace(0, 6, 60_001)
+    assert_proved(m, ((10 - sales) * sales + (4 + sales) * (6 - sales) / 2).max())
 
 
 def endless_valley():

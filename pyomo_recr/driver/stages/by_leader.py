@@ -29,7 +29,7 @@ def lead(task: Task, plan: Callable[[Task], list[Turn]]) -> Steps:
     yield from node_steps(task, LONG_SEARCH * (len(problem.pairs) < MANY_PAIRS))
     if not task.forms.leaders.any():
         return
-    goal = new_goal(task, minimand(task))
+    goal = None  # made after the first point, which need not wait for the rewriting
     for attempt in count():
         best = task.best()
         if (v := _decisions(task, best, rng, is_first=attempt == 0)) is None:
@@ -40,7 +40,8 @@ def lead(task: Task, plan: Callable[[Task], list[Turn]]) -> Steps:
             work += 1
             yield None
         if found.outcome and found.outcome.point is not None:
-            yield Candidate(found.outcome.point)
+            yield from (Candidate(found.outcome.point), None)
+            goal = goal or new_goal(task, minimand(task))
             solves = _solves(task)
             if best is not None:
                 goal.incumbent.offer(best)  # so that no worse piece is solved with care

@@ -6,7 +6,7 @@ from functools import partial
 
 from pyomo_recr.driver.findings import Exhausted, LowerBound, Refutation, Steps, found_by
 from pyomo_recr.driver.new_search import new_search
-from pyomo_recr.driver.patience import STALLED, Patience
+from pyomo_recr.driver.patience import ENDLESS, STALLED, Patience
 from pyomo_recr.driver.small_search import node_steps
 from pyomo_recr.driver.spread_search import spread
 from pyomo_recr.driver.strengthening import LONG_SEARCH, minimand, rewriting, useful_cuts
@@ -49,7 +49,7 @@ def _run(task: Task, engine: Search, cuts: Cuts | None) -> Steps:
             yield from node_steps(task, 1)
     if own.point is None:
         yield Refutation(forms.unscaled(engine.tree.outline()))
-    yield Exhausted()
+    yield Exhausted(ENDLESS if forms.is_nonconvex and engine.bound == -math.inf else "")
 
 
 def _nodes(task: Task, engine: Search, cuts: Cuts | None) -> Iterator[None]:

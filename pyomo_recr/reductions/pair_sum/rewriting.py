@@ -12,16 +12,17 @@ import scipy.sparse as sp
 
 from pyomo_recr.linalg.semidefinite import is_semidefinite
 from pyomo_recr.monitor import Monitor
-from pyomo_recr.problem import Mask, Objective, Problem, Vector
+from pyomo_recr.problem import Mask, Objective, Vector
+from pyomo_recr.reductions.implied_ranges import implied_ranges
 from pyomo_recr.reductions.pair_sum.convexifying import convexifying_weights
 from pyomo_recr.reductions.pair_sum.identity import Factors, PairSum, as_quadratics, multiplied_out
 from pyomo_recr.reductions.pair_sum.multiples import equation_multiples, without_noise
 from pyomo_recr.reductions.pair_sum.probing import Leftovers, LinearSolver, Probes
 
 MOST_PRODUCTS = 5_000_000  # terms of the pairs' products, beyond which no rewriting is tried
-WIDE = 100.0  # the scaled range that a variable with no bound is taken to have, to compare leftovers
+WIDE, ENDLESS = 100.0, 1000.0  # to compare leftovers: the most that a scaled range counts as, and one with no end
 WEIGHT_COST = 1e-4  # beside the cost of a product: it only breaks ties, toward the objective as it was written
-WORTHWHILE = 0.9  # a partial rewriting must leave less than this share of the nonconvexity
+WORTHWHILE = 0.25  # of the nonconvexity, the most that may be left: the products as written suit the pairs' cases
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,10 +50,12 @@ def rewrite(factors: Factors, leaders: Mask, lo: LinearSolver, monitor: Monitor)
     assert objective is not None and objective.hessian is not None
     if factors.products > MOST_PRODUCTS or not len(problem.pairs) + len(factors.held):
         return None
-    best, most = None, WORTHWHILE * _nonconvexity(problem, objective.hessian)
-    for weights, rest in _fits(factors, objective.hessian, leaders, lo, monitor):
+    lower, upper = implied_ranges(problem)
+    widths = np.where(np.isinf(upper - lower), ENDLESS, np.clip(upper - lower, 1 / WIDE, WIDE))
+    best, most = None, WORTHWHILE * _nonconvexity(objective.hessian, widths)
+    for weights, rest in _fits(factors, objective.hessian, leaders, widths, lo, monitor):
         found = _with_weights(factors, objective, weights, rest, monitor)
-        if (left := _nonconvexity(problem, found.objective.hessian)) < most:
+        if (left := _nonconvexity(found.objective.hessian, widths)) < most:
             best, most = found, left
         if most == 0:
             break
@@ -60,14 +63,14 @@ def rewrite(factors: Factors, leaders: Mask, lo: LinearSolver, monitor: Monitor)
 
 
 def _fits(
-    factors: Factors, hessian: sp.csr_array, leaders: Mask, lo: LinearSolver, monitor: Monitor
+    factors: Factors, hessian: sp.csr_array, leaders: Mask, widths: Vector, lo: LinearSolver, monitor: Monitor
 ) -> Iterator[tuple[Vector, sp.csr_array]]:
     """Weights, and the Hessian that they aim to leave: none; squares and few products; or anything convex."""
     probes, nothing = Probes(factors, np.ones(factors.problem.n, bool)), sp.csr_array(hessian.shape)
     if (weights := probes.to_cancel(hessian)) is not None:
         yield weights, nothing
     either_sign = [(WEIGHT_COST, 0.0, np.inf), (-WEIGHT_COST, -np.inf, 0.0)]
-    if fit := probes.cheapest(hessian, _leftovers(factors, hessian, leaders), either_sign, lo):
+    if fit := probes.cheapest(hessian, _leftovers(factors, hessian, leaders, widths), either_sign, lo):
         yield fit
     if (weights := convexifying_weights(factors, hessian, monitor)) is not None:
         yield weights, nothing
@@ -84,23 +87,17 @@ def _with_weights(
     return Rewriting(result.smooth_part(factors.problem.n), result.kinks.toarray().ravel(), added)
 
 
-def _leftovers(factors: Factors, hessian: sp.csr_array, leaders: Mask) -> Leftovers:
+def _leftovers(factors: Factors, hessian: sp.csr_array, leaders: Mask, widths: Vector) -> Leftovers:
     """Squares, the objective's own products, and those of the pairs that hold a leader's variable."""
     n = factors.problem.n
     with_leader = sp.diags_array(leaders * 1.0) @ factors.hessian_terms(np.ones(len(factors.widths)))
     left, right = sp.triu(abs(hessian) + with_leader + with_leader.T + sp.eye_array(n)).nonzero()
-    costs = _ranges(factors.problem)[left] * _ranges(factors.problem)[right]
+    costs = widths[left] * widths[right]
     return Leftovers(left, right, np.where(left == right, 0.0, costs), costs)
 
 
-def _nonconvexity(problem: Problem, hessian: sp.csr_array | None) -> float:
+def _nonconvexity(hessian: sp.csr_array | None, widths: Vector) -> float:
     """How far the envelopes of the products can be from the truth."""
     if hessian is None or is_semidefinite(hessian):
         return 0.0
-    ranges = _ranges(problem)
-    return float(ranges @ (abs(hessian) @ ranges) - np.maximum(hessian.diagonal(), 0) @ ranges**2)
-
-
-def _ranges(problem: Problem) -> Vector:
-    lower, upper = problem.relaxation
-    return np.clip((upper - lower)[: problem.n], 1 / WIDE, WIDE)
+    return float(widths @ (abs(hessian) @ widths) - np.maximum(hessian.diagonal(), 0) @ widths**2)

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from pyomo_recr.linalg.semidefinite import Curvature, is_semidefinite
 from pyomo_recr.problem import Objective, Problem, Vector
 from pyomo_recr.reductions.convex_part import products_of
+from pyomo_recr.reductions.implied_ranges import implied_ranges
 from pyomo_recr.reductions.pair_sum.identity import Quadratics, as_quadratics
 from pyomo_recr.reductions.pair_sum.rewriting import Rewriting
 
@@ -45,7 +46,7 @@ def of_nonconvex(problem: Problem, rewriting: Rewriting | None) -> Minimand:
     smooth, kinks = (rewriting.objective, rewriting.kinks) if rewriting else (problem.objective, 0 * problem.pairs.sign)
     hessian, products = smooth.hessian, None
     if hessian is not None and not is_semidefinite(hessian):
-        products = products_of(hessian, *(ends[: problem.n] for ends in problem.relaxation))
+        products = products_of(hessian, *implied_ranges(problem))
         hessian = sp.csr_array(hessian - products)
     hessian = hessian if hessian is not None and hessian.nnz else None
     curvature = None if hessian is None else Curvature(hessian)

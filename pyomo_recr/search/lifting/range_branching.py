@@ -38,6 +38,11 @@ class RangeBranching:
             is_whole = is_blamed & (whole.min(axis=1) <= EXACT)
             whole[is_whole] = np.maximum(shares[integers][is_whole, None] / 2, 2 * EXACT)
             return np.vstack([np.minimum(pairs, 0.0), whole, ranges])
+        if found.rates is not None:  # a pair that the ray opens may end it, where narrower ranges only slow it
+            opens = (problem.choices.direction * found.rates[problem.choices.item] > 0) & (pairs > -np.inf)
+            if opens.any():
+                pairs = np.where(opens.any(axis=1, keepdims=True), np.maximum(pairs, 2 * EXACT), pairs)
+                return np.vstack([pairs, whole, ranges])
         j, at = self.variables, self._split_points(self.variables, found.items, lower, upper)
         low, high = self.lifted.narrowest(lower, upper)
         parts = np.minimum(np.column_stack([high[j] - at, at - low[j]]), 1 + np.abs(at[:, None]))

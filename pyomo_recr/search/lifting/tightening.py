@@ -56,5 +56,7 @@ def _tighter_bounds(
             if found.items is not None:
                 reached |= np.abs(found.items[:n] - ends) <= gains
             value = -direction * np.floor(found.bound / GRID) * GRID
+            if found.bound + 2 * found.rounding >= -direction * ends[1 - end, j]:
+                value = ends[1 - end, j]  # fixed, to rounding: only then are its products exact beside an endless range
             if direction * (ends[end, j] - value) > gains[j]:
                 yield Bound(j, float(value), direction)
