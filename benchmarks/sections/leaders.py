@@ -42,20 +42,20 @@ def applied(bench: Bench) -> None:
 
 
 def gaps(bench: Bench) -> None:
-    """What a longer run reaches, two at a time: the value and the gap on each seed, or the time to a proof."""
-    limit, seeds, rows = bench.pick(60, 1), range(bench.pick(3, 1)), []
-    models = bench.pick(CLOSE + LARGE, CLOSE[:1])
-    answers = run_all(Job(OURS, name, size, seed, limit) for name, size in models for seed in seeds)
-    for name, size in models:
+    """What a longer run reaches, and a short one at a large size: the value, and the gap or the time to a proof."""
+    limits = bench.pick(dict.fromkeys(CLOSE, 60) | dict.fromkeys(LARGE, 15), {CLOSE[0]: 1})
+    seeds, rows = range(bench.pick(3, 1)), []
+    answers = run_all(Job(OURS, *model, seed, limit) for model, limit in limits.items() for seed in seeds)
+    for (name, size), limit in limits.items():
         runs = [answers[Job(OURS, name, size, seed, limit)] for seed in seeds]
-        rows.append([f"{name}({size})", *(f"{_value(run)}, {_proof_or_gap(run)}" for run in runs)])
+        rows.append([f"{name}({size})", f"{limit} s", *(f"{_value(run)}, {_proof_or_gap(run)}" for run in runs)])
         if (name, size) in CLOSE:
             measured = ", ".join(_percent(run.gap) for run in runs)
             bench.target(f"{name}({size})", "a gap under 2%", measured, all(run.gap < 0.02 for run in runs))
         else:
             points = sum(run.value < inf for run in runs)
             bench.target(f"{name}({size})", "a point", f"{points} of {len(runs)}", points == len(runs))
-    table(["Model", *(f"Seed {seed}" for seed in seeds)], rows)
+    table(["Model", "Limit", *(f"Seed {seed}" for seed in seeds)], rows)
 
 
 def heuristics(bench: Bench) -> None:
