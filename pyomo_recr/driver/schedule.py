@@ -1,13 +1,12 @@
 """The policy of a solve: which stage has a turn, when, and for how many steps. Cheap and likely ones come first."""
 
 from pyomo_recr.driver.rounds import Turn, always
-from pyomo_recr.driver.stages import by_active_set, by_first_lo, by_lemke, by_paper
+from pyomo_recr.driver.stages import by_active_set, by_first_lo, by_lemke, by_neighbourhoods, by_paper
 from pyomo_recr.driver.stages.by_blocks import divide
 from pyomo_recr.driver.stages.by_douglas_rachford import split
 from pyomo_recr.driver.stages.by_guessed_bounds import guess
 from pyomo_recr.driver.stages.by_interior_point import follow_path
 from pyomo_recr.driver.stages.by_leader import lead
-from pyomo_recr.driver.stages.by_neighbourhoods import improve
 from pyomo_recr.driver.stages.by_propagation import propagate
 from pyomo_recr.driver.stages.by_search import search
 from pyomo_recr.driver.task import Task
@@ -47,7 +46,7 @@ AUTO = [
     Turn("leader",           lambda t: lead(t, plan),   has_objective,                           NODES, optimises=True),
     Turn("search",           search,                    always,                                  NODES, optimises=True),
     Turn("guessed bounds",   guess,                     has_integer_objective,                   NODES, optimises=True),
-    Turn("neighbourhoods",   improve,                   has_objective,                           NODES, optimises=True),
+    Turn("neighbourhoods",   by_neighbourhoods.improve, by_neighbourhoods.fits,                  NODES, optimises=True),
 ]
 # fmt: on
 

@@ -48,6 +48,7 @@ def with_cuts_and_heuristics_at_once(monkeypatch):
     for module in "stages.by_search", "stages.by_leader", "small_search":
         monkeypatch.setattr(f"pyomo_recr.driver.{module}.LONG_SEARCH", 0)
     monkeypatch.setattr("pyomo_recr.driver.strengthening.GAIN", 0.0)
+    monkeypatch.setattr("pyomo_recr.driver.stages.by_neighbourhoods.FIRST_SIZE", 0.4)
 
 
 def test_cuts_and_heuristics_change_no_verdict(monkeypatch):

@@ -18,6 +18,11 @@ LARGEST_SHARE = 0.6  # of all the pairs: beyond this the whole search does as we
 PATIENCE = 10  # failures in a row, each of which then adds one more search's time to the rests
 
 
+def fits(task: Task) -> bool:
+    """A small problem is hardly more than one neighbourhood, and its whole search would only be held up."""
+    return task.forms.problem.objective is not None and len(task.forms.problem.pairs) > 2 * FIRST_SIZE
+
+
 def improve(task: Task) -> Steps:
     """Each neighbourhood lies around a place, not lately visited, where the best point differs from the root's."""
     problem, root, rng = task.forms.problem, task.forms.root, np.random.default_rng(task.options.seed)
