@@ -58,6 +58,10 @@ def test_cuts_and_heuristics_change_no_verdict(monkeypatch):
     assert counts["unproved"] <= max(2, UNPROVED_NONCONVEX * counts.total())
 
 
+def test_the_rounding_of_a_rewriting_at_a_far_point_proves_nothing():
+    assert verdict(5015, "disguised", node_limit=NODES) in ("proved", "unproved")
+
+
 def test_the_two_oracles_agree():
     models = [model for model in map(disguised, range(40)) if model.n < 5]
     assert [global_optimum(model)[0] for model in models] == [oracle.optimum(model)[0] for model in models]

@@ -88,7 +88,10 @@ class Optimum(Goal):
         found, rewriting = self.minimise(self.at_nodes, lower, upper, enough), self.minimand.rewriting
         if rewriting is None or found.items is None:
             return found
-        return found.blurred(FEW_EPS * rewriting.added.terms(found.items[: self.problem.n]))
+        rounding = FEW_EPS * rewriting.added.terms(found.items[: self.problem.n])
+        # Far out, the objective as written cannot tell this point from a better one, so its rounding is not forgiven.
+        is_legible = rounding <= FAIR * (self.incumbent.scaling.weight + abs(found.value))
+        return replace(found.blurred(rounding), exact=found.exact and is_legible)
 
     def estimate(self, lower: Vector, upper: Vector, extra: Vector | float = 0.0) -> Relaxed:
         return self.minimise(self.at_nodes, lower, upper, any_point, extra)
