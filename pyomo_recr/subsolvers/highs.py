@@ -1,4 +1,4 @@
-"""HiGHS through highspy: the default for linear sub-problems, and the fallback for every other sub-solver."""
+"""HiGHS through highspy: the default for linear sub-problems, and their fallback when another sub-solver fails."""
 
 from dataclasses import replace
 from functools import partial

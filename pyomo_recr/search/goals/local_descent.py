@@ -5,7 +5,7 @@ import scipy.sparse as sp
 
 from pyomo_recr.linalg.factor import factor
 from pyomo_recr.linalg.storage import assembled, submatrix
-from pyomo_recr.problem import Objective, Problem, Vector
+from pyomo_recr.problem import Mask, Objective, Problem, Vector
 
 ON_BOUND = 1e-9  # of an item's size: it is then held there
 
@@ -21,7 +21,7 @@ def best_length(objective: Objective, v: Vector, step: Vector, longest: float) -
 def along_face(problem: Problem, objective: Objective, v: Vector, lower: Vector, upper: Vector) -> tuple[Vector, float]:
     """Newton's step with the active bounds held, forwards or backwards, and its best length before the next bound."""
     n, items = problem.n, problem.items(v)
-    held = np.minimum(items - lower, upper - items) <= ON_BOUND * (1 + np.abs(items))
+    held = _on_bound(items, lower, upper)
     free, rows = np.flatnonzero(~held[:n]), np.flatnonzero(held[n:])
     B, G = submatrix(problem.matrix, rows, free), submatrix(sp.csr_array(objective.hessian), free, free)
     solve = factor(assembled([[G, B.T], [B, sp.csr_array((len(rows), len(rows)))]]))
@@ -47,7 +47,11 @@ def back_on_face(problem: Problem, v: Vector, lower: Vector, upper: Vector) -> V
         return v
     n, items = problem.n, problem.items(v)
     ends = np.where(items - lower < upper - items, lower, upper)
-    held = np.minimum(items - lower, upper - items) <= ON_BOUND * (1 + np.abs(items))
+    held = _on_bound(items, lower, upper)
     free, rows, moved = np.flatnonzero(~held[:n]), np.flatnonzero(held[n:]), np.where(held[:n], ends[:n], v)
     moved[free] += factor(submatrix(problem.matrix, rows, free))((ends - problem.items(moved))[n + rows])
     return moved if drift(moved) < drift(v) else v
+
+
+def _on_bound(items: Vector, lower: Vector, upper: Vector) -> Mask:
+    return np.minimum(items - lower, upper - items) <= ON_BOUND * (1 + np.abs(items))
