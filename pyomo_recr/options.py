@@ -32,6 +32,7 @@ class Options:
     tau: float = 10.0
     max_iterations: int = 101
     switch_threshold: float = 0.01
+    prove_optimum: bool = False
 
     @classmethod
     def read(cls, given: Mapping[str, Any]) -> "Options":
@@ -41,7 +42,8 @@ class Options:
             if name not in known:
                 raise OptionError(f"Unknown option {name!r}. {suggest(name, known)}")
         numbers: dict[str, Any] = {name: _number(name, value) for name, value in given.items() if name in _RANGES}
-        options = cls(**{**given, **numbers})
+        flags: dict[str, Any] = {name: _flag(name, value) for name, value in given.items() if name == "prove_optimum"}
+        options = cls(**{**given, **numbers, **flags})
         if options.method not in METHODS:
             raise OptionError(f"Unknown method {options.method!r}. {suggest(options.method, list(METHODS))}")
         if options.executor is not None and not hasattr(options.executor, "submit"):
@@ -65,6 +67,12 @@ _RANGES = {
     **dict.fromkeys(["node_limit", "seed", "max_iterations"], _COUNT),
     **dict.fromkeys(["rel_gap", "abs_gap", "epsilon", "tau", "switch_threshold"], _NONNEGATIVE),
 }
+
+
+def _flag(name: str, value: Any) -> bool:
+    if (text := str(value).lower()) not in ("true", "false", "1", "0"):
+        raise OptionError(f"Option {name!r} must be True or False, not {value!r}.")
+    return text in ("true", "1")
 
 
 def _number(name: str, value: Any) -> float | None:

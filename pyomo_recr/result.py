@@ -70,6 +70,17 @@ class History(list[Iteration]):
         return axes
 
 
+ROOM = 10  # times the optimum's largest entry: the least size that a bounded proof of it claims
+
+
+@dataclass(frozen=True, eq=False)
+class Optimality:
+    """A proof whose leaves bound the objective, or are empty, for the solutions with no entry beyond `size`."""
+
+    proof: Proof
+    size: float
+
+
 @dataclass(frozen=True, eq=False)
 class Outcome:
     """What the solver found, in the terms of the `Problem` that it was given.
@@ -77,7 +88,8 @@ class Outcome:
     `point` is None or has passed the problem's residual. `proof` is there exactly when the status is
     INFEASIBLE, and `ray` when it is UNBOUNDED. `bound` is a proved lower bound on the objective.
     `duals` has one entry per item: the rate at which the objective changes with that item's bound, on
-    the piece that holds the point. `stage` names the method that decided.
+    the piece that holds the point. `stage` names the method that decided. `optimality` is there only if it
+    was asked for.
     """
 
     status: Status
@@ -85,6 +97,7 @@ class Outcome:
     message: str = ""
     point: Vector | None = None
     proof: Proof | None = None
+    optimality: Optimality | None = None
     ray: Vector | None = None
     duals: Vector | None = None
     bound: float = -np.inf

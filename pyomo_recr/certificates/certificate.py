@@ -9,7 +9,6 @@ from pyomo_recr.certificates import verifier
 from pyomo_recr.certificates.conflict import Conflict, Member, Names, extract
 from pyomo_recr.certificates.document import build, write
 from pyomo_recr.certificates.explain import explain
-from pyomo_recr.certificates.match import difference
 from pyomo_recr.certificates.text import count, printable
 from pyomo_recr.certificates.verifier import Record, Verdict
 from pyomo_recr.errors import ModelError
@@ -42,7 +41,7 @@ class Certificate:
 
         The verdict is true only for an exact proof.
         """
-        if model is not None and (change := difference(self._document, *self._read(model))):
+        if model is not None and (change := self._difference(model)):
             return Verdict("false", printable(f"the proof is not about this model: {change}"))
         return self._verdict
 
@@ -82,8 +81,8 @@ class Certificate:
             vars(self).pop(cached, None)
         self._conflict = conflict
 
-    def _read(self, model: Any) -> tuple[Problem, Names]:
-        """For a subclass: the model as it now stands."""
+    def _difference(self, model: Any) -> str | None:
+        """For a subclass: the first thing that the document states and the model does not, in words."""
         raise ModelError("This certificate came from matrices, not from a Pyomo model. Call verify() without a model.")
 
     def _changed(self) -> None:

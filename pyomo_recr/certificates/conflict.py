@@ -8,10 +8,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from pyomo_recr.certificates.trim import trim
+from pyomo_recr.certificates.verifier import ENDS
 from pyomo_recr.problem import Indices, Mask, Pairs, Problem, Vector
-from pyomo_recr.proof import IntegerSplit, PairSplit, Proof, renumbered
-
-ENDS = ("lower", "upper")
+from pyomo_recr.proof import IntegerSplit, PairSplit, Proof, Tangent, renumbered
 
 
 class Names(Protocol):
@@ -71,7 +70,7 @@ class Conflict:
     def members(self) -> list[Member]:
         """The pairs, then the rows, then the variables."""
         problem, n, used = self.problem, self.problem.n, self.used.T.tolist()
-        split = set(problem.choices.pair[[node.choice for node in self.proof if isinstance(node, PairSplit)]].tolist())
+        split = set(complementary_pairs(problem, self.proof).tolist())
         parts = [("pair", k, "complementarity" if k in split else "inequality") for k in range(len(problem.pairs))]
         for i in np.flatnonzero(self.active[n:]).tolist():
             ends = " and ".join(f"{name} bound" for name, is_used in zip(ENDS, used[n + i], strict=True) if is_used)
@@ -103,7 +102,7 @@ def extract(problem: Problem, proof: Proof, tolerance: float, names: Names) -> C
     setter[own == relaxation] = -1
 
     keep_pair = np.zeros(len(problem.pairs), bool)
-    keep_pair[problem.choices.pair[[node.choice for node in proof if isinstance(node, PairSplit)]]] = True
+    keep_pair[complementary_pairs(problem, proof)] = True
     keep_pair[setter[:, n:][(used & (setter >= 0))[:, n:]]] = True
     pairs = problem.pairs.take(keep_pair)
 
@@ -123,5 +122,16 @@ def extract(problem: Problem, proof: Proof, tolerance: float, names: Names) -> C
     proof = renumbered(proof, place, place[n:] - len(variables), np.cumsum(keep_pair[problem.choices.pair]) - 1)
     setters = [[None if k < 0 else names.pair(k) for k in side] for side in setter[:, variables].tolist()]
     origins: dict[str, Indices] = {"variable": variables, "row": rows, "pair": np.flatnonzero(keep_pair)}
-    labels = {kind: list(map(getattr(names, kind), indices.tolist())) for kind, indices in origins.items()}
-    return Conflict(small, proof, tolerance, used[:, keep], setters, origins, labels)
+    return Conflict(small, proof, tolerance, used[:, keep], setters, origins, labels(names, *origins.values()))
+
+
+def labels(names: Names, variables: Indices, rows: Indices, pairs: Indices) -> dict[str, list[str]]:
+    kinds = {"variable": variables, "row": rows, "pair": pairs}
+    return {kind: list(map(getattr(names, kind), indices.tolist())) for kind, indices in kinds.items()}
+
+
+def complementary_pairs(problem: Problem, proof: Proof) -> Indices:
+    """Those that the proof splits, or has in a sum."""
+    choices = [np.array([node.choice for node in proof if isinstance(node, PairSplit)], int)]
+    choices += [terms.choices_used for terms in {node.terms for node in proof if isinstance(node, Tangent)}]
+    return problem.choices.pair[np.concatenate(choices)]

@@ -1,6 +1,7 @@
 """Builds the document that docs/certificate-format.md describes, and writes it."""
 
 import json
+import math
 import os
 import shutil
 from collections.abc import Iterator
@@ -9,62 +10,66 @@ from pathlib import Path
 from uuid import uuid4
 
 import numpy as np
+import scipy.sparse as sp
 
-from pyomo_recr.certificates.conflict import ENDS, Conflict
-from pyomo_recr.certificates.repair import Terms, repair
-from pyomo_recr.certificates.verifier import FORMAT, VERSION, Record, Rows, contradicts
-from pyomo_recr.problem import Pairs, Problem, Vector
-from pyomo_recr.proof import Crossed, IntegerSplit, PairSplit, leaves
+from pyomo_recr.certificates.conflict import Conflict
+from pyomo_recr.certificates.exact_proof import ExactProof
+from pyomo_recr.certificates.verifier import ENDS, FORMAT, Record
+from pyomo_recr.problem import Objective, Pairs, Problem
 from pyomo_recr.version import __version__
-
-SIZE_EXPONENTS = range(30, -7, -1)
-"""A bounded proof claims the largest of these powers of ten for which it holds."""
 
 
 def build(conflict: Conflict) -> Record:
     """The conflict with an exact proof, or failing that a bounded one. Only the bounds that it uses are stated."""
-    problem, tolerance, n = conflict.problem, conflict.tolerance, conflict.problem.n
+    problem, n = conflict.problem, conflict.problem.n
     unbounded = np.full_like(problem.lower, np.inf)
     implied = np.array(replace(problem, lower=-unbounded, upper=unbounded).relaxation)
     # Outside the conflict, a variable's bound is drawn on only where the pairs give it none.
     stated = np.where(conflict.active | np.isinf(implied), [problem.lower, problem.upper], [-unbounded, unbounded])
     problem = replace(problem, lower=stated[0], upper=stated[1])
 
-    statement = _statement(conflict)
-    rows, records, exponent = Rows(statement), [], None
-    needed = np.zeros(stated.shape, bool)
-    for leaf, lower, upper in leaves(problem, conflict.proof):
-        if isinstance(leaf, Crossed):
-            record: Record = {"crossed": leaf.item}
-            terms = rows.identity(record)
-        else:
-            record, terms, exact = repair(problem, rows, leaf, lower, upper, tolerance)
-            if not exact:
-                exponent = _size_exponent(terms, lower, upper, n, tolerance, exponent)
+    document = heading(conflict.tolerance) | statement(problem, conflict.names, conflict.split_variables)
+    exact, records, needed = ExactProof(problem, conflict.proof, document), [], np.zeros(stated.shape, bool)
+    for record, lower, upper in exact.records(tidily=True):
         records.append(record)
-        for end, bounds in enumerate((lower, upper)):
-            items = np.array([item for item, c in terms if (c < 0) == end], int)
-            needed[end, items[bounds[items] == stated[end, items]]] = True
+        used = {(item, int(c < 0)) for item, c in exact.leaves.multipliers(record, lower, upper)[0]}
+        item, end = np.array([slot for slot in used | exact.leaves.relies(record) if slot[0] < len(unbounded)], int).reshape(-1, 2).T
+        needed[end, item] |= np.where(end, upper[item], lower[item]) == stated[end, item]
+    needed[:, n:] |= needed[::-1, n:] & (stated[0, n:] == stated[1, n:])  # An equation is stated as one.
 
-    items = statement["variables"] + statement["rows"]
+    items = document["variables"] + document["rows"]
     for end, item in np.argwhere(needed & (stated != implied) & np.isfinite(stated)).tolist():
         items[item][ENDS[end]] = float(stated[end, item])
         if item < n and conflict.setters[end][item] is not None:
             items[item][f"{ENDS[end]}_pair"] = conflict.setters[end][item]
-    head = {"format": FORMAT, "version": VERSION, "producer": f"pyomo-recr {__version__}", "tolerance": tolerance}
-    size = {} if exponent is None else {"size": float(f"1e{exponent}")}
-    return {**head, **size, **statement, "proof": list(_nodes(conflict, iter(records)))}
+    size = {} if exact.size == math.inf else {"size": exact.size}
+    return document | size | {"proof": list(exact.nodes(iter(records)))}
 
 
-def _statement(conflict: Conflict) -> Record:
+def heading(tolerance: float) -> Record:
+    """Version 1, until a sum is added."""
+    return {"format": FORMAT, "version": 1, "producer": f"pyomo-recr {__version__}", "tolerance": tolerance}
+
+
+def statement(problem: Problem, names: dict[str, list[str]], integers: set[int]) -> Record:
     """The variables and rows without their bounds, and the pairs."""
-    problem, pairs = conflict.problem, conflict.problem.pairs
-    variables: list[Record] = [{"name": name} for name in conflict.names["variable"]]
-    for j in conflict.split_variables:
+    variables: list[Record] = [{"name": name} for name in names["variable"]]
+    for j in integers:
         variables[j]["integer"] = True
-    rows = [{"name": name, **_row(problem, i)} for i, name in enumerate(conflict.names["row"])]
-    records = [{"name": name, **_pair(pairs, k)} for k, name in enumerate(conflict.names["pair"])]
-    return {"variables": variables, "rows": rows, "pairs": records}
+    rows = [{"name": name, **_row(problem, i)} for i, name in enumerate(names["row"])]
+    pairs = [{"name": name, **_pair(problem.pairs, k)} for k, name in enumerate(names["pair"])]
+    return {"variables": variables, "rows": rows, "pairs": pairs}
+
+
+def objective_record(objective: Objective, sense: int) -> Record:
+    """As the user wrote it: `sense` times the problem's."""
+    columns, n = np.flatnonzero(objective.linear), len(objective.linear)
+    upper = sp.triu(sp.csr_array((n, n)) if objective.hessian is None else objective.hessian, format="coo")
+    values = sense * np.where(upper.row == upper.col, upper.data / 2, upper.data)
+    products = [list(x) for x in zip(upper.row.tolist(), upper.col.tolist(), values.tolist(), strict=True)]
+    linear = {"columns": columns.tolist(), "coefficients": (sense * objective.linear[columns]).tolist()}
+    head = {"sense": "minimize" if sense > 0 else "maximize", "constant": sense * float(objective.constant) + 0.0}
+    return {**head, **linear, "products": products}
 
 
 def _pair(pairs: Pairs, k: int) -> Record:
@@ -77,29 +82,6 @@ def _row(problem: Problem, i: int) -> Record:
     matrix = problem.matrix
     span = slice(matrix.indptr[i], matrix.indptr[i + 1])
     return {"columns": matrix.indices[span].tolist(), "coefficients": matrix.data[span].tolist()}
-
-
-def _nodes(conflict: Conflict, leaf_records: Iterator[Record]) -> Iterator[Record]:
-    choices = conflict.problem.choices
-    for node in conflict.proof:
-        if isinstance(node, PairSplit):
-            yield {"pair": int(choices.pair[node.choice]), "at": ENDS[int(choices.at_upper[node.choice])]}
-        elif isinstance(node, IntegerSplit):
-            yield {"integer": node.variable, "floor": node.floor}
-        else:
-            yield next(leaf_records)
-
-
-def _size_exponent(terms: Terms, lower: Vector, upper: Vector, n: int, tolerance: float, most: int | None) -> int:
-    """The largest exponent, up to `most`, whose box around the variables makes the terms a contradiction."""
-    for exponent in SIZE_EXPONENTS:
-        if most is None or exponent <= most:
-            size = float(f"1e{exponent}")
-            boxed_lower = {item: max(lower[item], -size) if item < n else lower[item] for item, _ in terms}
-            boxed_upper = {item: min(upper[item], size) if item < n else upper[item] for item, _ in terms}
-            if contradicts(terms, boxed_lower, boxed_upper, tolerance):
-                break
-    return exponent
 
 
 def write(document: Record, path: str | os.PathLike[str]) -> None:
@@ -126,7 +108,8 @@ def write(document: Record, path: str | os.PathLike[str]) -> None:
 
 def _lines(document: Record) -> Iterator[str]:
     encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
-    for count, (key, value) in enumerate(document.items()):
+    short_first = sorted(document.items(), key=lambda entry: isinstance(entry[1], list | dict))
+    for count, (key, value) in enumerate(short_first):
         yield ("," if count else "{") + f"\n{encode(key)}: "
         if isinstance(value, list) and value:
             for position, record in enumerate(value):

@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from pyomo_recr.certificates.conflict import ENDS
+from pyomo_recr.certificates.advice import advice, is_structural
+from pyomo_recr.certificates.multipliers import Leaves
 from pyomo_recr.certificates.text import count, harmless, listing, printable, quote
 from pyomo_recr.certificates.trim import subtree_ends
-from pyomo_recr.certificates.verifier import Record, Rows, Verdict, case, leaves, root
+from pyomo_recr.certificates.verifier import ENDS, Record, Rows, Sum, Verdict, case, leaves, root
 
 FIRST_STEPS, LAST_STEPS = 12, 3
 """A longer argument is shown by this many steps from each end."""
@@ -26,6 +27,8 @@ class Step(NamedTuple):
 def explain(document: Record, verdict: Verdict) -> str:
     if verdict.status not in ("exact", "bounded"):
         return printable(f"This certificate proves nothing: {verdict.reason}.")
+    if "objective" in document:
+        return printable("\n".join(_optimum(document, verdict)))
     story = Story(document)
     steps = list(story.steps())
     hidden = len(steps) - FIRST_STEPS - LAST_STEPS
@@ -38,12 +41,27 @@ def explain(document: Record, verdict: Verdict) -> str:
     else:
         head = f"There is no solution with all entries of size {verdict.size:g} or less:"
         strength = "The proof is bounded, not exact: some terms cancel only up to rounding, so a larger one may exist."
-    return printable("\n".join([head, *lines, strength, *story.summary()]))
+    return printable("\n".join([head, *lines, *advice(document, story.leaves), strength, *story.summary()]))
+
+
+def _optimum(document: Record, verdict: Verdict) -> Iterator[str]:
+    low, high = sorted([verdict.cutoff or 0.0, verdict.value or 0.0])
+    cases = sum("pair" not in node and "integer" not in node for node in document["proof"])
+    yield f"The optimum is between {low:.12g} and {high:.12g}, an interval of width {high - low:.2g}:"
+    yield f"  The certificate's point is a solution, with the value {verdict.value:.12g}."
+    yield f"  No solution is as good as {verdict.cutoff:.12g}, by an argument of {count(cases, 'case')}."
+    if any(record["pairs"] or record["products"] for record in document["sums"]):
+        yield "  It rewrites the objective by a sum of the pairs."
+    if verdict:
+        yield f"The proof is exact, and holds with every condition relaxed by {document['tolerance']:g}."
+    else:
+        yield f"The proof is bounded, not exact: it covers the solutions with all entries of size {verdict.size:g} or less."
 
 
 class Story:
     def __init__(self, document: Record) -> None:
-        self.document, self.nodes, self.rows = document, document["proof"], Rows(document)
+        self.document, self.nodes, rows = document, document["proof"], Rows(document)
+        self.leaves = Leaves(document, rows, [Sum(document, rows, record) for record in document.get("sums", [])])
         self.n, self.items = len(document["variables"]), document["variables"] + document["rows"]
         self.is_split = ["pair" in node or "integer" in node for node in self.nodes]
         self.root = root({key: value for key, value in document.items() if key != "size"})
@@ -76,6 +94,7 @@ class Story:
             names, bounds = ([], []) if step.leaf is None else grounds[step.leaf]
             if step.split is None:
                 sentence = ("Then " if step.leaf else "") + _contradiction(names, bounds)
+                sentence = sentence[0].upper() + sentence[1:]
             elif step.leaf is None:
                 split = self.nodes[step.split]
                 opening = "Otherwise" if step.which else f"{self.subject(split)} leaves two cases. Suppose"
@@ -90,7 +109,12 @@ class Story:
         assert step.leaf is not None
         assumed = None if step.split is None else case(self.document, self.nodes[step.split], step.which)[:2]
         names, deduced, given = [], [], []
-        for item, c in self.rows.identity(self.nodes[step.leaf]):
+        terms, leaf = self.leaves.multipliers(self.nodes[step.leaf], lower, upper)[0], self.nodes[step.leaf]
+        if "sum" in leaf:  # The pairs and the equations are told as one, and only what is added to them is named.
+            terms = [(item, c) for item, c in terms if self.is_added(leaf, item, int(c < 0))]
+            pairs = {term["pair"] for term in self.document["sums"][leaf["sum"]]["pairs"]}
+            names.append(f"the sum of {count(len(pairs), 'pair')}")
+        for item, c in terms:
             end = int(c < 0)
             value, original = (lower, upper)[end][item], self.root[end][item]
             if (item, 2 * end - 1) == assumed:
@@ -107,6 +131,10 @@ class Story:
         if len(names) + len(deduced) <= 5 < len(given):
             given = [f"the bounds of {len(given):,} variables"]
         return list(dict.fromkeys(names)), deduced + given
+
+    def is_added(self, leaf: Record, item: int, end: int) -> bool:
+        record = self.items[item] if item < len(self.items) else {}
+        return ENDS[end] in record and not is_structural(record, end) and (item, end) not in self.leaves.relies(leaf)
 
     def deduction(self, split: Record, closed: int, grounds: list[str]) -> str:
         given = f" (given {listing(grounds)})" if grounds else ""

@@ -1,12 +1,14 @@
 """Finds a document's statement in a problem, by name."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 
-from pyomo_recr.certificates.conflict import ENDS, Names, implied_bounds
+from pyomo_recr.certificates.conflict import Names, implied_bounds
+from pyomo_recr.certificates.document import objective_record
 from pyomo_recr.certificates.text import quote
-from pyomo_recr.certificates.verifier import Record
+from pyomo_recr.certificates.verifier import ENDS, ONE, Record, monomials
 from pyomo_recr.problem import Problem
 
 
@@ -55,6 +57,25 @@ def difference(document: Record, problem: Problem, names: Names) -> str | None:
             setter = variable.get(f"{end}_pair")
             if j < 0 or (own[end][j] != variable[end] and (end, j, variable[end], setter) not in implied):
                 return f"the {end} bound of {name} has changed or is gone"
+    return None
+
+
+def difference_at_optimum(document: Record, problem: Problem, names: Names, sense: int) -> str | None:
+    """The same for the claim of an optimum. The problem may have more conditions, if the point meets them."""
+    stated = {variable["name"]: j for j, variable in enumerate(document["variables"])}
+    place = [stated.get(names.variable(j), -1) for j in range(problem.n)]
+    if -1 in place:
+        return f"the point has no value for {quote(names.variable(place.index(-1)))}"
+
+    def by_column(record: Record, place: Sequence[int]) -> object:
+        at = [*place, ONE]
+        return record["sense"], {(*sorted((at[i], at[j])), a) for i, j, a in monomials(record)}
+
+    own = None if problem.objective is None else by_column(objective_record(problem.objective, sense), place)
+    if own != by_column(document["objective"], range(len(stated))):
+        return "the objective has changed"
+    if problem.residual(np.array(document["point"], float)[place]) > document["tolerance"]:
+        return "the point is no longer a solution"
     return None
 
 

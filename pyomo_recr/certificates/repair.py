@@ -5,15 +5,16 @@ side. Such a column must be cancelled exactly, or pushed to the side on which it
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
 
 from pyomo_recr.certificates.cancel import Equation, cancel
-from pyomo_recr.certificates.verifier import Record, Rows, contradicts, whole
-from pyomo_recr.problem import ROUNDING, Indices, Mask, Problem, Vector
-from pyomo_recr.proof import HUGE, Farkas, combine
+from pyomo_recr.certificates.verifier import whole
+from pyomo_recr.problem import ROUNDING, Indices, Mask, Vector, entries_of, scatter
+from pyomo_recr.proof import HUGE
 
 FEW = 40
 """Up to this many columns, cancelling is tried before pushing: it is quick, and draws in no further bounds."""
@@ -21,56 +22,61 @@ FEW = 40
 NEARLY = 1e-9
 """A column that cancels to this share of its terms could change its sign in a repair."""
 
-Terms = list[tuple[int, int]]
+
+@dataclass(frozen=True, eq=False)
+class Combination:
+    """Weights on some rows of a matrix. `exact` gives a row's entries by column, as whole multiples of one unit."""
+
+    matrix: sp.csr_array
+    rows: Indices
+    weights: Vector
+    exact: Callable[[int], Equation]
 
 
-def repair(
-    problem: Problem, rows: Rows, leaf: Farkas, lower: Vector, upper: Vector, tolerance: float
-) -> tuple[Record, Terms, bool]:
-    """The leaf as the file has it, its identity, and whether it is an exact contradiction."""
+def repairs(combination: Combination, lower: Vector, upper: Vector, tidily: bool) -> Iterator[list[int]]:
+    """Whole weights in nearly the same ratios, to be tried until one set holds; the last are unrepaired. The bounds are the columns'.
 
-    def attempt(weights: list[int]) -> tuple[Record, Terms, bool]:
-        record = {"rows": leaf.rows.tolist(), "weights": list(map(hex, weights))}
-        terms = rows.identity(record)
-        return record, terms, contradicts(terms, lower, upper, tolerance)
-
-    weights = _small_multiples(leaf.weights) or _whole_multiples(leaf.weights)
-    _, terms, exact = plain = attempt(weights)
-    columns, d, sizes = combine(problem, leaf)
-    columns, d, sizes = columns[sizes > 0], d[sizes > 0], sizes[sizes > 0]
-    residue = d / sizes
-    cancelled = np.abs(residue) <= ROUNDING
-    if exact and set(columns[cancelled].tolist()).isdisjoint(item for item, _ in terms):
-        return plain
-
+    The weights as they are come first, unless they leave rounding in a column and the repair is to be made `tidily`.
+    """
+    y, matrix = combination.weights, combination.matrix
+    weights = _small_multiples(y) or _whole_multiples(y)
+    entries, counts = entries_of(matrix, combination.rows)
+    holder = np.repeat(np.arange(len(y)), counts)
+    terms, (columns, at) = matrix.data[entries] * y[holder], np.unique(matrix.indices[entries], return_inverse=True)
+    sizes = scatter(at, np.abs(terms), len(columns))
+    residue = np.divide(scatter(at, terms, len(columns)), sizes, out=np.ones(len(columns)), where=sizes > 0)
     near = np.abs(residue) <= NEARLY
-    columns, residue, cancelled = columns[near], residue[near], cancelled[near]
-    shares = problem.matrix[leaf.rows][:, columns].T.tocsr()
-    shares.data = shares.data * leaf.weights[shares.indices] / np.repeat(sizes[near], np.diff(shares.indptr))
+    columns, residue, kept = columns[near], residue[near], near[at]
+    equations = _equations(combination, columns)
+    cancelled = np.abs(residue) <= ROUNDING
+    left = np.array([_sign(sum(weights[i] * a for i, a in equation.items())) for equation in equations])
     may_rise, may_fall = upper[columns] < HUGE, lower[columns] > -HUGE
-    free = ~may_rise & ~may_fall
+    is_safe = not ((left > 0) & ~may_rise | (left < 0) & ~may_fall).any()
+    if is_safe and not (tidily and left[cancelled].any()):
+        yield weights
 
-    def cancelling(start: list[int], which: Mask) -> list[int] | None:
-        if not which.any():
-            return start
-        return cancel(start, _equations(rows, leaf.rows, columns[which]), shares[np.flatnonzero(which)], free[which])
+    place = np.cumsum(near)[at[kept]] - 1, holder[kept]
+    shares = sp.csr_array((terms[kept] / sizes[at[kept]], place), (len(columns), len(y)))
+    free, unbounded, few = ~may_rise & ~may_fall, ~(may_rise & may_fall), cancelled.sum() <= FEW
 
-    def candidates() -> Iterator[list[int] | None]:
-        few = cancelled.sum() <= FEW
-        if few:
-            yield cancelling(weights, cancelled)
-        if exact:
-            yield weights
-        unbounded = ~(may_rise & may_fall)
-        step, stuck = _push(shares, residue, may_rise, may_fall)
-        yield cancelling(_whole_multiples(leaf.weights * (1 + step)), stuck)
-        if not few or (unbounded != cancelled).any():
-            yield cancelling(weights, unbounded)
+    def cancelling(start: list[int], which: Mask) -> Iterator[list[int]]:
+        chosen = np.flatnonzero(which)
+        found = cancel(start, [equations[e] for e in chosen], shares[chosen], free[which]) if len(chosen) else start
+        return iter([] if found is None else [found])
 
-    for candidate in candidates():
-        if candidate is not None and (result := plain if candidate is weights else attempt(candidate))[2]:
-            return result
-    return plain
+    if few:
+        yield from cancelling(weights, cancelled)
+    if is_safe:
+        yield weights
+    step, stuck = _push(shares, residue, may_rise, may_fall)
+    yield from cancelling(_whole_multiples(y * (1 + step)), stuck)
+    if not few or (unbounded != cancelled).any():
+        yield from cancelling(weights, unbounded)
+    yield weights
+
+
+def _sign(number: int) -> int:
+    return (number > 0) - (number < 0)
 
 
 def _small_multiples(y: Vector) -> list[int] | None:
@@ -92,11 +98,11 @@ def _whole_multiples(y: Vector) -> list[int]:
     return [weight // divisor for weight in weights]
 
 
-def _equations(rows: Rows, used: Indices, columns: Indices) -> list[Equation]:
-    """For each column, its exact coefficients by position in `used`."""
+def _equations(combination: Combination, columns: Indices) -> list[Equation]:
+    """For each column, its exact coefficients by position among the rows."""
     equations: dict[int, Equation] = {j: {} for j in columns.tolist()}
-    for position, i in enumerate(used.tolist()):
-        for j, coefficient in zip(rows.columns[i], rows.coefficients[i], strict=True):
+    for position, i in enumerate(combination.rows.tolist() if equations else ()):
+        for j, coefficient in combination.exact(i).items():
             if j in equations:
                 equations[j][position] = coefficient
     return list(equations.values())

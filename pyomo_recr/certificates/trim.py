@@ -6,7 +6,7 @@ If the subtree of one case never uses that case's bound, it refutes the parent t
 import numpy as np
 
 from pyomo_recr.problem import ROUNDING, Indices, Mask, Problem, Vector
-from pyomo_recr.proof import Crossed, Leaf, Proof, Split, combine
+from pyomo_recr.proof import Crossed, Leaf, Proof, Split, Tangent, combine
 
 ROOT = -1
 
@@ -91,6 +91,9 @@ def _bounds_used(problem: Problem, leaf: Leaf, bounds: Vector, tolerance: float)
     slots = np.concatenate([problem.n + leaf.rows, columns]) + count * (weights < 0)
     values = bounds.flat[slots]
     used = np.abs(weights) > np.concatenate([np.zeros(len(leaf.rows)), ROUNDING * sizes])
-    if weights[used] @ values[used] <= tolerance * np.abs(weights[used]).sum():
-        used = (weights != 0) & np.isfinite(values)
-    return slots[used]
+    margin = weights[used] @ values[used] - tolerance * np.abs(weights[used]).sum()
+    assumed = slots[:0]
+    if isinstance(leaf, Tangent):
+        item, _, direction = leaf.terms.assumed
+        assumed, margin = item + count * (direction > 0), np.inf if leaf.terms.has_objective else margin + leaf.plane.constant
+    return np.append(slots[used if margin > 0 else (weights != 0) & np.isfinite(values)], assumed)

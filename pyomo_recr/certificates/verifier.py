@@ -4,36 +4,56 @@ docs/certificate-format.md defines the file. `check` and what it calls decide wh
 `read` and `validate` only refuse what is not a certificate.
 """
 
+import gzip
 import json
 import os
 import re
 import sys
+import zlib
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from math import inf
+from fractions import Fraction
+from itertools import chain
+from math import floor, inf
 from typing import Any
 
-FORMAT, VERSION = "pyomo-recr-certificate", 1
+FORMAT, VERSIONS = "pyomo-recr-certificate", (1, 2)
 EXIT_CODES = {"exact": 0, "false": 1, "bounded": 3, "unreadable": 4}
 MAX_BYTES, MAX_VALUES, MAX_DIGITS, MAX_WEIGHT_DIGITS, MAX_WORK = 2**28, 2 * 10**7, 100, 25_000, 2 * 10**9
+ARCHIVES = {"zip": rb"PK[\3\5]", "bzip2": rb"BZh", "xz": rb"\xfd7zXZ", "zstd": rb"\(\xb5/\xfd", "7z": rb"7z\xbc\xaf"}
+ARCHIVES |= {"rar": rb"Rar!", "gzip": rb"\x1f\x8b", "tar": rb"(?s).{257}ustar[ ]*\0"}
 UNIT = 2**1074  # Every double is a whole multiple of 1 / UNIT.
+ROUNDING = Fraction(1, 10**12)  # The share of an item's terms by which the point may miss, beyond the tolerance.
+ENDS, ONE = ("lower", "upper"), -1  # ONE is the column of an affine function's constant.
 Record = dict[str, Any]
+Terms = list[tuple[int, int]]
+Bound = tuple[int, int, float]  # (item, direction, value) says direction * (item - value) <= 0.
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """`status` is a key of EXIT_CODES. True only for an exact proof; a bounded one holds up to `size`."""
+    """`status` is a key of EXIT_CODES. True only for an exact proof; a bounded one holds up to `size`.
+
+    For an optimum, no solution is as good as `cutoff`, and the certificate's point has the `value`.
+    """
 
     status: str
     reason: str
     size: float | None = None
+    cutoff: float | None = None
+    value: float | None = None
 
     def __bool__(self) -> bool:
         return self.status == "exact"
 
     def __str__(self) -> str:
         return f"{self.status}: {self.reason}"
+
+
+def need(condition: object, complaint: str) -> None:
+    if not condition:
+        raise ValueError(complaint)
 
 
 def whole(number: float, scale: int) -> int:
@@ -43,17 +63,19 @@ def whole(number: float, scale: int) -> int:
 
 
 class Rows:
-    """The rows' coefficients as whole numbers over one denominator, `scale`."""
+    """The rows' coefficients as whole numbers over one denominator, `scale`, which suits the sums' numbers too."""
 
     def __init__(self, document: Record) -> None:
-        rows = document["rows"]
-        ratios = [list(map(float.as_integer_ratio, map(float, row["coefficients"]))) for row in rows]
-        self.scale = scale = max((q for row in ratios for _, q in row), default=1)  # All are powers of two.
-        self.coefficients = [[p * (scale // q) for p, q in row] for row in ratios]
+        rows = document["rows"] + parts(document)
+        distinct = set(chain.from_iterable(row["coefficients"] for row in rows))
+        numbers = chain(distinct, numbers_in_sums(document))
+        self.scale = max((float(x).as_integer_ratio()[1] for x in numbers), default=1)  # All are powers of two.
+        wholes = {x: whole(float(x), self.scale) for x in distinct}
+        self.coefficients = [list(map(wholes.__getitem__, row["coefficients"])) for row in rows]
         self.columns = [row["columns"] for row in rows]
         self.n = len(document["variables"])
 
-    def identity(self, leaf: Record) -> list[tuple[int, int]]:
+    def identity(self, leaf: Record) -> Terms:
         """Terms (item, c) such that the sum of c * item is zero, whatever the variables are."""
         if "crossed" in leaf:
             return [(leaf["crossed"], 1), (leaf["crossed"], -1)]
@@ -65,20 +87,153 @@ class Rows:
                 total[column] -= weight * coefficient
         return [(item, c) for item, c in [*terms, *total.items()] if c]
 
+    def excess(self, bound: Bound, tolerance: float) -> Terms:
+        """direction * (item - value) - tolerance, times the scale, as (column, coefficient)."""
+        (item, direction, value), row = bound, bound[0] - self.n
+        entries = [(item, self.scale)] if row < 0 else zip(self.columns[row], self.coefficients[row], strict=True)
+        constant = -direction * whole(value, self.scale) - whole(tolerance, self.scale)
+        return [*((j, direction * a) for j, a in entries), (ONE, constant)]
 
-def contradicts(terms: list[tuple[int, int]], lower: Any, upper: Any, tolerance: float) -> bool:
-    """Whether the bounds, each widened by the tolerance, hold the sum of the terms above zero."""
-    least = -whole(tolerance, UNIT) * sum(abs(c) for _, c in terms)
+
+def parts(document: Record) -> list[Record]:
+    """Version 2 has two more rows for each pair: if it is ranged, f + s less its constant, and s = max(-f, 0)."""
+    n, rows = len(document["variables"]), []
+    for k, pair in enumerate(document["pairs"] if "sums" in document else []):
+        if "lower" in pair and "upper" in pair:
+            s, item, sign = n + len(document["rows"]) + 2 * k + 1, pair["second"], pair["sign"]
+            side = {"columns": [item], "coefficients": [1]} if item < n else document["rows"][item - n]
+            signed = [sign * a for a in side["coefficients"]]
+            rows.append({"columns": [*side["columns"], s], "coefficients": [*signed, 1]})
+            rows[-1]["lower"] = sign * pair["offset"]
+            rows.append({"columns": [s], "coefficients": [1], "lower": 0})
+        else:
+            rows += [{"columns": [], "coefficients": []}] * 2
+    return rows
+
+
+def numbers_in_sums(document: Record) -> Iterator[float]:
+    if objective := document.get("objective"):
+        yield from chain([objective["constant"]], objective["coefficients"], (a for *_, a in objective["products"]))
+    for record in document.get("sums", []):
+        yield document["tolerance"]
+        yield from (bound[2] for *bounds, _ in factors(document, record) for bound in bounds)
+
+
+def factors(document: Record, record: Record) -> Iterator[tuple[Bound, Bound, int]]:
+    """The two bounds of each pair term and each product of a sum, and the sign of its excesses' product."""
+    first_part = len(document["variables"]) + len(document["rows"])
+    for term in record["pairs"]:
+        pair, second, end = document["pairs"][term["pair"]], case(document, term, 1), ENDS.index(term["at"])
+        if "lower" in pair and "upper" in pair:
+            second = first_part + 2 * term["pair"] + end, 1, 0.0 if end else float(pair["sign"] * pair["offset"])
+        yield case(document, term, 0), second, 1
+    for term in record["products"]:
+        yield gap(term["first"]), gap(term["second"]), -1
+
+
+def gap(record: Record) -> Bound:
+    return record["item"], 1 if record["at"] == "upper" else -1, float(record["value"])
+
+
+def sense(document: Record) -> int:
+    return -1 if document.get("objective", {}).get("sense") == "maximize" else 1
+
+
+class Sum:
+    """A sum's function Q, times scale**2: `products[i, j]` is the coefficient of v[i] * v[j], with i <= j."""
+
+    def __init__(self, document: Record, rows: Rows, record: Record) -> None:
+        self.rows, self.tolerance, self.products = rows, float(document["tolerance"]), defaultdict[Any, int](int)
+        weights = [int(term["weight"], 16) for term in record["pairs"] + record["products"] + record["squares"]]
+        self.objective, t = int(record.get("objective", "0"), 16), self.tolerance
+        need(min([self.objective, *weights]) >= 0, "a sum has a negative weight")
+        self.assumed = {gap(term[side]) for term in record["products"] for side in ("first", "second")}
+        for weight, (first, second, sign) in zip(weights, factors(document, record), strict=False):
+            self.add(sign * weight, rows.excess(first, t), rows.excess(second, t))
+            self.products[ONE, ONE] -= weight * (2 * whole(t, rows.scale)) ** 2 * (sign > 0)
+        for i, j, a in monomials(document["objective"]) if self.objective else ():
+            self.add(sense(document) * self.objective, [(i, rows.scale)], [(j, whole(float(a), rows.scale))])
+        self.squares, taken = [], defaultdict[int, defaultdict[int, int]](lambda: defaultdict(int))
+        for square in record["squares"]:
+            form = [(j, int(a, 16)) for j, a in zip(square["columns"], square["coefficients"], strict=True)]
+            self.squares.append((int(square["weight"], 16) * rows.scale**2, form))
+            for at, (i, a) in enumerate(form):  # This loop is most of the work on a dense problem.
+                row, once = taken[i], int(square["weight"], 16) * a
+                row[i], twice = row[i] + once * a, 2 * once
+                for j, b in form[:at]:
+                    row[j] += twice * b
+        for i, row in taken.items():
+            self.add(-(rows.scale**2), [(i, 1)], row.items())
+
+        self.linear, self.diagonal = dict[int, int](), defaultdict[int, int](int)  # The diagonal is doubled.
+        for (i, j), c in self.products.items():
+            if i == ONE:
+                self.linear[j] = c
+            elif c:  # c * x * y is at least -|c| * (x**2 + y**2) / 2.
+                for column in i, j:
+                    self.diagonal[column] += c if i == j else -abs(c)
+
+    def add(self, weight: int, left: Terms, right: Iterable[tuple[int, int]]) -> None:
+        for j, b in right:
+            for i, a in left:
+                self.products[(i, j) if i < j else (j, i)] += weight * a * b
+
+    def polynomial(self, leaf: Record) -> tuple[Fraction, dict[int, int], dict[int, Fraction]]:
+        """What a leaf holds under its weight times Q: a constant, and coefficients on the items and on their squares."""
+        weight = int(leaf["weight"], 16)
+        need(weight > 0, "a leaf's weight on its sum is not positive")
+        linear = defaultdict(int, {j: weight * a for j, a in self.linear.items()})
+        for item, a in self.rows.identity(leaf):
+            linear[item] += a * self.rows.scale
+        constant = weight * linear.pop(ONE, 0)
+        for (square, form), shift in zip(self.squares, (int(text, 16) for text in leaf["shifts"]), strict=True):
+            constant -= square * shift**2
+            for j, a in form if shift else ():
+                linear[j] += 2 * square * shift * a
+        curved = {j: Fraction(weight * r, 2) for j, r in self.diagonal.items() if r}
+        return Fraction(constant, weight), linear, curved
+
+    def floor(self, leaf: Record, lower: Any, upper: Any) -> Fraction | None:
+        """The least that Q can be within a leaf's bounds, by that leaf. None if it gives no such number."""
+        constant, linear, curved = self.polynomial(leaf)
+        floors = [least([(j, c) for j, c in linear.items() if c and j not in curved], lower, upper, self.tolerance)]
+        floors += [parabola(r, linear[j], *widened(lower[j], upper[j], self.tolerance)) for j, r in curved.items()]
+        implied = all(upper[k] <= value if side > 0 else lower[k] >= value for k, side, value in self.assumed)
+        if not implied or None in floors:
+            return None
+        return (constant + Fraction(sum(filter(None, floors)), UNIT)) / (int(leaf["weight"], 16) * self.rows.scale**2)
+
+
+def monomials(objective: Record) -> Iterator[tuple[int, int, float]]:
+    yield ONE, ONE, objective["constant"]
+    yield from ((ONE, j, a) for j, a in zip(objective["columns"], objective["coefficients"], strict=True))
+    yield from objective["products"]
+
+
+def least(terms: Terms, lower: Any, upper: Any, tolerance: float) -> int | None:
+    """The least sum of the terms within the bounds, each widened by the tolerance, times UNIT. None if it has none."""
+    total = -whole(tolerance, UNIT) * sum(abs(c) for _, c in terms)
     for item, c in terms:
         bound = lower[item] if c > 0 else upper[item]
         if abs(bound) == inf:
-            return False
-        least += c * whole(bound, UNIT) if bound else 0
-    return least > 0
+            return None
+        total += c * whole(bound, UNIT) if bound else 0
+    return total
 
 
-def case(document: Record, split: Record, which: int) -> tuple[int, int, float]:
-    """Case 0 or 1 of a split as (item, direction, value), which says direction * (item - value) <= 0."""
+def widened(lower: float, upper: float, tolerance: float) -> tuple[Any, Any]:
+    t = Fraction(tolerance)
+    return -inf if lower == -inf else Fraction(lower) - t, inf if upper == inf else Fraction(upper) + t
+
+
+def parabola(r: Fraction, c: int, low: Any, high: Any) -> int | None:
+    """The least of r * x**2 + c * x between two ends, times UNIT and rounded down. None if it has none."""
+    points = [min(max(-c / (2 * r), low), high)] if r > 0 else [low, high]
+    return None if inf in points or -inf in points else floor(UNIT * min((r * x + c) * x for x in points))
+
+
+def case(document: Record, split: Record, which: int) -> Bound:
+    """Case 0 or 1 of a split."""
     if "integer" in split:
         return split["integer"], 1 - 2 * which, split["floor"] + which
     pair, direction = document["pairs"][split["pair"]], 1 if split["at"] == "lower" else -1
@@ -96,10 +251,10 @@ def impose(lower: list[float], upper: list[float], item: int, direction: int, va
 
 def root(document: Record) -> tuple[list[float], list[float]]:
     """The bounds on the items that hold in every case."""
-    items = document["variables"] + document["rows"]
+    items = document["variables"] + document["rows"] + parts(document)
     lower, upper = [float(x.get("lower", -inf)) for x in items], [float(x.get("upper", inf)) for x in items]
     for k, pair in enumerate(document["pairs"]):
-        ends = [end for end in ("lower", "upper") if end in pair]
+        ends = [end for end in ENDS if end in pair]
         for end in ends:
             for which in (0, 1) if len(ends) == 1 else (0,):
                 item, direction, value = case(document, {"pair": k, "at": end}, which)
@@ -138,24 +293,58 @@ def leaves(document: Record) -> Iterator[tuple[int, list[float], list[float]]]:
     raise ValueError("the tree does not cover every case")
 
 
+def value_of_point(document: Record) -> Fraction:
+    """The objective at the document's point. Raises ValueError unless that is a solution."""
+    v = [Fraction(float(x)) for x in document["point"]]
+    rows = [zip(row["columns"], row["coefficients"], strict=True) for row in document["rows"]]
+    terms = [[x] for x in v] + [[Fraction(float(a)) * v[j] for j, a in row if v[j]] for row in rows]
+    values, sizes = [sum(summands) for summands in terms], [sum(map(abs, summands)) for summands in terms]
+    tolerance = Fraction(float(document["tolerance"]))
+
+    def meets(item: int, direction: int, value: float) -> bool:
+        if abs(value) == inf:
+            return True
+        allowed = tolerance + ROUNDING * (sizes[item] + abs(Fraction(value)))
+        return bool(direction * (values[item] - Fraction(value)) <= allowed)
+
+    lower, upper = root({key: value for key, value in document.items() if key != "size"})
+    for item, record in enumerate(document["variables"] + document["rows"]):
+        is_whole = not record.get("integer") or abs(v[item] - round(v[item])) <= tolerance
+        is_inside = meets(item, -1, lower[item]) and meets(item, 1, upper[item])
+        need(is_whole and is_inside, f"the point violates {record['name'][:100]!a}")
+    for k, pair in enumerate(document["pairs"]):
+        cases = [[case(document, {"pair": k, "at": end}, which) for which in (0, 1)] for end in ENDS if end in pair]
+        need(all(meets(*a) or meets(*b) for a, b in cases), f"the point violates {pair['name'][:100]!a}")
+    u = [*v, Fraction(1)]  # So that u[ONE] is 1.
+    return sum((Fraction(float(a)) * u[i] * u[j] for i, j, a in monomials(document["objective"])), Fraction())
+
+
 def check(document: Record) -> Verdict:
     """Judge a document that has passed `validate`."""
-    rows, tolerance = Rows(document), float(document["tolerance"])
+    rows, tolerance, cutoff = Rows(document), float(document["tolerance"]), float(document.get("cutoff", 0))
     try:
+        sums = [Sum(document, rows, record) for record in document.get("sums", [])]
         for position, lower, upper in leaves(document):
-            if not contradicts(rows.identity(document["proof"][position]), lower, upper, tolerance):
-                raise ValueError(f"node {position} is not a contradiction")
-    except ValueError as error:
+            if "sum" in (leaf := document["proof"][position]):
+                lowest = sums[leaf["sum"]].floor(leaf, lower, upper)
+                holds = lowest is not None and lowest > sums[leaf["sum"]].objective * sense(document) * Fraction(cutoff)
+            else:
+                holds = (least(rows.identity(leaf), lower, upper, tolerance) or 0) > 0
+            need(holds, f"node {position} is not a contradiction")
+        exact = value_of_point(document) if "point" in document else None
+        need(exact is None or sense(document) * (exact - Fraction(cutoff)) >= 0, "the point is better than the cutoff")
+        value = None if exact is None else float(exact)
+    except (ValueError, OverflowError) as error:
         return Verdict("false", str(error))
-    if "size" in document:
-        size = float(document["size"])
-        return Verdict("bounded", f"no solution has all entries of size {size!r} or less; a larger one may exist", size)
-    return Verdict("exact", f"there is no solution, even with every condition relaxed by {tolerance!r}")
-
-
-def need(condition: object, complaint: str) -> None:
-    if not condition:
-        raise ValueError(complaint)
+    size = float(document["size"]) if "size" in document else None
+    status, relaxed = "bounded" if size else "exact", f"even with every condition relaxed by {tolerance!r}"
+    if value is not None:
+        interval = f"the optimum is between {cutoff!r} (the cutoff) and {value!r} (the point's value)"
+        among = f", among solutions with all entries of size {size!r} or less" if size else ""
+        return Verdict(status, f"{interval}, {relaxed}{among}", size, cutoff, value)
+    if size:
+        return Verdict(status, f"no solution has all entries of size {size!r} or less; a larger one may exist", size)
+    return Verdict(status, f"there is no solution, {relaxed}")
 
 
 def fields(record: Any, where: str, optional: str = "", **tests: Callable[[Any], object]) -> None:
@@ -167,92 +356,160 @@ def fields(record: Any, where: str, optional: str = "", **tests: Callable[[Any],
             raise ValueError(f"{where} has {'a bad' if key in tests else 'the unknown key'} {key[:40]!a}")
 
 
+def of(*types: type) -> Callable[[Any], bool]:
+    return lambda x: type(x) in types
+
+
+def below(stop: int, start: int = 0) -> Callable[[Any], bool]:
+    return lambda x: type(x) is int and start <= x < stop
+
+
+def indices(stop: int) -> Callable[[Any], bool]:
+    return lambda x: array(x) and set(map(type, x)) <= {int} and (not x or 0 <= min(x) <= max(x) < stop)
+
+
+def numbers(x: Any) -> bool:
+    is_numeric = array(x) and set(map(type, x)) <= {int, float}
+    need(not is_numeric or -inf < min(x, default=0) <= max(x, default=0) < inf, "a number is not a finite double")
+    return is_numeric
+
+
+def weights(x: Any) -> bool:
+    return array(x) and all(text(w) and re.fullmatch("-?0x[0-9a-f]+", w) for w in x)
+
+
+text, array, an_end = of(str), of(list), ENDS.__contains__
+number, a_weight = (lambda x: numbers([x])), (lambda x: weights([x]))
+
+
 def validate(document: Any, limits: bool = True) -> None:
     """Raise ValueError unless every key, type and index is as the format says."""
     need(type(document) is dict and document.get("format") == FORMAT, "this is not a pyomo-recr certificate")
     version = document.get("version")
     need(type(version) is int, "the format version is missing, or not written as an integer such as 1")
-    need(version == VERSION, f"format version {version} is unknown; a newer pyomo-recr may read it")
+    need(version in VERSIONS, f"format version {version} is unknown; a newer pyomo-recr may read it")
+    keys: Record = {"format": text, "version": number, "producer": text, "tolerance": lambda x: number(x) and x >= 0}
+    keys |= dict.fromkeys(["variables", "rows", "pairs", "proof", "sums"][: 3 + version], array)
+    if version == 2 and "objective" in document:
+        keys |= {"objective": of(dict), "cutoff": number, "point": numbers}
+    fields(document, "the file", "producer size", size=lambda x: number(x) and x > 0, **keys)
+    validate_statement(document)
 
-    def of(*types: type) -> Callable[[Any], bool]:
-        return lambda x: type(x) in types
+    def length(texts: list[str]) -> int:
+        """In hundreds of characters, of the longest."""
+        longest = max(map(len, texts), default=0)
+        need(longest <= MAX_WEIGHT_DIGITS or not limits, f"a weight is past the limit of {MAX_WEIGHT_DIGITS:,} digits")
+        return 1 + longest // 100
 
-    def below(stop: int, start: int = 0) -> Callable[[Any], bool]:
-        return lambda x: type(x) is int and start <= x < stop
+    n, sums, rows = len(document["variables"]), document.get("sums", []), document["rows"] + parts(document)
+    entries, work, leaf_work = [1] * n + [len(row["columns"]) for row in rows], 0, []
+    for s, record in enumerate(sums):
+        validate_sum(document, record, f"sum {s}", len(entries))
+        terms, squares = record["pairs"] + record["products"] + record["squares"], record["squares"]
+        widest = length([record.get("objective", ""), *(term["weight"] for term in terms)])
+        forms = [len(square["columns"]) * length(square["coefficients"]) for square in squares]
+        products = sum((entries[a[0]] + 1) * (entries[b[0]] + 1) for a, b, _ in factors(document, record))
+        products += sum(1 for _ in monomials(document["objective"])) if "objective" in record else 0
+        work += widest * (products + sum(form**2 for form in forms) // 2)
+        leaf_work.append(widest * (n + len(terms) + sum(forms)))
+    for position, node in enumerate(document["proof"]):
+        where, keys = f"node {position}", node if type(node) is dict else {}
+        if "pair" in keys:
+            fields(node, where, pair=below(len(document["pairs"])), at=an_end)
+        elif "integer" in keys:
+            fields(node, where, integer=below(n), floor=below(2**53, -(2**53)))
+        elif "crossed" in keys:
+            fields(node, where, crossed=below(n + len(document["rows"])))
+        else:
+            more: Record = {"sum": below(len(sums)), "weight": a_weight, "shifts": weights} if "sum" in keys else {}
+            fields(node, where, rows=indices(len(rows if more else document["rows"])), weights=weights, **more)
+            need(len(node["rows"]) == len(node["weights"]), f"{where} needs one weight for each row")
+            work += sum(entries[n + i] * length([w]) for i, w in zip(node["rows"], node["weights"], strict=True))
+            if more:
+                need(len(node["shifts"]) == len(sums[node["sum"]]["squares"]), f"{where} needs a shift for each square")
+                work += leaf_work[node["sum"]] * length([node["weight"], *node["shifts"]])
+    need(work <= MAX_WORK or not limits, f"checking would take {work:,} steps, past the limit of {MAX_WORK:,}")
 
-    def indices(stop: int) -> Callable[[Any], bool]:
-        return lambda x: array(x) and set(map(type, x)) <= {int} and (not x or 0 <= min(x) <= max(x) < stop)
 
-    def numbers(x: Any) -> bool:
-        return array(x) and set(map(type, x)) <= {int, float}
-
-    def weights(x: Any) -> bool:
-        return array(x) and all(text(w) and re.fullmatch("-?0x[0-9a-f]+", w) for w in x)
-
-    text, number, array = of(str), of(int, float), of(list)
-    head = {"format": text, "version": number, "producer": text, "tolerance": lambda x: number(x) and x >= 0}
-    body = dict.fromkeys(["variables", "rows", "pairs", "proof"], array)
-    fields(document, "the file", "producer size", size=lambda x: number(x) and x > 0, **head, **body)
-    n, rows, work = len(document["variables"]), document["rows"], 0
-    named, item = {"name": text, "lower": number, "upper": number}, below(n + len(rows))
+def validate_statement(document: Record) -> None:
+    n, named = len(document["variables"]), {"name": text, "lower": number, "upper": number}
+    item, linear = below(n + len(document["rows"])), {"columns": indices(n), "coefficients": numbers}
     for j, variable in enumerate(document["variables"]):
         extras = {"integer": of(bool), "lower_pair": text, "upper_pair": text}
         fields(variable, f"variable {j}", "lower upper integer lower_pair upper_pair", **named, **extras)
-    for i, row in enumerate(rows):
-        fields(row, f"row {i}", "lower upper", columns=indices(n), coefficients=numbers, **named)
+    for i, row in enumerate(document["rows"]):
+        fields(row, f"row {i}", "lower upper", **linear, **named)
         need(len(row["columns"]) == len(row["coefficients"]), f"row {i} needs one coefficient for each column")
     for k, pair in enumerate(document["pairs"]):
         fields(pair, f"pair {k}", "lower upper", first=item, second=item, sign=below(2, -1), offset=number, **named)
         need(pair["sign"] and ("lower" in pair or "upper" in pair), f"pair {k} needs a bound and a sign of 1 or -1")
-    for position, node in enumerate(document["proof"]):
-        where, keys = f"node {position}", node if type(node) is dict else {}
-        if "pair" in keys:
-            fields(node, where, pair=below(len(document["pairs"])), at=lambda x: x in ("lower", "upper"))
-        elif "integer" in keys:
-            fields(node, where, integer=below(n), floor=below(2**53, -(2**53)))
-        elif "crossed" in keys:
-            fields(node, where, crossed=item)
-        else:
-            fields(node, where, rows=indices(len(rows)), weights=weights)
-            need(len(node["rows"]) == len(node["weights"]), f"{where} needs one weight for each row")
-            for i, weight in zip(node["rows"], node["weights"], strict=True) if limits else ():
-                if len(weight) > MAX_WEIGHT_DIGITS:
-                    raise ValueError(f"{where} has a weight past the limit of {MAX_WEIGHT_DIGITS:,} digits")
-                work += len(rows[i]["columns"]) * (1 + len(weight) // 100)
-    need(work <= MAX_WORK, f"checking would take {work:,} steps, past the limit of {MAX_WORK:,}")
+    if (goal := document.get("objective")) is not None:
+        senses = ("minimize", "maximize").__contains__
+        fields(goal, "the objective", sense=senses, constant=number, products=array, **linear)
+        need(len(goal["columns"]) == len(goal["coefficients"]), "the objective needs one coefficient for each column")
+        for x in goal["products"]:
+            need(array(x) and len(x) == 3 and indices(n)(x[:2]) and number(x[2]), "the objective has a bad product")
+        need(len(document["point"]) == n, "the point needs one number for each variable")
+
+
+def validate_sum(document: Record, record: Any, where: str, items: int) -> None:
+    objective: Record = {"objective": a_weight} if "objective" in document else {}
+    fields(record, where, "objective", pairs=array, products=array, squares=array, **objective)
+    for term in record["pairs"]:
+        fields(term, f"a pair of {where}", pair=below(len(document["pairs"])), at=an_end, weight=a_weight)
+        need(term["at"] in document["pairs"][term["pair"]], f"{where} uses a pair at a bound that it does not have")
+    for term in record["products"]:
+        fields(term, f"a product of {where}", first=of(dict), second=of(dict), weight=a_weight)
+        for side in "first", "second":
+            fields(term[side], f"a gap of {where}", item=below(items), at=an_end, value=number)
+    for term in record["squares"]:
+        columns = indices(len(document["variables"]))
+        fields(term, f"a square of {where}", columns=columns, coefficients=weights, weight=a_weight)
+        need(len(term["columns"]) == len(term["coefficients"]), f"{where} needs one coefficient for each column")
+
+
+def load(path: str, limits: bool) -> bytes:
+    """The file's content, without any gzip around it, as UTF-8."""
+    data, size = bytearray(), os.path.getsize(path)  # A pipe's size is known only as it is read.
+    with open(path, "rb") as file:
+        source = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
+        try:
+            while chunk := source.read(2**20):
+                data += chunk
+                need(max(size, len(data)) <= MAX_BYTES or not limits, f"the file is past the limit of {MAX_BYTES:,} bytes")
+        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+            raise ValueError(f"the gzip file is cut short, or damaged ({error})") from None
+    for kind, start in ARCHIVES.items():
+        need(not re.match(start, data), f"the file holds a {kind} archive; unpack it, and verify the JSON file inside")
+    try:  # This tells UTF-8, -16 and -32 apart, with or without a byte-order mark.
+        return data.decode(json.detect_encoding(data), "surrogatepass").encode("utf-8", "surrogatepass")
+    except UnicodeError as error:
+        raise ValueError(f"the file is cut short, or must be saved again as UTF-8 or UTF-16 ({error})") from None
 
 
 def read(path: str, limits: bool = True) -> Record:
     """The validated document in a file. Raises OSError or ValueError."""
 
-    def number(text: str) -> float:
-        if len(text) > MAX_DIGITS:
-            raise ValueError(f"a number is past the limit of {MAX_DIGITS} digits")
-        if not -inf < (value := float(text)) < inf:
-            raise ValueError(f"{text} is not a finite double")
-        return int(text) if text.lstrip("-").isdigit() else value
+    def refuse(constant: str) -> None:
+        raise ValueError(f"{constant} is not a finite double")
 
     def unique(items: list[tuple[str, Any]]) -> Record:
         need(len(record := dict(items)) == len(items), "an object has the same key twice")
         return record
 
-    data, size = bytearray(), os.path.getsize(path)  # A pipe's size is known only as it is read.
-    with open(path, "rb") as file:
-        while chunk := file.read(2**20):
-            data += chunk
-            need(max(size, len(data)) <= MAX_BYTES or not limits, f"the file is past the limit of {MAX_BYTES:,} bytes")
+    data = load(path, limits)
     values = data.count(b",") + 4 * (data.count(b"[") + data.count(b"{"))
     need(values <= MAX_VALUES or not limits, f"the file is past the limit of {MAX_VALUES:,} values")
-    try:  # Given bytes, json tells UTF-8, -16 and -32 apart, with or without a byte-order mark.
-        document = json.loads(
-            data, parse_int=number, parse_float=number, parse_constant=number, object_pairs_hook=unique
-        )
-    except UnicodeError as error:
-        raise ValueError(f"the file is cut short, or must be saved again as UTF-8 or UTF-16 ({error})") from None
-    except json.JSONDecodeError as error:
+    pieces = data.replace(b"\\\\", b"").replace(b'\\"', b"").split(b'"')  # Every second one is inside a string.
+    digits = b" ".join(pieces[::2]).translate(bytes.maketrans(b"123456789+-.eE", b"0" * 14))
+    need(b"0" * (MAX_DIGITS + 1) not in digits, f"a number is past the limit of {MAX_DIGITS} digits")
+    del pieces, digits
+    try:
+        document = json.loads(data, parse_constant=refuse, object_pairs_hook=unique)
+    except (json.JSONDecodeError, UnicodeError) as error:
         raise ValueError(f"the file is cut short, or is not JSON ({error})") from None
     except RecursionError:
-        raise ValueError("the file is nested past the limit of 4 levels") from None
+        raise ValueError("the file is nested past the limit of 6 levels") from None
     validate(document, limits)
     return document
 

@@ -7,7 +7,7 @@ from pyomo_recr.driver.candidates import finish
 from pyomo_recr.driver.task import Task
 from pyomo_recr.problem import Vector
 from pyomo_recr.search.branch_and_prune import Search
-from pyomo_recr.search.goals.any_solution import Goal
+from pyomo_recr.search.goals.any_solution import Finish, Goal
 from pyomo_recr.search.goals.global_optimum import Optimum
 from pyomo_recr.search.goals.nonconvex_optimum import Nonconvex
 from pyomo_recr.search.lifting.cuts import Cuts
@@ -22,15 +22,18 @@ def new_search(task: Task, tree: Tree, minimand: Minimand | None, cuts: Cuts | N
 
 def new_goal(task: Task, minimand: Minimand | None, cuts: Cuts | None = None, explores: bool = True) -> Goal:
     """Unless it `explores`, a goal with an objective takes its points only from the nodes that are solved."""
-    forms, problem = task.forms, task.forms.problem
-
-    def finished(v: Vector) -> Iterator[Vector]:
-        form = forms.regular if problem.objective is None else forms.tightened
-        return (found.point for found in finish(task, form, form.forward(v)))
-
+    forms, problem, finished = task.forms, task.forms.problem, finisher(task)
     if minimand is None:
         return Goal(task.new_relaxation(), task.new_incumbent(), finished)
     if minimand.curvature is not forms.curvature:
         task = replace(task, solvers=Solvers(problem.matrix, minimand.curvature, task.solvers.lo, task.solvers.qo))
     optimum = Optimum if minimand.products is None else Nonconvex
     return optimum(task.new_relaxation(), task.new_incumbent(), finished, minimand, cuts, explores)
+
+
+def finisher(task: Task) -> Finish:
+    def finished(v: Vector) -> Iterator[Vector]:
+        form = task.forms.regular if task.forms.problem.objective is None else task.forms.tightened
+        return (found.point for found in finish(task, form, form.forward(v)))
+
+    return finished

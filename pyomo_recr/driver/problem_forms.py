@@ -9,6 +9,7 @@ from pyomo_recr.lcp_forms import System
 from pyomo_recr.linalg.semidefinite import Curvature, is_semidefinite
 from pyomo_recr.problem import Mask, Problem, Vector
 from pyomo_recr.proof import Leaf
+from pyomo_recr.proof.halves import Halves
 from pyomo_recr.reductions.alignment import align
 from pyomo_recr.reductions.blocks import Block, blocks
 from pyomo_recr.reductions.leaders import leaders
@@ -78,6 +79,10 @@ class Forms:
         return Factors(self.problem)
 
     @cached_property
+    def halves(self) -> Halves:
+        return Halves(self.problem)
+
+    @cached_property
     def root(self) -> Root:
         lower, upper = (ends.copy() for ends in self.problem.relaxation)
         forced, leaf = self.propagator.run(lower, upper, ROOT_ROUNDS)
@@ -88,7 +93,7 @@ class Forms:
         return Tree(self.problem, Node(forced=self.root.forced), *self.problem.relaxation)
 
     def unscaled(self, outline: Outline) -> Outline:
-        return [self.scaling.invert_leaf(node) if isinstance(node, Leaf) else node for node in outline]
+        return list(self.scaling.invert_leaves(outline))
 
     @cached_property
     def blocks(self) -> list[Block]:

@@ -1,6 +1,7 @@
 """From a problem to an outcome, within the limits."""
 
 import math
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 from pyomo_recr.driver.findings import Findings
 from pyomo_recr.driver.last_check import passes
 from pyomo_recr.driver.patience import UNPROVED
+from pyomo_recr.driver.proving import NoProof, prove
 from pyomo_recr.driver.rounds import decide
 from pyomo_recr.driver.schedule import plan
 from pyomo_recr.driver.task import Memory, Task, prepare
@@ -18,7 +20,7 @@ from pyomo_recr.linalg.blas_threads import with_blas_threads
 from pyomo_recr.monitor import Log, Monitor, Stop
 from pyomo_recr.options import Options
 from pyomo_recr.problem import ROUNDING, Problem
-from pyomo_recr.result import History, Outcome, Status
+from pyomo_recr.result import History, Optimality, Outcome, Status
 from pyomo_recr.subsolvers.choose import tried
 from pyomo_recr.version import __version__
 
@@ -57,21 +59,44 @@ def solve_again(
     monitor, options = Monitor(options.time_limit, log, began), tried(options)
     monitor.sense = 0 if problem.objective is None else sense
     monitor.say(f"recr {__version__}: {problem.n} variables, {problem.m} rows, {len(problem.pairs)} pairs")
-    try:
-        run = partial(with_blas_threads, options.threads, _run, problem, options, monitor, start, memory)
-        outcome, memory = monitor.supervise(run)
-    except Stop as stop:
-        outcome, memory = Outcome(stop.status, monitor.stage, point=monitor.point, bound=monitor.bound), Memory()
-    except BaseException:
-        monitor.close()
-        raise
-    message, seconds, counts = outcome.message or MESSAGES[outcome.status], monitor.elapsed, monitor.statistics
-    monitor.say(f"LO solves: {counts.lo_solves}, with {counts.lo_pivots} pivots.")
-    monitor.say(f"QO solves: {counts.qo_solves}, with {counts.qo_pivots} pivots.")
-    monitor.say(f"{message} Stage: {outcome.stage}. Nodes: {monitor.nodes}. Seconds: {seconds:.2f}.")
-    monitor.close()
-    effort: dict[str, Any] = {"nodes": monitor.nodes, "history": History(monitor.history), "statistics": counts}
-    return replace(outcome, message=message, time=seconds, **effort), memory
+    with closing(monitor):
+        try:
+            run = partial(with_blas_threads, options.threads, _run, problem, options, monitor, start, memory)
+            outcome, memory = monitor.supervise(run)
+        except Stop as stop:
+            outcome, memory = Outcome(stop.status, monitor.stage, point=monitor.point, bound=monitor.bound), Memory()
+        counts, message = monitor.statistics, outcome.message or MESSAGES[outcome.status]
+        outcome = replace(outcome, message=message, nodes=monitor.nodes, history=History(monitor.history))
+        if options.prove_optimum and outcome.point is not None:
+            outcome = _with_proof(problem, options, monitor, outcome)
+        seconds = monitor.elapsed
+        monitor.say(f"LO solves: {counts.lo_solves}, with {counts.lo_pivots} pivots.")
+        monitor.say(f"QO solves: {counts.qo_solves}, with {counts.qo_pivots} pivots.")
+        monitor.say(f"{outcome.message} Stage: {outcome.stage}. Nodes: {outcome.nodes}. Seconds: {seconds:.2f}.")
+    return replace(outcome, time=seconds, statistics=counts), memory
+
+
+def _with_proof(problem: Problem, options: Options, monitor: Monitor, outcome: Outcome) -> Outcome:
+    """Only the message changes if there is none."""
+
+    def run() -> Optimality:
+        assert outcome.point is not None
+        return prove(prepare(problem, options, monitor), outcome.point)
+
+    if problem.objective is None:
+        reason = "the model has no objective, or a constant one"
+    elif outcome.status is not Status.SOLVED:
+        reason = "the solve did not find one"
+    else:
+        try:
+            optimality = monitor.supervise(partial(with_blas_threads, options.threads, run))
+            return replace(outcome, optimality=optimality, message=f"{outcome.message} The certificate proves it optimal.")
+        except NoProof as error:
+            reason = str(error)
+        except (Stop, MemoryError) as error:
+            status = error.status if isinstance(error, Stop) else Status.MEMORY_LIMIT
+            reason = f"its proof was cut short ({str(status).replace('_', ' ')})"
+    return replace(outcome, message=f"{outcome.message} There is no certificate of the optimum, as {reason}.")
 
 
 def _run(problem: Problem, options: Options, monitor: Monitor, start: Start, memory: Memory) -> tuple[Outcome, Memory]:

@@ -26,7 +26,7 @@ GAIN = 0.1  # of the root's gap: cuts that close less of it only slow the nodes
 def rewriting(task: Task) -> Rewriting | None:
     if not task.forms.is_nonconvex:
         return None
-    found = rewrite(task.forms.factors, task.forms.leaders, partial(_minimiser, task), task.monitor)
+    found = rewrite(task.forms.factors, task.forms.leaders, partial(minimiser, task), task.monitor)
     task.monitor.say(str(found or "The objective is nonconvex, and no sum of the pairs makes it less so."))
     return found
 
@@ -38,7 +38,7 @@ def minimand(task: Task) -> Minimand | None:
 
 @once
 def duality_gaps(task: Task) -> Quadratics | None:
-    return gap_cuts(task.forms.factors, task.forms.leaders, partial(_minimiser, task), task.monitor)
+    return gap_cuts(task.forms.factors, task.forms.leaders, partial(minimiser, task), task.monitor)
 
 
 @once
@@ -66,5 +66,5 @@ def useful_cuts(task: Task) -> Cuts | None:
     return cuts or None
 
 
-def _minimiser(task: Task, matrix: sp.csr_array, cost: Vector, lower: Vector, upper: Vector) -> Vector | None:
+def minimiser(task: Task, matrix: sp.csr_array, cost: Vector, lower: Vector, upper: Vector) -> Vector | None:
     return Guarded(task.solvers.lo, matrix).solve(cost, lower, upper, task.monitor).point

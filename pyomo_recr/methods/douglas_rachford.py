@@ -13,6 +13,7 @@ from pyomo_recr.problem import Vector
 
 STRIDE = 10
 DENSE_ROWS = 2500  # up to here a dense inverse is small, and quicker to apply than sparse factors that fill in
+THIN = 8  # entries in a row, on average, up to which the factors fill in too little for that
 
 
 def strides_per_node(rows: int) -> int:
@@ -28,8 +29,10 @@ def douglas_rachford(system: System) -> Iterator[Vector]:
     give[count : count + system.equations] = 1e-9  # equations are part of the affine set: their F cannot move
     if isinstance(K, np.ndarray):
         solve = inverse(K @ K.T, give)
+    elif len(give) <= DENSE_ROWS and K.nnz > THIN * len(give):
+        solve = inverse((K @ K.T).toarray(), give)
     else:
-        solve = inverse((K @ K.T).toarray(), give) if len(give) <= DENSE_ROWS else saddle(K, give)
+        solve = saddle(K, give)
     transposed = K.T
 
     def nearest_complementary(point: Vector) -> Vector:

@@ -19,7 +19,7 @@ from pyomo_recr.plugin.model_cache import Cache, find_cache, private
 from pyomo_recr.plugin.reading.active_components import check_model
 from pyomo_recr.plugin.reading.expression_table import OutOfTime
 from pyomo_recr.plugin.reading.reader import Reading
-from pyomo_recr.plugin.writing.conflict_suffix import certify, mark_conflict, outdate
+from pyomo_recr.plugin.writing.conflict_suffix import ModelCertificate, certify, mark_conflict, outdate
 from pyomo_recr.plugin.writing.load_values import SUFFIXES, load, store
 from pyomo_recr.plugin.writing.solver_results import Results, bare_results, make_results
 from pyomo_recr.result import Outcome, Status
@@ -132,9 +132,9 @@ def _answer(
     model: Any, reading: Reading, outcome: Outcome, tolerance: float, load_solutions: bool, suffixes: Sequence[str]
 ) -> Results:
     outdate(model)
-    certificate = certify(reading, outcome.proof, tolerance)
+    certificate = certify(reading, outcome, tolerance)
     results = make_results(model.name, reading, outcome, certificate, tolerance)
-    if certificate is not None:
+    if isinstance(certificate, ModelCertificate):
         mark_conflict(model, reading, certificate)
     if outcome.point is not None and outcome.status is not Status.UNBOUNDED:
         if load_solutions:

@@ -3,14 +3,19 @@
 The factors are powers of two, so points, bounds and multipliers pass both ways without rounding.
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 import scipy.sparse as sp
 
 from pyomo_recr.problem import Mask, Objective, Pairs, Problem, Vector, scatter
-from pyomo_recr.proof import HUGE, Farkas, Leaf
+from pyomo_recr.proof import HUGE, Farkas, Tangent
+from pyomo_recr.proof.term_sum import TermSum
 from pyomo_recr.reductions.blocks import components
+
+T = TypeVar("T")
 
 ROOT = 4  # entries are balanced in this power mean: near enough to a logarithm, yet blind to tiny entries
 PASSES = 30
@@ -32,9 +37,20 @@ class Scaling:
     def invert(self, v: Vector) -> Vector:
         return v / self.factors[: len(v)]
 
-    def invert_leaf(self, leaf: Leaf) -> Leaf:
-        row_factors = self.factors[self.problem.n :]
-        return Farkas(leaf.rows, leaf.weights * row_factors[leaf.rows]) if isinstance(leaf, Farkas) else leaf
+    def invert_leaves(self, nodes: Iterable[T]) -> Iterator[T | Farkas]:
+        """The nodes of a tree, with each leaf in the original's units."""
+        problem, factors, row_factors = self.problem, self.factors, self.factors[self.problem.n :]
+        sums: dict[TermSum, TermSum] = {}  # leaves share them
+        for node in nodes:
+            if isinstance(node, Tangent):
+                terms, weight = node.terms, self.weight if node.terms.has_objective else 1.0
+                if terms not in sums:
+                    sums[terms] = terms.unscaled(problem, factors, weight)
+                on_parts = factors[problem.choices.item[node.plane.choices, 1]]
+                plane = node.plane.unscaled(factors[terms.variables], on_parts, weight)
+                yield Tangent(node.rows, node.weights * row_factors[node.rows] / weight, sums[terms], plane)
+            else:
+                yield Farkas(node.rows, node.weights * row_factors[node.rows]) if isinstance(node, Farkas) else node
 
 
 def scale(problem: Problem, last: Scaling | None = None) -> Scaling:

@@ -40,7 +40,7 @@ class Search:
     @property
     def done(self) -> bool:
         satisfied = self.incumbent.point is not None and self.goal.satisfied()
-        return satisfied or (not self.tree and (self.incumbent.value < math.inf or not self.doubtful))
+        return satisfied or (not self.tree and not (self.goal.needs_leaves and self.doubtful))
 
     @property
     def bound(self) -> float:
@@ -93,7 +93,8 @@ class Search:
             self.costs.learn(candidate, node.case, gap, self._rise(found, before))
         if found.leaf:
             return self._refute(node, found.leaf, lower, upper)
-        node.bound = max(node.bound, found.bound)
+        if found.bound > node.bound:
+            node.bound, node.reason = found.bound, found.reason
         node.level = max(node.level, node.bound, found.level)
         if node.level >= self._cutoff:
             return self._prune(node)
@@ -186,7 +187,7 @@ class Search:
         return max(0.0, min(found.value - before, room))
 
     def _refute(self, node: Node, leaf: Leaf, lower: Vector, upper: Vector) -> bool:
-        if self.incumbent.value < math.inf:
+        if not self.goal.needs_leaves:
             self.tree.close(node, None)
         elif self.relaxation.firm(leaf, lower, upper):
             self.tree.close(node, leaf)
@@ -204,5 +205,5 @@ class Search:
         """
         level = math.inf if node.loose else max(node.bound, node.level)
         self.floor, self.floor_level = min(self.floor, node.bound), min(self.floor_level, level)
-        self.tree.close(node, None)
+        self.tree.close(node, node.reason)
         return False

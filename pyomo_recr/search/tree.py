@@ -10,7 +10,7 @@ import numpy as np
 
 from pyomo_recr.monitor import Stop
 from pyomo_recr.problem import Problem, Vector
-from pyomo_recr.proof import Bound, Crossed, Farkas, Leaf, PairSplit, Split, combine
+from pyomo_recr.proof import Bound, Crossed, Farkas, Leaf, PairSplit, Split, Tangent, combine
 from pyomo_recr.reductions.propagation import Forced
 from pyomo_recr.result import Status
 
@@ -51,10 +51,12 @@ class Node:
     forced: Sequence[Forced] = ()
     narrowed: Sequence[Bound] = ()  # these hold for the points that can beat the incumbent
     visits: int = 0
+    reason: Leaf | None = None  # for the proof of an optimum: what gives the bound
     lesson: tuple[int, float, float] | None = None  # for the pseudo-costs: the candidate, its gap, the parent's value
 
     def child(self, problem: Problem, split: Branch, case: int) -> "Node":
-        return Node(self, split, case, split.case(problem, case), self.bound, self.depth + 1, self.loose, self.level)
+        inherited = self.bound, self.depth + 1, self.loose, self.level
+        return Node(self, split, case, split.case(problem, case), *inherited, reason=self.reason)
 
 
 Outline = list[Branch | Leaf | Node | None]
@@ -96,6 +98,7 @@ class Tree:
         if self.ends is not None:
             self.ends.append((node, leaf))
             self._bytes += 2 * NODE_BYTES + (16 * len(leaf.rows) if isinstance(leaf, Farkas) else 0)
+            self._bytes += 24 * len(leaf.plane.slope) if isinstance(leaf, Tangent) else 0
 
     def forget_proof(self) -> None:
         self.ends, self._bytes = None, 0
@@ -170,6 +173,8 @@ class Tree:
                 else:
                     columns, _, sizes = combine(problem, leaf)
                     used[columns[sizes > 0]] = used[problem.n + leaf.rows] = True
+                if isinstance(leaf, Tangent):
+                    used[leaf.terms.assumed[0]] = True
             needed = used[problem.choices.item[forced.choice, forced.case]].nonzero()[0]
             leaves = [forced.leaf(problem, k) for k in needed.tolist()]
             splits = map(PairSplit, forced.choice[needed].tolist())

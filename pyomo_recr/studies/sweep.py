@@ -151,7 +151,7 @@ class _Sweep:
             return
         found: Record = {"status": str(outcome.status), "message": outcome.message}
         try:
-            found["certificate"] = certify(job.reading, outcome.proof, self.options.tolerance)
+            found["certificate"] = certify(job.reading, outcome, self.options.tolerance)
             if outcome.point is not None and outcome.status is not Status.UNBOUNDED:
                 found |= self.requests.at(outcome.point, job.reading, job.settings)
         except Exception as error:

@@ -8,10 +8,11 @@ from pyomo.core import Suffix
 from pyomo.core.staleflag import StaleFlagManager
 
 from pyomo_recr.certificates.certificate import Certificate
+from pyomo_recr.certificates.match import difference, difference_at_optimum
+from pyomo_recr.certificates.optimum import OptimumCertificate
 from pyomo_recr.plugin.model_cache import private
 from pyomo_recr.plugin.reading.reader import Reader, Reading, logger
-from pyomo_recr.problem import Problem
-from pyomo_recr.proof import Proof
+from pyomo_recr.result import Outcome
 
 NAME = "recr_conflict"
 
@@ -21,9 +22,9 @@ class ModelCertificate(Certificate):
 
     _marker: "weakref.ref[Marker] | None" = None
 
-    def _read(self, model: Any) -> tuple[Problem, Reading]:
+    def _difference(self, model: Any) -> str | None:
         reading = Reader().read(model)
-        return reading.problem, reading
+        return difference(self._document, reading.problem, reading)
 
     def _changed(self) -> None:
         if self._marker is not None and (marker := self._marker()) is not None:
@@ -31,6 +32,13 @@ class ModelCertificate(Certificate):
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_marker": None}
+
+
+class ModelOptimum(OptimumCertificate):
+    def _difference(self, model: Any) -> str | None:
+        document, reading = self._document, Reader().read(model)
+        problem = reading.problem
+        return difference(document, problem, reading) or difference_at_optimum(document, problem, reading, reading.sense)
 
 
 class Marker:
@@ -48,8 +56,10 @@ class Marker:
             self.suffix[component] = "; ".join(texts)
 
 
-def certify(reading: Reading, proof: Proof | None, tolerance: float) -> ModelCertificate | None:
-    return None if proof is None else ModelCertificate(reading.problem, proof, tolerance, reading)
+def certify(reading: Reading, outcome: Outcome, tolerance: float) -> ModelCertificate | ModelOptimum | None:
+    if outcome.optimality is not None and outcome.point is not None:
+        return ModelOptimum(reading.problem, outcome.optimality, outcome.point, tolerance, reading, reading.sense)
+    return None if outcome.proof is None else ModelCertificate(reading.problem, outcome.proof, tolerance, reading)
 
 
 def outdate(model: Any) -> None:

@@ -98,7 +98,7 @@ class Results(SolverResults):
 
     @property
     def certificate(self) -> Certificate | None:
-        """The proof, if the model is infeasible."""
+        """The proof, if the model is infeasible, or of its optimum if `prove_optimum` asked for one."""
         return self._certificate
 
     @property
@@ -132,7 +132,8 @@ class Results(SolverResults):
             facts.append(f"stage {self._stage}")
         facts.append(f"{solver.wallclock_time:.3g} s")
         if self._certificate is not None:
-            facts.append("print(results.certificate) says why")
+            is_optimal = solver.termination_condition == TerminationCondition.optimal
+            facts.append("results.certificate proves it" if is_optimal else "print(results.certificate) says why")
         elif solver.termination_condition != TerminationCondition.optimal:
             facts.append(str(solver.message))
         return f"<recr results: {', '.join(facts)}>"

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from pyomo_recr.monitor import Monitor
-from pyomo_recr.problem import Indices, Mask
+from pyomo_recr.problem import Indices, Mask, Vector
 from pyomo_recr.reductions.pair_sum.identity import Factors, PairSum, Quadratics, multiplied_out
 from pyomo_recr.reductions.pair_sum.multiples import equation_multiples, without_noise
 from pyomo_recr.reductions.pair_sum.probing import Leftovers, LinearSolver, Probes
@@ -20,16 +20,12 @@ AS_MANY_AS_CAN_BE = [(-1.0, 0.0, 1.0), (1e-6, 0.0, np.inf)]  # a weight earns up
 
 def gap_cuts(factors: Factors, leaders: Mask, lo: LinearSolver, monitor: Monitor) -> Quadratics | None:
     """Each function is zero at every solution."""
-    n, followers = factors.problem.n, np.flatnonzero(~leaders)
     if factors.products > MOST_PRODUCTS or not len(factors.widths):
         return None
-    probes, nothing = Probes(factors, ~leaders), sp.csr_array((n, n))
-    squares = Leftovers(followers, followers, np.zeros(len(followers)), np.full(len(followers), np.inf))
-    weights, rest = probes.to_cancel(nothing, near=1.0), nothing
-    if weights is None or not (weights > 0).all():
-        if not (fit := probes.cheapest(nothing, squares, AS_MANY_AS_CAN_BE, lo)) or not fit[0].any():
-            return None
-        weights, rest = fit
+    probes = Probes(factors, ~leaders)
+    if (fit := positive_weights(probes, np.flatnonzero(~leaders), lo)) is None:
+        return None
+    weights, rest = fit
     keep = sp.diags_array(~leaders * 1.0)
     G = without_noise(factors.hessian(weights) - rest, factors.hessian_terms(weights) + abs(rest))
     multiples = equation_multiples(sp.csr_array(keep @ G @ keep), probes.equations, monitor)
@@ -38,6 +34,16 @@ def gap_cuts(factors: Factors, leaders: Mask, lo: LinearSolver, monitor: Monitor
     base = Quadratics(none, none, none, np.zeros(0), sp.csr_array((len(weights) + len(of_equation), len(weights))))
     cuts = multiplied_out(PairSum(factors, weights, multiples), base, of_pair, of_equation)[1]
     return cuts.take(np.unique(of_pair[weights > 0]))
+
+
+def positive_weights(probes: Probes, moving: Indices, lo: LinearSolver) -> tuple[Vector, sp.csr_array] | None:
+    """Weights on as many pairs as can be that leave only squares of the moving variables, and those squares."""
+    nothing = sp.csr_array((probes.factors.problem.n,) * 2)
+    if (weights := probes.to_cancel(nothing, near=1.0)) is not None and (weights > 0).all():
+        return weights, nothing
+    squares = Leftovers(moving, moving, np.zeros(len(moving)), np.full(len(moving), np.inf))
+    fit = probes.cheapest(nothing, squares, AS_MANY_AS_CAN_BE, lo)
+    return fit if fit and fit[0].any() else None
 
 
 def _followers(probes: Probes) -> list[Indices]:

@@ -15,10 +15,10 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from pyomo_recr.linalg.sums import FEW_EPS, Sums
+from pyomo_recr.linalg.sums import Sums
 from pyomo_recr.problem import Indices, Mask, Objective, Problem, Vector, entries_of, scatter
+from pyomo_recr.proof.term_sum import CANCELLED
 
-CANCELLED = 2 * FEW_EPS  # of its terms: each is a weight times two coefficients, and all three have been rounded
 NEARLY_CANCELLED = 1e-7  # a coefficient within this share of its terms is meant to be zero, and is corrected to it
 CORRECTIONS = 3
 
@@ -143,21 +143,28 @@ def multiplied_out(
     size = factors.problem.n + 1
     left = sp.vstack([factors.first[pairs], sp.eye_array(size, format="csr")[Y.col]], format="csr")
     right = sp.vstack([factors.second[pairs], factors.equations[Y.row]], format="csr")
-    product, i, j, data = _outer_products(left, right)
-    function = np.append(np.append(of_pair[pairs], of_equation[Y.row])[product], base.function)
-    keys = np.array([function, np.append(np.minimum(i, j), base.left), np.append(np.maximum(i, j), base.right)])
-    shape = len(base), size, size
-    monomials, at = np.unique(np.ravel_multi_index(tuple(keys), shape), return_inverse=True)
-    sums = Sums(sp.csr_array((data, (at[: len(data)], product)), (len(monomials), left.shape[0])))
-    constant = scatter(at[len(data) :], base.coefficient, len(monomials))
-    function, i, j = np.unravel_index(monomials, shape)
-
-    x = _corrected(sums, np.append(rough.weights[pairs], Y.data), constant, j < size - 1)
+    sums, constant, (function, i, j) = monomials(left, right, np.append(of_pair[pairs], of_equation[Y.row]), base)
+    x = corrected(sums, np.append(rough.weights[pairs], Y.data), constant, j < size - 1)
     values, terms = sums.at(x, constant)
     kept, weights = np.abs(values) > CANCELLED * terms, scatter(pairs, x[: len(pairs)], len(rough.weights))
     exact = PairSum(factors, weights, sp.csr_array((x[len(pairs) :], (Y.row, Y.col)), Y.shape))
     kinks = sp.csr_array(((weights * factors.widths)[pairs], (of_pair[pairs], pairs)), base.kinks.shape)
     return exact, Quadratics(function[kept], i[kept], j[kept], values[kept], sp.csr_array(base.kinks + kinks))
+
+
+def monomials(
+    left: sp.csr_array, right: sp.csr_array, of_product: Indices, base: Quadratics
+) -> tuple[Sums, Vector, tuple[Indices, ...]]:
+    """Each monomial's coefficient as a sum over the weights of the rows' products, plus the base's own; and for each
+    monomial its function and its two columns.
+    """
+    product, i, j, data = _outer_products(left, right)
+    function = np.append(of_product[product], base.function)
+    keys = function, np.append(np.minimum(i, j), base.left), np.append(np.maximum(i, j), base.right)
+    shape = len(base), left.shape[1], left.shape[1]
+    distinct, at = np.unique(np.ravel_multi_index(keys, shape), return_inverse=True)
+    sums = Sums(sp.csr_array((data, (at[: len(data)], product)), (len(distinct), left.shape[0])))
+    return sums, scatter(at[len(data) :], base.coefficient, len(distinct)), np.unravel_index(distinct, shape)
 
 
 def _outer_products(left: sp.csr_array, right: sp.csr_array) -> tuple[Indices, Indices, Indices, Vector]:
@@ -168,7 +175,8 @@ def _outer_products(left: sp.csr_array, right: sp.csr_array) -> tuple[Indices, I
     return np.repeat(rows, counts), np.repeat(left.indices, counts), right.indices[entries], data
 
 
-def _corrected(sums: Sums, x: Vector, constant: Vector, wanted: Mask) -> Vector:
+def corrected(sums: Sums, x: Vector, constant: Vector, wanted: Mask) -> Vector:
+    """The weights nearby at which those of the wanted sums that nearly cancel do so to rounding."""
     for _ in range(CORRECTIONS):
         values, terms = sums.at(x, constant)
         near = wanted & (np.abs(values) <= NEARLY_CANCELLED * terms)

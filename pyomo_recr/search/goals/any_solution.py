@@ -30,6 +30,11 @@ class Goal:
         self._rule, self._noise = product_weights, np.ones(len(self._gaps))
 
     @property
+    def needs_leaves(self) -> bool:
+        """Whether the tree may yet become a proof, so that a node must be empty by more than the tolerance."""
+        return self.incumbent.value == np.inf
+
+    @property
     def candidates(self) -> int:
         """How many things there are to branch on."""
         return len(self.problem.choices) + len(self.problem.integers)

@@ -11,9 +11,10 @@ import numpy as np
 from pyomo_recr.linalg.sums import FEW_EPS
 from pyomo_recr.problem import Indices, Vector
 from pyomo_recr.proof import Leaf
-from pyomo_recr.search.branching import EXACT, nearest_cases, open_gaps, piece
+from pyomo_recr.search.branching import nearest_cases, piece
 from pyomo_recr.search.goals.any_solution import Finish, Goal
 from pyomo_recr.search.goals.penalty_path import rectified
+from pyomo_recr.search.goals.precision import FAIR, POINT_SHARE, TIGHT, is_sharp, suits_node
 from pyomo_recr.search.incumbent import Incumbent
 from pyomo_recr.search.lifting.cuts import Cuts
 from pyomo_recr.search.lifting.lifted_relaxation import Lifted, lift
@@ -24,10 +25,6 @@ from pyomo_recr.search.nodes.node_answer import Enough, Relaxed, any_point, is_f
 from pyomo_recr.search.nodes.node_solver import Relaxation
 from pyomo_recr.search.tree import Branch, Node
 
-TIGHT = 1e-8
-FAIR = 1e-6  # a bound within this share of its value is good enough to guide the search
-NODE_SHARE = 0.25  # of the gap: what a node's bound may leave unproved, so that the sum with the incumbent's fits
-POINT_SHARE = 2.5e-5  # the same for a point: in a flat valley, its error goes by the root of its value's
 MISS_SHARE = 1e-3  # of the gap: an envelope that misses by less is no reason to branch
 
 
@@ -75,16 +72,7 @@ class Optimum(Goal):
         return self.incumbent.ray is not None
 
     def relax(self, lower: Vector, upper: Vector) -> Relaxed:
-        """A node's optimum and its bound: a sharp one if it may close the node, and otherwise a fair one."""
-        cutoff = self.incumbent.cutoff
-
-        def enough(found: Relaxed) -> bool:
-            if found.bound >= cutoff or self._is_sharp(found, NODE_SHARE):
-                return True
-            shortfall = found.value - found.bound
-            fair = shortfall < FAIR * (1 + abs(found.value)) + 4 * found.rounding
-            return fair and found.value + 2 * shortfall < cutoff and not self._seems_solved(found, lower, upper)
-
+        enough = partial(suits_node, self.incumbent, lower, upper)
         found, rewriting = self.minimise(self.at_nodes, lower, upper, enough), self.minimand.rewriting
         if rewriting is None or found.items is None:
             return found
@@ -111,7 +99,7 @@ class Optimum(Goal):
 
         def enough(found: Relaxed) -> bool:
             values.append(found.value)
-            return not self._promises(max(found.bound, min(values))) or self._is_sharp(found, POINT_SHARE)
+            return not self._promises(max(found.bound, min(values))) or is_sharp(self.incumbent, found, POINT_SHARE)
 
         return self.minimise(self.on_pieces, lower, upper, enough)
 
@@ -119,14 +107,6 @@ class Optimum(Goal):
         """A sub-solver's error goes by the value that it sees, which lacks the constant."""
         size = 1 + abs(value) + abs(value - self.objective.constant)
         return value <= self.incumbent.ceiling + FAIR * size
-
-    def _is_sharp(self, found: Relaxed, share: float) -> bool:
-        """Whether the point is the optimum, to rounding or to this share of the gap, however wide the user's is."""
-        gap = min(self.incumbent.gap(found.value), TIGHT * (1 + abs(found.value)) / NODE_SHARE)
-        return found.exact or (found.feasible and found.value - found.bound <= share * gap)
-
-    def _seems_solved(self, found: Relaxed, lower: Vector, upper: Vector) -> bool:
-        return not (open_gaps(self.problem, np.asarray(found.items), lower, upper).min(axis=1) > EXACT).any()
 
     def start(self, v: Vector) -> None:
         self._descend(self.problem.items(v))

@@ -8,8 +8,9 @@ import numpy as np
 from pyomo_recr.problem import Indices, Vector
 from pyomo_recr.search.branching import nearest_cases, piece
 from pyomo_recr.search.goals.any_solution import Goal
-from pyomo_recr.search.goals.global_optimum import POINT_SHARE, Optimum
+from pyomo_recr.search.goals.global_optimum import Optimum
 from pyomo_recr.search.goals.local_descent import ON_BOUND, along_face, back_on_face, best_length
+from pyomo_recr.search.goals.precision import POINT_SHARE, is_sharp
 from pyomo_recr.search.nodes.convex_program import Program
 from pyomo_recr.search.nodes.node_answer import Relaxed
 from pyomo_recr.search.nodes.rays import descent
@@ -87,7 +88,7 @@ class Nonconvex(Optimum):
         return self.minimise(self.on_pieces, lower, upper, self._is_good_step, self.minimand.products @ v)
 
     def _is_good_step(self, found: Relaxed) -> bool:
-        return not self.curved or self._is_sharp(found, POINT_SHARE)
+        return not self.curved or is_sharp(self.incumbent, found, POINT_SHARE)
 
     def _ray(self, v: Vector, direction: Vector, lower: Vector, upper: Vector) -> Relaxed | None:
         """One along which the objective falls without end: the piece's steepest, or one in this direction."""

@@ -9,6 +9,7 @@ import numpy as np
 from pyomo_recr.linalg.sums import EPS
 from pyomo_recr.problem import Vector
 from pyomo_recr.proof import Leaf
+from pyomo_recr.search.nodes.safe_bound import SafeBound
 
 CREDIT = 1.5  # times a bound's rounding: enough to cover that of the incumbent's value too
 
@@ -19,7 +20,8 @@ class Relaxed:
 
     `bound` is proved, and has had its `rounding` taken off. `weights` are the multipliers of the items, and `rates`
     their rates along an endless descent. To rounding, the point is `feasible`, or is even the optimum and so `exact`.
-    `misses` say how far each envelope is below its product or kink, times its weight.
+    `misses` say how far each envelope is below its product or kink, times its weight. The bound comes from the
+    `source`, which a goal that proves it turns into a `reason`.
     """
 
     leaf: Leaf | None = None
@@ -32,6 +34,8 @@ class Relaxed:
     feasible: bool = False
     exact: bool = False
     misses: Vector | None = None
+    source: SafeBound | None = None
+    reason: Leaf | None = None
 
     @property
     def is_empty(self) -> bool:
@@ -56,8 +60,8 @@ class Relaxed:
     def joined(self, earlier: "Relaxed") -> "Relaxed":
         """The better point of two answers to one question, with the better bound."""
         better = self if earlier.weights is None or self._rank >= earlier._rank else earlier
-        bound = max(self.bound, earlier.bound)
-        return better if better.bound == bound else replace(better, bound=bound)
+        surer = max(self, earlier, key=attrgetter("bound"))
+        return better if better.bound == surer.bound else replace(better, bound=surer.bound, source=surer.source)
 
     @property
     def _rank(self) -> tuple[bool, bool, float]:

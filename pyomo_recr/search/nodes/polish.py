@@ -28,7 +28,7 @@ def polished(program: Program, rough: Relaxed, lo: SubSolver, monitor: Monitor) 
     items, weights, n = np.asarray(rough.items), np.asarray(rough.weights), program.operators.n
     v, y, curved = items[:n], weights[n:], program.operators.curved
     for bound in corrected_bounds(program, y, program.anchor(v), items):
-        yield Relaxed(None, items, rough.value, bound.value, bound.rounding, bound.weights)
+        yield Relaxed(None, items, rough.value, bound.value, bound.rounding, bound.weights, source=bound)
         if curved and bound.value > -np.inf:  # the active set will do the rest better
             break
     if curved:  # an interior-point answer lands on its face
@@ -78,7 +78,7 @@ def finished(program: Program, v: Vector, y: Vector, p: Vector | None = None) ->
     if not (np.isfinite(v).all() and np.isfinite(y).all()):
         return Relaxed()
     bounds = list(corrected_bounds(program, y, program.anchor(v) if p is None else p, program.items(v)))
-    highest = max(bound.value for bound in bounds)
+    highest = max(reversed(bounds), key=lambda bound: bound.value)
     bound = bounds[-1]
     v = corrected_point(program, v, bound.weights)
     values, terms = program.operators.rows.at(v)
@@ -86,7 +86,7 @@ def finished(program: Program, v: Vector, y: Vector, p: Vector | None = None) ->
     feasible = (np.maximum(program.lower - items, items - program.upper) <= noise).all()
     rests = (np.abs(items - program.ends(bound.weights)) <= noise)[bound.weights != 0].all()
     agrees = program.half_square(program.anchor(v) - bound.p)[0] <= DRIFT * bound.rounding
-    found = Relaxed(None, items, program.value(v), highest, bound.rounding, bound.weights)
+    found = Relaxed(None, items, program.value(v), highest.value, bound.rounding, bound.weights, source=highest)
     return replace(found, feasible=bool(feasible), exact=bool(feasible and rests and agrees))
 
 

@@ -1,0 +1,94 @@
+"""The nodes of a proof as the file has them, with each leaf made exact if it can be, and otherwise bounded."""
+
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+
+import numpy as np
+
+from pyomo_recr.certificates.exact_sum import ExactSum, draft
+from pyomo_recr.certificates.multipliers import Leaves
+from pyomo_recr.certificates.repair import Combination, repairs
+from pyomo_recr.certificates.verifier import ENDS, Record, Rows, parts
+from pyomo_recr.problem import Problem, Vector
+from pyomo_recr.proof import Crossed, Farkas, IntegerSplit, Leaf, PairSplit, Proof, Tangent, leaves
+from pyomo_recr.proof.halves import Halves
+
+SIZES = [float(f"1e{exponent}") for exponent in range(30, -7, -1)]
+"""A bounded proof claims the largest of these for which it holds."""
+
+
+class ExactProof:
+    """Adds the sums to a document that has its statement. The bounds are the problem's, not the document's.
+
+    `size` is the largest for which the leaves so far hold, and `bound` is the least that they put on the objective.
+    """
+
+    def __init__(self, problem: Problem, proof: Proof, document: Record) -> None:
+        self.problem, self.proof, self.size, self.bound = problem, proof, math.inf, list[Fraction]()
+        sums = list(dict.fromkeys(node.terms for node in proof if isinstance(node, Tangent)))
+        if sums or "objective" in document:
+            document |= {"version": 2, "sums": [draft(problem, terms) for terms in sums]}
+        rows, halves, self._numbers = Rows(document), Halves(problem), {terms: s for s, terms in enumerate(sums)}
+        self._sums = [ExactSum(halves, document, rows, *both) for both in zip(sums, document.get("sums", []), strict=True)]
+        self.leaves = Leaves(document, rows, [exact.sum for exact in self._sums])
+        self._below_parts = np.array([row.get("lower", -np.inf) for row in parts(document)])
+
+    def records(self, tidily: bool, aim: float = 0.0, least_size: float = 0.0) -> Iterator[tuple[Record, Vector, Vector]]:
+        """Each leaf with its bounds. A leaf that bounds the objective should reach the aim, but down to the least size
+        only. A leaf that is made `tidily` uses no bound for a column that cancels to rounding, if that can be helped.
+        """
+        for leaf, low, high in leaves(self.problem, self.proof):
+            lower, upper = np.append(low, self._below_parts), np.append(high, np.full(len(self._below_parts), np.inf))
+            is_bound = isinstance(leaf, Tangent) and leaf.terms.has_objective
+            for record in self._candidates(leaf, lower, upper, tidily):
+                if _reaches(floor := self.leaves.floor(record, lower.tolist(), upper.tolist()), aim * is_bound):
+                    break
+            else:
+                floor = self._within_size(record, lower, upper, aim * is_bound, least_size * is_bound)
+            if is_bound and floor is not None:
+                self.bound = [min([floor, *self.bound])]
+            yield record, lower, upper
+
+    def nodes(self, records: Iterator[Record]) -> Iterator[Record]:
+        """The whole tree, from the leaves' records."""
+        choices = self.problem.choices
+        for node in self.proof:
+            if isinstance(node, PairSplit):
+                yield {"pair": int(choices.pair[node.choice]), "at": ENDS[int(choices.at_upper[node.choice])]}
+            elif isinstance(node, IntegerSplit):
+                yield {"integer": node.variable, "floor": node.floor}
+            else:
+                yield next(records)
+
+    def _candidates(self, leaf: Leaf, lower: Vector, upper: Vector, tidily: bool) -> Iterator[Record]:
+        if isinstance(leaf, Crossed):
+            yield {"crossed": leaf.item}
+        elif isinstance(leaf, Tangent):
+            number = self._numbers[leaf.terms]
+            exact = self._sums[number]
+            combination = exact.combination(leaf)
+            for weights in repairs(combination, *exact.ranges(lower, upper), tidily):
+                yield {"sum": number, **exact.leaf_record(combination.rows, weights)}
+        else:
+            for weights in repairs(self._combination(leaf), lower, upper, tidily):
+                yield {"rows": leaf.rows.tolist(), "weights": list(map(hex, weights))}
+
+    def _combination(self, leaf: Farkas) -> Combination:
+        rows = self.leaves.rows
+        return Combination(self.problem.matrix, leaf.rows, leaf.weights, lambda i: dict(zip(rows.columns[i], rows.coefficients[i], strict=True)))
+
+    def _within_size(self, record: Record, lower: Vector, upper: Vector, aim: float, least: float) -> Fraction | None:
+        """Lowers the size until the leaf reaches the aim, and returns its floor there."""
+        n, floor = self.problem.n, None
+        for size in (size for size in SIZES if least <= size <= self.size):
+            low, high = lower.copy(), upper.copy()
+            low[:n], high[:n] = np.maximum(low[:n], -size), np.minimum(high[:n], size)
+            self.size, floor = size, self.leaves.floor(record, low.tolist(), high.tolist())
+            if _reaches(floor, aim):
+                break
+        return floor
+
+
+def _reaches(floor: Fraction | None, aim: float) -> bool:
+    return floor is not None and floor > aim

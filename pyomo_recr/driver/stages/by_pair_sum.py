@@ -1,0 +1,63 @@
+"""Decides a monotone system by the sum of its pairs, after a few branches if only those make it monotone."""
+
+from collections.abc import Generator, Iterator
+from functools import partial
+from itertools import repeat
+
+from pyomo_recr.driver.findings import Finding, Refutation, Steps, found_by
+from pyomo_recr.driver.new_search import finisher
+from pyomo_recr.driver.small_search import node_steps
+from pyomo_recr.driver.strengthening import minimiser
+from pyomo_recr.driver.task import Task
+from pyomo_recr.problem import Vector
+from pyomo_recr.proof.term_sum import Expansion
+from pyomo_recr.reductions.pair_sum.as_terms import Setting
+from pyomo_recr.reductions.pair_sum.monotone import Weighing, as_written, by_probing, by_semidefinite_path
+from pyomo_recr.reductions.pair_sum.rewriting import MOST_PRODUCTS
+from pyomo_recr.search.branch_and_prune import Search
+from pyomo_recr.search.goals.monotone_system import Monotone
+from pyomo_recr.search.tree import Node, Tree
+
+FEW_NODES = 12  # a tree gets these to start with, and as many again for each node that a sum has refuted
+NODE_COST = 25  # steps: each node finds a sum, and solves a quadratic problem
+SPARSE = 20  # terms in a pair's product, on average, that cost little beside a node
+SLOW_PATH = 200  # nodes of the whole search, before the semidefinite path is worth its time
+
+
+def fits(task: Task) -> bool:
+    return 0 < task.forms.factors.products <= MOST_PRODUCTS
+
+
+def refute(task: Task) -> Steps:
+    """Each weighing waits for about as many nodes of the whole search as it costs, which grows with the density."""
+    factors = task.forms.factors
+    density = max(0.0, factors.products / len(factors.widths) - SPARSE)
+    yield from node_steps(task, min(density, len(factors.held)))
+    is_monotone = yield from _tree(task, [as_written], 1)
+    yield from node_steps(task, 0 if is_monotone else density)
+    if not (yield from _tree(task, [as_written, by_probing], FEW_NODES)):
+        yield from node_steps(task, SLOW_PATH)
+        yield from _tree(task, [as_written, by_semidefinite_path], FEW_NODES)
+
+
+def _tree(task: Task, weighings: list[Weighing], nodes: int) -> Generator[Finding | None, None, bool]:
+    """Returns whether the sum at the root has every pair."""
+    forms, own = task.forms, task.new_incumbent()
+    goal = Monotone(task.new_relaxation(), own, finisher(task), partial(_sums, task, weighings))
+    engine = Search(goal, Tree(forms.problem, Node(), *forms.problem.relaxation), forms.propagator, task.monitor)
+    yield from found_by(engine.step, own)
+    is_monotone = goal.share == 1
+    while not engine.done and engine.nodes < nodes * (1 + goal.closed):
+        yield from repeat(None, NODE_COST)
+        yield from found_by(engine.step, own)
+    if engine.done and own.point is None:
+        yield Refutation(forms.unscaled(engine.tree.outline()))
+    return is_monotone
+
+
+def _sums(task: Task, weighings: list[Weighing], lower: Vector, upper: Vector) -> Iterator[tuple[Expansion, float]]:
+    lo = partial(minimiser, task)
+    setting = Setting(task.forms.halves, task.forms.widening, lower, upper, lo)
+    for weigh in weighings if len(setting.open) else ():
+        if (fit := weigh(setting, lo, task.monitor)) is not None:
+            yield setting.expansion(*fit, False, task.monitor), float((fit[0] > 0).mean())

@@ -1,0 +1,51 @@
+"""Three ways to weigh the pairs so that their sum is convex, from the cheapest to the most general.
+
+Each gives weights on a setting's open choices, and the Hessian that they leave if it is known. The last two give no
+weight to the pairs that are not monotone. None is trusted: the sum is multiplied out, and then tested.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse as sp
+
+from pyomo_recr.monitor import Monitor
+from pyomo_recr.problem import Vector, scatter
+from pyomo_recr.reductions.pair_sum.as_terms import Setting
+from pyomo_recr.reductions.pair_sum.convexifying import convexifying_weights
+from pyomo_recr.reductions.pair_sum.gap_cuts import positive_weights
+from pyomo_recr.reductions.pair_sum.probing import LinearSolver, Probes
+
+Fit = tuple[Vector, sp.csr_array | None]
+Weighing = Callable[[Setting, LinearSolver, Monitor], Fit | None]
+
+FADED = 1e-5  # of the largest weight: the semidefinite path takes a weight this near to zero, but not all the way
+
+
+def as_written(setting: Setting, lo: LinearSolver, monitor: Monitor) -> Fit | None:
+    """All alike in the user's units, in which optimality conditions are monotone as they are derived."""
+    sizes = setting.halves.spread(setting.widening)[setting.factors.problem.choices.item].prod(axis=1)
+    return np.sort(sizes)[len(sizes) // 2] / sizes, None
+
+
+def by_probing(setting: Setting, lo: LinearSolver, monitor: Monitor) -> Fit | None:
+    """For a system in which only squares of single variables are left, however its rows are scaled."""
+    n = setting.factors.problem.n
+    return positive_weights(Probes(setting.factors, np.ones(n, bool)), np.arange(n), lo)
+
+
+def by_semidefinite_path(setting: Setting, lo: LinearSolver, monitor: Monitor) -> Fit | None:
+    """For any monotone system that is small enough. The path ends where the most weights are in use."""
+    changes = convexifying_weights(setting.factors, setting.factors.hessian(np.ones(len(setting.open))), monitor)
+    if changes is None:
+        return None
+    weights = 1 + changes
+    return np.where(np.abs(weights) > FADED * max(1, np.abs(weights).max()), weights, 0.0), None
+
+
+def blame(hessian: sp.csr_array) -> Vector:
+    """For each variable, how many of its entries are too large for a semidefinite matrix with this diagonal."""
+    entries, roots = hessian.tocoo(), np.sqrt(np.maximum(hessian.diagonal(), 0))
+    is_square = entries.row == entries.col
+    too_large = np.where(is_square, entries.data < 0, np.abs(entries.data) > roots[entries.row] * roots[entries.col])
+    return scatter(entries.row, 1.0 * too_large, len(roots))

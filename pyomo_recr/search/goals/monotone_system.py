@@ -1,0 +1,81 @@
+"""The goal of a search that minimises the sum of the pairs. Where that is convex, one node decides all of its pairs."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from pyomo_recr.problem import Vector
+from pyomo_recr.proof.term_sum import Expansion
+from pyomo_recr.reductions.pair_sum.monotone import blame
+from pyomo_recr.search.branching import EXACT
+from pyomo_recr.search.goals.any_solution import Finish, Goal
+from pyomo_recr.search.incumbent import Incumbent
+from pyomo_recr.search.lifting.sum_relaxation import SumRelaxation
+from pyomo_recr.search.nodes.node_answer import Relaxed
+from pyomo_recr.search.nodes.node_solver import Relaxation
+
+Sums = Callable[[Vector, Vector], Iterator[tuple[Expansion, float]]]
+"""From a node's bounds to ever more costly sums, convex or not, each with the share of the open choices that it has."""
+
+MOST = 0.5  # of the open choices: with fewer in a convex sum, branching aims to bring more of them in
+
+
+class Monotone(Goal):
+    """It branches on what keeps the sum from being convex. `closed` counts the nodes that a sum has refuted."""
+
+    def __init__(self, relaxation: Relaxation, incumbent: Incumbent, finish: Finish, sums: Sums) -> None:
+        super().__init__(relaxation, incumbent, finish)
+        self._sums, self.closed, self.share = sums, 0, 0.0
+        self._convex: SumRelaxation | None = None
+        self._blame = np.zeros(self.problem.n)
+
+    def relax(self, lower: Vector, upper: Vector) -> Relaxed:
+        self._choose_sum(lower, upper)
+        if self._convex is None:
+            return super().relax(lower, upper)
+        # Only a polished answer has few multipliers, and so names only the conditions that matter.
+        found = self._convex.solve(lower, upper, lambda f: f.feasible and (f.value <= 0 or f.bound > f.value / 2))
+        leaf = self._convex.tangent(found.source) if found.bound > 0 else None
+        if leaf and self.relaxation.firm(leaf, lower, upper):
+            self.closed += 1
+            return Relaxed(leaf)
+        return Relaxed(found.leaf, found.items, rates=found.rates)
+
+    def explore(self, found: Relaxed, nodes: int, lower: Vector, upper: Vector) -> None:
+        """The tolerance keeps the sum's minimum slightly off a solution, but on its piece."""
+        self.settle(found, np.arange(len(self.problem.choices)), lower, upper)
+        if self.incumbent.point is None:
+            super().explore(found, nodes, lower, upper)
+
+    def weighed(self, gaps: Vector, found: Relaxed, lower: Vector, upper: Vector) -> Vector:
+        problem, is_open = self.problem, gaps.min(axis=1) > -np.inf
+        if self._convex is not None and self.share > MOST:
+            is_outside = ~np.isin(np.arange(len(gaps)), self._convex.expansion.terms.choices)
+            wanted = is_outside & (gaps.min(axis=1) > EXACT)
+            return np.where(wanted[:, None] | ~is_open[:, None], gaps, 0.0) if wanted.any() else gaps
+        lengths = np.maximum(np.diff(problem.matrix.indptr), 1)
+        on_items = np.append(self._blame, (problem.magnitudes > 0) @ self._blame / lengths**2)
+        on_integers = self._blame[problem.integers] * 2  # fixing one is the surest way to be rid of its products
+        scores = np.append(on_items[problem.choices.item].max(axis=1), on_integers) * is_open
+        if not scores.any():
+            return gaps
+        gaps = np.minimum(gaps, 0.0)
+        gaps[scores.argmax()] = 1.0
+        return gaps
+
+    def _choose_sum(self, lower: Vector, upper: Vector) -> None:
+        """The convex one with the most choices. One that had them all is kept for as long as it still does."""
+        if self._convex is not None and self.share == 1:
+            terms, is_met = self._convex.expansion.terms, self.problem.choices.met(lower, upper).any(axis=1)
+            if terms.applies(lower, upper) and (is_met >= self._was_met).all():
+                return
+        best, self.share, self._blame = None, 0.0, np.zeros(self.problem.n)
+        for expansion, share in self._sums(lower, upper):
+            if expansion.is_convex and share > self.share:
+                best, self.share = expansion, share
+            elif not self._blame.any() and (hessian := expansion.function.hessian) is not None:
+                self._blame = blame(hessian)[: self.problem.n]
+            if self.share == 1:
+                break
+        self._convex = None if best is None else SumRelaxation(self.relaxation, best)
+        self._was_met = self.problem.choices.met(lower, upper).any(axis=1)
