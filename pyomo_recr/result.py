@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_recr.problem import Mask, Problem, Vector
+from pyomo_recr.problem import Indices, Mask, Problem, Vector
 from pyomo_recr.proof import Proof
 
 
@@ -74,9 +74,14 @@ ROOM = 10  # times the optimum's largest entry: the least size that a bounded pr
 
 
 @dataclass(frozen=True, eq=False)
-class Optimality:
-    """A proof whose leaves bound the objective, or are empty, for the solutions with no entry beyond `size`."""
+class BlockBound:
+    """For the problem restricted to these items and pairs: a proof whose leaves bound its objective, or are empty.
 
+    It covers the solutions with no entry beyond `size`.
+    """
+
+    items: Indices
+    pairs: Indices
     proof: Proof
     size: float
 
@@ -97,7 +102,7 @@ class Outcome:
     message: str = ""
     point: Vector | None = None
     proof: Proof | None = None
-    optimality: Optimality | None = None
+    optimality: list[BlockBound] | None = None
     ray: Vector | None = None
     duals: Vector | None = None
     bound: float = -np.inf

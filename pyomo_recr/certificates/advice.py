@@ -1,6 +1,5 @@
 """Which bounds to relax, and how far each must move at least before the proof of infeasibility stops holding."""
 
-import math
 from collections.abc import Iterator
 from decimal import ROUND_DOWN, Context
 from fractions import Fraction
@@ -32,16 +31,19 @@ def advice(document: Record, leaves: Leaves) -> Iterator[str]:
     yield "What to relax, if nothing else changes:"
     for item, end in shown:
         name, value, way = quote(items[item]["name"]), items[item][ENDS[end]], ("fall", "rise")[end]
-        yield f"  {name}: its {ENDS[end]} bound, now {value + 0.0:.12g}, must {way} by at least {_down(moves[item, end])}."
+        move = _down(moves[item, end])
+        yield f"  {name}: its {ENDS[end]} bound, now {value + 0.0:.12g}, must {way} by at least {move}."
     if hidden := len(order) - len(shown):
-        yield f"  Or one of {count(hidden, 'more bound')}. If all move together, they must go at least {_down(together)}."
+        yield f"  Or one of {count(hidden, 'more bound')}. If all move alike, it takes at least {_down(together)}."
 
 
-def _moves(document: Record, leaves: Leaves, slots: set[tuple[int, int]]) -> tuple[dict[tuple[int, int], Fraction], Fraction]:
+def _moves(
+    document: Record, leaves: Leaves, slots: set[tuple[int, int]]
+) -> tuple[dict[tuple[int, int], Fraction], Fraction]:
     """For each of these bounds that the proof gives a figure for, the move that uses up some leaf's margin."""
     items, moves, together = document["variables"] + document["rows"], dict[tuple[int, int], Fraction](), []
     slots = slots.difference(*(leaves.relies({"sum": s}) for s in range(len(leaves.sums))))
-    for position, lower, upper in verifier.leaves(document) if slots else ():
+    for position, _, lower, upper in verifier.leaves(document) if slots else ():
         leaf = document["proof"][position]
         terms, divisor = leaves.multipliers(leaf, lower, upper)
         rates = {(item, int(c < 0)): 0 for item, c in terms if (item, int(c < 0)) in slots}
@@ -50,7 +52,7 @@ def _moves(document: Record, leaves: Leaves, slots: set[tuple[int, int]]) -> tup
                 rates[item, end] += abs(c)
         if rates := {slot: rate for slot, rate in rates.items() if rate}:
             margin = (leaves.floor(leaf, lower, upper) or Fraction()) * divisor
-            moves |= {slot: min(moves.get(slot, math.inf), margin / rate) for slot, rate in rates.items()}
+            moves |= {slot: min(margin / rate, moves.get(slot, margin / rate)) for slot, rate in rates.items()}
             together.append(margin / sum(rates.values()))
     return moves, min(together, default=Fraction())
 

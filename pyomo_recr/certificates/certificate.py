@@ -9,6 +9,7 @@ from pyomo_recr.certificates import verifier
 from pyomo_recr.certificates.conflict import Conflict, Member, Names, extract
 from pyomo_recr.certificates.document import build, write
 from pyomo_recr.certificates.explain import explain
+from pyomo_recr.certificates.match import difference
 from pyomo_recr.certificates.text import count, printable
 from pyomo_recr.certificates.verifier import Record, Verdict
 from pyomo_recr.errors import ModelError
@@ -82,7 +83,11 @@ class Certificate:
         self._conflict = conflict
 
     def _difference(self, model: Any) -> str | None:
-        """For a subclass: the first thing that the document states and the model does not, in words."""
+        """The first thing that the document states and the model does not, in words."""
+        return difference(self._document, *self._read(model))
+
+    def _read(self, model: Any) -> tuple[Problem, Names]:
+        """For a subclass: the model as it now stands."""
         raise ModelError("This certificate came from matrices, not from a Pyomo model. Call verify() without a model.")
 
     def _changed(self) -> None:

@@ -6,10 +6,12 @@ from fractions import Fraction
 
 import numpy as np
 
-from pyomo_recr.certificates.exact_sum import ExactSum, draft
+from pyomo_recr.certificates.cancel import Equation
+from pyomo_recr.certificates.exact_sum import ExactSum, draft, in_file
 from pyomo_recr.certificates.multipliers import Leaves
 from pyomo_recr.certificates.repair import Combination, repairs
-from pyomo_recr.certificates.verifier import ENDS, Record, Rows, parts
+from pyomo_recr.certificates.tangent_rows import TangentRows
+from pyomo_recr.certificates.verifier import ENDS, Record, Rows
 from pyomo_recr.problem import Problem, Vector
 from pyomo_recr.proof import Crossed, Farkas, IntegerSplit, Leaf, PairSplit, Proof, Tangent, leaves
 from pyomo_recr.proof.halves import Halves
@@ -25,21 +27,24 @@ class ExactProof:
     """
 
     def __init__(self, problem: Problem, proof: Proof, document: Record) -> None:
-        self.problem, self.proof, self.size, self.bound = problem, proof, math.inf, list[Fraction]()
+        self.problem, self.proof, self.size = problem, proof, math.inf
+        self.bound: Fraction | float = math.inf
         sums = list(dict.fromkeys(node.terms for node in proof if isinstance(node, Tangent)))
-        if sums or "objective" in document:
+        if sums:
             document |= {"version": 2, "sums": [draft(problem, terms) for terms in sums]}
-        rows, halves, self._numbers = Rows(document), Halves(problem), {terms: s for s, terms in enumerate(sums)}
-        self._sums = [ExactSum(halves, document, rows, *both) for both in zip(sums, document.get("sums", []), strict=True)]
-        self.leaves = Leaves(document, rows, [exact.sum for exact in self._sums])
-        self._below_parts = np.array([row.get("lower", -np.inf) for row in parts(document)])
+        rows, self._halves, self._numbers = Rows(document), Halves(problem), {terms: s for s, terms in enumerate(sums)}
+        drafts = zip(sums, document.get("sums", []), strict=True)
+        self._sums = [TangentRows(self._halves, ExactSum(self._halves, document, rows, *both)) for both in drafts]
+        self.leaves = Leaves(document, rows, [stack.sum for stack in self._sums])
 
-    def records(self, tidily: bool, aim: float = 0.0, least_size: float = 0.0) -> Iterator[tuple[Record, Vector, Vector]]:
+    def records(
+        self, tidily: bool, aim: float = 0.0, least_size: float = 0.0
+    ) -> Iterator[tuple[Record, Vector, Vector]]:
         """Each leaf with its bounds. A leaf that bounds the objective should reach the aim, but down to the least size
         only. A leaf that is made `tidily` uses no bound for a column that cancels to rounding, if that can be helped.
         """
         for leaf, low, high in leaves(self.problem, self.proof):
-            lower, upper = np.append(low, self._below_parts), np.append(high, np.full(len(self._below_parts), np.inf))
+            lower, upper = self._with_parts(low, high)
             is_bound = isinstance(leaf, Tangent) and leaf.terms.has_objective
             for record in self._candidates(leaf, lower, upper, tidily):
                 if _reaches(floor := self.leaves.floor(record, lower.tolist(), upper.tolist()), aim * is_bound):
@@ -47,8 +52,16 @@ class ExactProof:
             else:
                 floor = self._within_size(record, lower, upper, aim * is_bound, least_size * is_bound)
             if is_bound and floor is not None:
-                self.bound = [min([floor, *self.bound])]
+                self.bound = min(floor, self.bound)
             yield record, lower, upper
+
+    def _with_parts(self, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
+        """The bounds on the file's items."""
+        if not self._sums:
+            return lower, upper
+        ends = np.repeat([[-np.inf], [np.inf]], len(lower) + 2 * len(self.problem.pairs), axis=1)
+        ends[:, in_file(self.problem, self._halves.codes)] = self._halves.bounds(lower, upper)
+        return ends[0], ends[1]
 
     def nodes(self, records: Iterator[Record]) -> Iterator[Record]:
         """The whole tree, from the leaves' records."""
@@ -66,17 +79,21 @@ class ExactProof:
             yield {"crossed": leaf.item}
         elif isinstance(leaf, Tangent):
             number = self._numbers[leaf.terms]
-            exact = self._sums[number]
-            combination = exact.combination(leaf)
-            for weights in repairs(combination, *exact.ranges(lower, upper), tidily):
-                yield {"sum": number, **exact.leaf_record(combination.rows, weights)}
+            stack = self._sums[number]
+            combination = stack.combination(leaf)
+            for weights in repairs(combination, lower[stack.columns], upper[stack.columns], tidily):
+                yield {"sum": number, **stack.record(combination.rows, weights)}
         else:
             for weights in repairs(self._combination(leaf), lower, upper, tidily):
                 yield {"rows": leaf.rows.tolist(), "weights": list(map(hex, weights))}
 
     def _combination(self, leaf: Farkas) -> Combination:
         rows = self.leaves.rows
-        return Combination(self.problem.matrix, leaf.rows, leaf.weights, lambda i: dict(zip(rows.columns[i], rows.coefficients[i], strict=True)))
+
+        def exact(i: int) -> Equation:
+            return dict(zip(rows.columns[i], rows.coefficients[i], strict=True))
+
+        return Combination(self.problem.matrix, leaf.rows, leaf.weights, exact)
 
     def _within_size(self, record: Record, lower: Vector, upper: Vector, aim: float, least: float) -> Fraction | None:
         """Lowers the size until the leaf reaches the aim, and returns its floor there."""

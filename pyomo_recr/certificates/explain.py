@@ -7,7 +7,7 @@ from pyomo_recr.certificates.advice import advice, is_structural
 from pyomo_recr.certificates.multipliers import Leaves
 from pyomo_recr.certificates.text import count, harmless, listing, printable, quote
 from pyomo_recr.certificates.trim import subtree_ends
-from pyomo_recr.certificates.verifier import ENDS, Record, Rows, Sum, Verdict, case, leaves, root
+from pyomo_recr.certificates.verifier import ENDS, Record, Rows, Verdict, case, leaves, read_sums, root
 
 FIRST_STEPS, LAST_STEPS = 12, 3
 """A longer argument is shown by this many steps from each end."""
@@ -50,18 +50,20 @@ def _optimum(document: Record, verdict: Verdict) -> Iterator[str]:
     yield f"The optimum is between {low:.12g} and {high:.12g}, an interval of width {high - low:.2g}:"
     yield f"  The certificate's point is a solution, with the value {verdict.value:.12g}."
     yield f"  No solution is as good as {verdict.cutoff:.12g}, by an argument of {count(cases, 'case')}."
+    if "cutoffs" in document:
+        yield f"  It bounds {len(document['cutoffs']):,} independent blocks, each by itself."
     if any(record["pairs"] or record["products"] for record in document["sums"]):
         yield "  It rewrites the objective by a sum of the pairs."
     if verdict:
         yield f"The proof is exact, and holds with every condition relaxed by {document['tolerance']:g}."
     else:
-        yield f"The proof is bounded, not exact: it covers the solutions with all entries of size {verdict.size:g} or less."
+        yield f"The proof is bounded, not exact: it covers solutions with all entries of size {verdict.size:g} or less."
 
 
 class Story:
     def __init__(self, document: Record) -> None:
         self.document, self.nodes, rows = document, document["proof"], Rows(document)
-        self.leaves = Leaves(document, rows, [Sum(document, rows, record) for record in document.get("sums", [])])
+        self.leaves = Leaves(document, rows, read_sums(document, rows))
         self.n, self.items = len(document["variables"]), document["variables"] + document["rows"]
         self.is_split = ["pair" in node or "integer" in node for node in self.nodes]
         self.root = root({key: value for key, value in document.items() if key != "size"})
@@ -88,7 +90,7 @@ class Story:
     def tell(self, steps: list[Step]) -> list[str]:
         by_leaf = {step.leaf: step for step in steps}
         wanted = (leaf for leaf in leaves(self.document) if leaf[0] in by_leaf)
-        grounds = {position: self.grounds(by_leaf[position], lower, upper) for position, lower, upper in wanted}
+        grounds = {position: self.grounds(by_leaf[position], lower, upper) for position, _, lower, upper in wanted}
         lines = []
         for step in steps:
             names, bounds = ([], []) if step.leaf is None else grounds[step.leaf]

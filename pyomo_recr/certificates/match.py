@@ -69,7 +69,7 @@ def difference_at_optimum(document: Record, problem: Problem, names: Names, sens
 
     def by_column(record: Record, place: Sequence[int]) -> object:
         at = [*place, ONE]
-        return record["sense"], {(*sorted((at[i], at[j])), a) for i, j, a in monomials(record)}
+        return record["sense"], record["constant"], {(*sorted((at[i], at[j])), a) for i, j, a in monomials(record)}
 
     own = None if problem.objective is None else by_column(objective_record(problem.objective, sense), place)
     if own != by_column(document["objective"], range(len(stated))):

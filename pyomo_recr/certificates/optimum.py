@@ -4,22 +4,24 @@ import math
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
+from pyomo_recr.certificates import verifier
 from pyomo_recr.certificates.certificate import Certificate
 from pyomo_recr.certificates.conflict import Member, Names, labels
 from pyomo_recr.certificates.document import heading, objective_record, statement
 from pyomo_recr.certificates.exact_proof import ExactProof
+from pyomo_recr.certificates.join_blocks import join_block
 from pyomo_recr.certificates.text import count
 from pyomo_recr.certificates.trim import trim
-from pyomo_recr.certificates.verifier import ENDS, Record, value_of_point
+from pyomo_recr.certificates.verifier import ENDS, Record
 from pyomo_recr.errors import RecrError
 from pyomo_recr.problem import ROUNDING, Problem, Vector
 from pyomo_recr.proof import Leaf, Proof, Tangent, leaves, margin
-from pyomo_recr.result import ROOM, Optimality
+from pyomo_recr.result import ROOM, BlockBound
 
+TINY = 1e-30
 LEEWAY = 0.1  # of the interval's width: what making the leaves exact may add to it, before a size is claimed instead
 
 
@@ -29,7 +31,9 @@ class OptimumCertificate(Certificate):
     It keeps its own copy of the model. The exact form of the proof is worked out when it is first needed.
     """
 
-    def __init__(self, problem: Problem, optimality: Optimality, point: Vector, tolerance: float, names: Names, sense: int) -> None:
+    def __init__(
+        self, problem: Problem, optimality: list[BlockBound], point: Vector, tolerance: float, names: Names, sense: int
+    ) -> None:
         self._problem, self._optimality, self._point = replace(problem), optimality, point.copy()
         self._tolerance, self._sense = float(tolerance), sense
         self._names = labels(names, np.arange(problem.n), np.arange(problem.m), np.arange(len(problem.pairs)))
@@ -58,27 +62,48 @@ class OptimumCertificate(Certificate):
         raise RecrError("Only a certificate of infeasibility can be shrunk. That of an optimum needs the whole model.")
 
     def __repr__(self) -> str:
-        cases = count(sum(isinstance(node, Leaf) for node in self._optimality.proof), "case")
+        cases = count(sum(isinstance(node, Leaf) for block in self._optimality for node in block.proof), "case")
         return f"<Certificate of an optimum: value {self.value:.8g}, {cases}; print it for the interval>"
 
     @cached_property
     def _document(self) -> Record:
-        problem, tolerance, sense = self._problem, self._tolerance, self._sense
-        assert problem.objective is not None
-        document: dict[str, Any] = heading(tolerance) | statement(problem, self._names, set(problem.integers.tolist()))
-        items, own = document["variables"] + document["rows"], np.array([problem.lower, problem.upper])
-        for end, item in np.argwhere(np.isfinite(own)).tolist():
-            items[item][ENDS[end]] = float(own[end, item])
-        document |= {"objective": objective_record(problem.objective, sense), "point": (self._point + 0.0).tolist()}
+        problem, sense = self._problem, self._sense
+        document = _stated(problem, self._names, self._tolerance, sense, self._point)
+        least_size, parts = ROOM * np.abs(self._point).max(initial=1.0), []
+        for block in self._optimality:
+            part = problem.restricted(block.items, block.pairs)
+            names = {"variable": [""] * part.n, "row": [""] * part.m, "pair": [""] * len(part.pairs)}
+            stated = _stated(part, names, self._tolerance, sense, self._point[block.items[: part.n]])
+            parts.append(_proved(part, stated, block, least_size))
+        for number, (block, part_document) in enumerate(zip(self._optimality, parts, strict=True)):
+            join_block(document, part_document, block, number if len(parts) > 1 else None)
+        cutoffs = [part["cutoff"] for part in parts]
+        total = Fraction(document["objective"]["constant"]) + sum(map(Fraction, cutoffs))
+        document |= {"cutoff": sense * _below(sense * total) + 0.0} | ({"cutoffs": cutoffs} if len(parts) > 1 else {})
+        size = min(part["size"] for part in parts)
+        return document if size == math.inf else document | {"size": size}
 
-        boxed = _boxed(problem, self._optimality.size)
-        proof = trim(boxed, self._optimality.proof, tolerance)[0]
-        exact, value = ExactProof(boxed, proof, document), sense * value_of_point(document)
-        aim, least_size = _aim(boxed, proof, tolerance, float(value)), ROOM * np.abs(self._point).max(initial=0.1)
-        nodes = list(exact.nodes(record for record, _, _ in exact.records(False, aim, least_size)))
-        size = min(exact.size, self._optimality.size)
-        claim = {"cutoff": sense * _below(min([value, *exact.bound])) + 0.0} | ({} if size == math.inf else {"size": size})
-        return document | claim | {"proof": nodes}
+
+def _stated(problem: Problem, names: dict[str, list[str]], tolerance: float, sense: int, point: Vector) -> Record:
+    """The whole problem and the point, with no proof yet."""
+    assert problem.objective is not None
+    document = heading(tolerance) | statement(problem, names, set(problem.integers.tolist()))
+    items, own = document["variables"] + document["rows"], np.array([problem.lower, problem.upper])
+    for end, item in np.argwhere(np.isfinite(own)).tolist():
+        items[item][ENDS[end]] = float(own[end, item])
+    claim = {"objective": objective_record(problem.objective, sense), "point": (point + 0.0).tolist()}
+    return document | claim | {"version": 2, "sums": [], "proof": []}
+
+
+def _proved(problem: Problem, document: Record, block: BlockBound, least_size: float) -> Record:
+    """One block's document with its proof, its cutoff, and its size, which may be infinite."""
+    boxed, tolerance, sign = _boxed(problem, block.size), document["tolerance"], verifier.sense(document)
+    proof = trim(boxed, block.proof, tolerance)[0]
+    exact, value = ExactProof(boxed, proof, document), sign * verifier.objective_at_point(document)
+    records = exact.records(False, _aim(boxed, proof, tolerance, float(value)), least_size)
+    nodes = list(exact.nodes(record for record, _, _ in records))
+    cutoff = sign * _below(min(value, exact.bound)) + 0.0
+    return document | {"proof": nodes, "cutoff": cutoff, "size": min(exact.size, block.size)}
 
 
 def _boxed(problem: Problem, size: float) -> Problem:
@@ -93,5 +118,6 @@ def _aim(problem: Problem, proof: Proof, tolerance: float, value: float) -> floa
     return least - LEEWAY * (value - least + tolerance) - ROUNDING * abs(least)
 
 
-def _below(bound: Fraction) -> float:
-    return math.nextafter(float(bound), -math.inf)
+def _below(bound: Fraction | float) -> float:
+    """A double that is strictly less, and is no tiny number with a long fraction."""
+    return min(math.nextafter(float(bound), -math.inf), float(bound) - TINY)

@@ -34,9 +34,10 @@ class Combination:
 
 
 def repairs(combination: Combination, lower: Vector, upper: Vector, tidily: bool) -> Iterator[list[int]]:
-    """Whole weights in nearly the same ratios, to be tried until one set holds; the last are unrepaired. The bounds are the columns'.
+    """Whole weights in nearly the same ratios, to be tried until one set holds. The bounds are the columns'.
 
-    The weights as they are come first, unless they leave rounding in a column and the repair is to be made `tidily`.
+    The weights as they are come last. If the bounds can absorb their rounding they also come first, or second if the
+    repair is to be made `tidily`.
     """
     y, matrix = combination.weights, combination.matrix
     weights = _small_multiples(y) or _whole_multiples(y)

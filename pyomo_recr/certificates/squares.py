@@ -1,7 +1,7 @@
 """Writes a convex quadratic form as squares of whole-number forms, and a rest that the verifier can bound by itself.
 
-The rest should be diagonally dominant. A definite block gets rounded factors of the block less a little of its diagonal,
-as exact ones grow fast. A singular block has no diagonal to spare, and gets exact factors if they are short enough.
+The rest should be diagonally dominant. A definite block gets rounded factors with a little of its diagonal to spare,
+as exact ones grow fast. A singular block has none to spare, and gets exact factors if they are short enough.
 Failing that its rest is slightly concave, which needs bounds on its variables.
 """
 
@@ -65,7 +65,7 @@ def _exact(entries: Iterator[tuple[int, int, int]], divisor: int) -> list[Square
     rows: dict[int, dict[int, Fraction]] = {}
     for i, j, entry in entries:
         rows.setdefault(i, {})[j] = Fraction(entry, divisor)
-    least = {i: FADED * abs(row.get(i, 0)) for i, row in rows.items()}
+    least = {i: FADED * abs(row.get(i, Fraction())) for i, row in rows.items()}
     found, work = list[Square](), 0
     while fit := [i for i, row in rows.items() if row.get(i, 0) > least[i]]:
         k = min(fit, key=lambda i: len(rows[i]))
@@ -77,7 +77,7 @@ def _exact(entries: Iterator[tuple[int, int, int]], divisor: int) -> list[Square
             multiple = rows[i].pop(k) / pivot
             for j in form.keys() - {k}:
                 rows[i][j] = rows[i].get(j, 0) - multiple * form[j]
-        multiple = common_denominator(list(form.values()))
+        multiple = Fraction(common_denominator(list(form.values())))
         multiple /= Fraction(math.gcd(*(int(a * multiple) for a in form.values())))
         found.append((1 / (pivot * multiple**2), {j: int(a * multiple) for j, a in form.items() if a}))
     return found if common_denominator([weight for weight, _ in found], MAX_BITS // 4) else None

@@ -94,6 +94,7 @@ def _bounds_used(problem: Problem, leaf: Leaf, bounds: Vector, tolerance: float)
     margin = weights[used] @ values[used] - tolerance * np.abs(weights[used]).sum()
     assumed = slots[:0]
     if isinstance(leaf, Tangent):
-        item, _, direction = leaf.terms.assumed
-        assumed, margin = item + count * (direction > 0), np.inf if leaf.terms.has_objective else margin + leaf.plane.constant
+        item, _, direction = leaf.assumed(problem)
+        assumed = item + count * (direction > 0)
+        margin = np.inf if leaf.terms.has_objective else margin + leaf.plane.constant
     return np.append(slots[used if margin > 0 else (weights != 0) & np.isfinite(values)], assumed)

@@ -28,6 +28,7 @@ ROUNDING = Fraction(1, 10**12)  # The share of an item's terms by which the poin
 ENDS, ONE = ("lower", "upper"), -1  # ONE is the column of an affine function's constant.
 Record = dict[str, Any]
 Terms = list[tuple[int, int]]
+Monomial = tuple[int, int, float]
 Bound = tuple[int, int, float]  # (item, direction, value) says direction * (item - value) <= 0.
 
 
@@ -97,14 +98,15 @@ class Rows:
 
 def parts(document: Record) -> list[Record]:
     """Version 2 has two more rows for each pair: if it is ranged, f + s less its constant, and s = max(-f, 0)."""
-    n, rows = len(document["variables"]), []
+    n, rows = len(document["variables"]), list[Record]()
     for k, pair in enumerate(document["pairs"] if "sums" in document else []):
         if "lower" in pair and "upper" in pair:
             s, item, sign = n + len(document["rows"]) + 2 * k + 1, pair["second"], pair["sign"]
             side = {"columns": [item], "coefficients": [1]} if item < n else document["rows"][item - n]
             signed = [sign * a for a in side["coefficients"]]
-            rows.append({"columns": [*side["columns"], s], "coefficients": [*signed, 1]})
-            rows[-1]["lower"] = sign * pair["offset"]
+            rows.append(
+                {"columns": [*side["columns"], s], "coefficients": [*signed, 1], "lower": sign * pair["offset"]}
+            )
             rows.append({"columns": [s], "coefficients": [1], "lower": 0})
         else:
             rows += [{"columns": [], "coefficients": []}] * 2
@@ -113,7 +115,7 @@ def parts(document: Record) -> list[Record]:
 
 def numbers_in_sums(document: Record) -> Iterator[float]:
     if objective := document.get("objective"):
-        yield from chain([objective["constant"]], objective["coefficients"], (a for *_, a in objective["products"]))
+        yield from (a for *_, a in monomials(objective))
     for record in document.get("sums", []):
         yield document["tolerance"]
         yield from (bound[2] for *bounds, _ in factors(document, record) for bound in bounds)
@@ -121,14 +123,19 @@ def numbers_in_sums(document: Record) -> Iterator[float]:
 
 def factors(document: Record, record: Record) -> Iterator[tuple[Bound, Bound, int]]:
     """The two bounds of each pair term and each product of a sum, and the sign of its excesses' product."""
-    first_part = len(document["variables"]) + len(document["rows"])
     for term in record["pairs"]:
-        pair, second, end = document["pairs"][term["pair"]], case(document, term, 1), ENDS.index(term["at"])
-        if "lower" in pair and "upper" in pair:
-            second = first_part + 2 * term["pair"] + end, 1, 0.0 if end else float(pair["sign"] * pair["offset"])
-        yield case(document, term, 0), second, 1
+        yield case(document, term, 0), on_part(document, term) or case(document, term, 1), 1
     for term in record["products"]:
         yield gap(term["first"]), gap(term["second"]), -1
+
+
+def on_part(document: Record, split: Record) -> Bound | None:
+    """For a ranged pair in version 2: case 1 as a bound on one of its parts, which says that the part is zero."""
+    pair, end = document["pairs"][split["pair"]], ENDS.index(split["at"])
+    if "sums" not in document or "lower" not in pair or "upper" not in pair:
+        return None
+    item = len(document["variables"]) + len(document["rows"]) + 2 * split["pair"] + end
+    return item, 1, 0.0 if end else float(pair["sign"] * pair["offset"])
 
 
 def gap(record: Record) -> Bound:
@@ -142,7 +149,7 @@ def sense(document: Record) -> int:
 class Sum:
     """A sum's function Q, times scale**2: `products[i, j]` is the coefficient of v[i] * v[j], with i <= j."""
 
-    def __init__(self, document: Record, rows: Rows, record: Record) -> None:
+    def __init__(self, document: Record, rows: Rows, record: Record, block: list[Monomial]) -> None:
         self.rows, self.tolerance, self.products = rows, float(document["tolerance"]), defaultdict[Any, int](int)
         weights = [int(term["weight"], 16) for term in record["pairs"] + record["products"] + record["squares"]]
         self.objective, t = int(record.get("objective", "0"), 16), self.tolerance
@@ -151,7 +158,7 @@ class Sum:
         for weight, (first, second, sign) in zip(weights, factors(document, record), strict=False):
             self.add(sign * weight, rows.excess(first, t), rows.excess(second, t))
             self.products[ONE, ONE] -= weight * (2 * whole(t, rows.scale)) ** 2 * (sign > 0)
-        for i, j, a in monomials(document["objective"]) if self.objective else ():
+        for i, j, a in block if self.objective else ():
             self.add(sense(document) * self.objective, [(i, rows.scale)], [(j, whole(float(a), rows.scale))])
         self.squares, taken = [], defaultdict[int, defaultdict[int, int]](lambda: defaultdict(int))
         for square in record["squares"]:
@@ -179,7 +186,7 @@ class Sum:
                 self.products[(i, j) if i < j else (j, i)] += weight * a * b
 
     def polynomial(self, leaf: Record) -> tuple[Fraction, dict[int, int], dict[int, Fraction]]:
-        """What a leaf holds under its weight times Q: a constant, and coefficients on the items and on their squares."""
+        """A leaf's polynomial, which is at most its weight times Q: its constant, linear and square terms."""
         weight = int(leaf["weight"], 16)
         need(weight > 0, "a leaf's weight on its sum is not positive")
         linear = defaultdict(int, {j: weight * a for j, a in self.linear.items()})
@@ -198,16 +205,28 @@ class Sum:
         constant, linear, curved = self.polynomial(leaf)
         floors = [least([(j, c) for j, c in linear.items() if c and j not in curved], lower, upper, self.tolerance)]
         floors += [parabola(r, linear[j], *widened(lower[j], upper[j], self.tolerance)) for j, r in curved.items()]
-        implied = all(upper[k] <= value if side > 0 else lower[k] >= value for k, side, value in self.assumed)
-        if not implied or None in floors:
+        if None in floors or not all(implies(lower, upper, *bound) for bound in self.assumed):
             return None
         return (constant + Fraction(sum(filter(None, floors)), UNIT)) / (int(leaf["weight"], 16) * self.rows.scale**2)
 
 
-def monomials(objective: Record) -> Iterator[tuple[int, int, float]]:
-    yield ONE, ONE, objective["constant"]
+def monomials(objective: Record) -> Iterator[Monomial]:
+    """All but the constant."""
     yield from ((ONE, j, a) for j, a in zip(objective["columns"], objective["coefficients"], strict=True))
     yield from objective["products"]
+
+
+def blocks(document: Record) -> list[list[Monomial]]:
+    """The objective's monomials, by the block of their last variable."""
+    result: list[list[Monomial]] = [[] for _ in document.get("cutoffs", [0])]
+    for i, j, a in monomials(document["objective"]) if "objective" in document else ():
+        result[document["variables"][j].get("block", 0)].append((i, j, a))
+    return result
+
+
+def read_sums(document: Record, rows: Rows) -> list[Sum]:
+    shares = blocks(document)
+    return [Sum(document, rows, record, shares[record.get("block", 0)]) for record in document.get("sums", [])]
 
 
 def least(terms: Terms, lower: Any, upper: Any, tolerance: float) -> int | None:
@@ -265,23 +284,31 @@ def root(document: Record) -> tuple[list[float], list[float]]:
     return lower, upper
 
 
-def leaves(document: Record) -> Iterator[tuple[int, list[float], list[float]]]:
-    """Each leaf's position, with the bounds on its path. Raises ValueError unless every case is covered."""
-    lower, upper = root(document)
+def implies(lower: Any, upper: Any, item: int, direction: int, value: float) -> bool:
+    return bool(upper[item] <= value if direction > 0 else lower[item] >= value)
+
+
+def leaves(document: Record) -> Iterator[tuple[int, int, list[float], list[float]]]:
+    """Each leaf's position and tree, with the bounds on its path. Raises ValueError unless every case is covered."""
+    (lower, upper), tree, trees = root(document), 0, len(document.get("cutoffs", [0]))
+    splits = [{"pair": k, "at": end} for k in range(len(document["pairs"])) for end in ENDS]
+    zeros = [(case(document, split, 1), part) for split in splits if (part := on_part(document, split))]
     path: list[tuple[Record, int, int, float, float]] = []
     for position, node in enumerate(document["proof"]):
+        need(tree < trees, f"the tree ends at node {position - 1}, but more nodes follow")
         which = 0
         if "rows" in node or "crossed" in node:
-            yield position, lower, upper
+            for condition, (item, _, zero) in zeros if "sum" in node else ():
+                upper[item] = zero if implies(lower, upper, *condition) else inf
+            yield position, tree, lower, upper
             while path:
                 node, done, item, lower_before, upper_before = path.pop()
                 lower[item], upper[item] = lower_before, upper_before
                 if done == 0:
                     break
             else:
-                if position < len(document["proof"]) - 1:
-                    raise ValueError(f"the tree ends at node {position}, but more nodes follow")
-                return
+                tree += 1
+                continue
             which = 1
         elif "integer" in node and not document["variables"][node["integer"]].get("integer"):
             raise ValueError(f"node {position} splits a variable that is not an integer")
@@ -290,58 +317,84 @@ def leaves(document: Record) -> Iterator[tuple[int, list[float], list[float]]]:
         item, direction, value = case(document, node, which)
         path.append((node, which, item, lower[item], upper[item]))
         impose(lower, upper, item, direction, value)
-    raise ValueError("the tree does not cover every case")
+    need(tree == trees, "the tree does not cover every case")
 
 
-def value_of_point(document: Record) -> Fraction:
-    """The objective at the document's point. Raises ValueError unless that is a solution."""
-    v = [Fraction(float(x)) for x in document["point"]]
-    rows = [zip(row["columns"], row["coefficients"], strict=True) for row in document["rows"]]
-    terms = [[x] for x in v] + [[Fraction(float(a)) * v[j] for j, a in row if v[j]] for row in rows]
-    values, sizes = [sum(summands) for summands in terms], [sum(map(abs, summands)) for summands in terms]
-    tolerance = Fraction(float(document["tolerance"]))
+def check_point(document: Record, rows: Rows) -> None:
+    """Raises ValueError unless the document's point is a solution."""
+    point, tolerance = list(map(float, document["point"])), Fraction(float(document["tolerance"]))
+    unit = max((x.as_integer_ratio()[1] for x in point), default=1)
+    v, records = [whole(x, unit) for x in point], document["variables"] + document["rows"]
+    terms = [[x * rows.scale] for x in v]
+    terms += [
+        [a * v[j] for j, a in zip(rows.columns[i], rows.coefficients[i], strict=True)]
+        for i in range(len(document["rows"]))
+    ]
+    totals = [(Fraction(sum(x), unit * rows.scale), Fraction(sum(map(abs, x)), unit * rows.scale)) for x in terms]
 
-    def meets(item: int, direction: int, value: float) -> bool:
-        if abs(value) == inf:
+    def meets(item: int, direction: int, bound: float) -> bool:
+        if abs(bound) == inf:
             return True
-        allowed = tolerance + ROUNDING * (sizes[item] + abs(Fraction(value)))
-        return bool(direction * (values[item] - Fraction(value)) <= allowed)
+        (value, size), exact = totals[item], Fraction(bound)
+        return direction * (value - exact) <= tolerance + ROUNDING * (size + abs(exact))
 
     lower, upper = root({key: value for key, value in document.items() if key != "size"})
-    for item, record in enumerate(document["variables"] + document["rows"]):
-        is_whole = not record.get("integer") or abs(v[item] - round(v[item])) <= tolerance
+    for item, record in enumerate(records):
+        is_whole = not record.get("integer") or abs(totals[item][0] - round(totals[item][0])) <= tolerance
         is_inside = meets(item, -1, lower[item]) and meets(item, 1, upper[item])
         need(is_whole and is_inside, f"the point violates {record['name'][:100]!a}")
     for k, pair in enumerate(document["pairs"]):
         cases = [[case(document, {"pair": k, "at": end}, which) for which in (0, 1)] for end in ENDS if end in pair]
         need(all(meets(*a) or meets(*b) for a, b in cases), f"the point violates {pair['name'][:100]!a}")
-    u = [*v, Fraction(1)]  # So that u[ONE] is 1.
+
+
+def objective_at_point(document: Record) -> Fraction:
+    """Less its constant."""
+    u = [*(Fraction(float(x)) for x in document["point"]), Fraction(1)]  # So that u[ONE] is 1.
     return sum((Fraction(float(a)) * u[i] * u[j] for i, j, a in monomials(document["objective"])), Fraction())
+
+
+def check_proof(document: Record, rows: Rows, cutoffs: list[Fraction]) -> None:
+    """Raises ValueError unless each tree holds its block of the objective above its cutoff, or has no solution."""
+    sums, tolerance = read_sums(document, rows), float(document["tolerance"])
+    for position, tree, lower, upper in leaves(document):
+        if "sum" in (leaf := document["proof"][position]):
+            own, block = sums[leaf["sum"]], document["sums"][leaf["sum"]].get("block", 0)
+            lowest = own.floor(leaf, lower, upper)
+            holds = block == tree and lowest is not None and lowest > own.objective * cutoffs[tree]
+        else:
+            holds = (least(rows.identity(leaf), lower, upper, tolerance) or 0) > 0
+        need(holds, f"node {position} is not a contradiction")
+
+
+def check_optimum(document: Record, rows: Rows) -> float:
+    """The point's value. Raises ValueError unless the optimum is between that and the cutoff."""
+    sign, constant = sense(document), Fraction(float(document["objective"]["constant"]))
+    claimed, value = sign * (Fraction(float(document["cutoff"])) - constant), objective_at_point(document)
+    cutoffs = [sign * Fraction(float(x)) for x in document.get("cutoffs", [])] or [claimed]
+    need(sum(cutoffs) >= claimed, "the blocks' cutoffs do not add up to the cutoff")
+    need(sign * value >= claimed, "the point is better than the cutoff")
+    check_point(document, rows)
+    check_proof(document, rows, cutoffs)
+    return float(value + constant)
 
 
 def check(document: Record) -> Verdict:
     """Judge a document that has passed `validate`."""
-    rows, tolerance, cutoff = Rows(document), float(document["tolerance"]), float(document.get("cutoff", 0))
+    size = float(document["size"]) if "size" in document else None
+    status, relaxed = (
+        "bounded" if size else "exact",
+        f"even with every condition relaxed by {float(document['tolerance'])!r}",
+    )
     try:
-        sums = [Sum(document, rows, record) for record in document.get("sums", [])]
-        for position, lower, upper in leaves(document):
-            if "sum" in (leaf := document["proof"][position]):
-                lowest = sums[leaf["sum"]].floor(leaf, lower, upper)
-                holds = lowest is not None and lowest > sums[leaf["sum"]].objective * sense(document) * Fraction(cutoff)
-            else:
-                holds = (least(rows.identity(leaf), lower, upper, tolerance) or 0) > 0
-            need(holds, f"node {position} is not a contradiction")
-        exact = value_of_point(document) if "point" in document else None
-        need(exact is None or sense(document) * (exact - Fraction(cutoff)) >= 0, "the point is better than the cutoff")
-        value = None if exact is None else float(exact)
+        if "objective" in document:
+            value, cutoff = check_optimum(document, Rows(document)), float(document["cutoff"])
+            interval = f"the optimum is between {cutoff!r} (the cutoff) and {value!r} (the point's value)"
+            among = f", among solutions with all entries of size {size!r} or less" if size else ""
+            return Verdict(status, f"{interval}, {relaxed}{among}", size, cutoff, value)
+        check_proof(document, Rows(document), [Fraction()])
     except (ValueError, OverflowError) as error:
         return Verdict("false", str(error))
-    size = float(document["size"]) if "size" in document else None
-    status, relaxed = "bounded" if size else "exact", f"even with every condition relaxed by {tolerance!r}"
-    if value is not None:
-        interval = f"the optimum is between {cutoff!r} (the cutoff) and {value!r} (the point's value)"
-        among = f", among solutions with all entries of size {size!r} or less" if size else ""
-        return Verdict(status, f"{interval}, {relaxed}{among}", size, cutoff, value)
     if size:
         return Verdict(status, f"no solution has all entries of size {size!r} or less; a larger one may exist", size)
     return Verdict(status, f"there is no solution, {relaxed}")
@@ -391,8 +444,8 @@ def validate(document: Any, limits: bool = True) -> None:
     keys: Record = {"format": text, "version": number, "producer": text, "tolerance": lambda x: number(x) and x >= 0}
     keys |= dict.fromkeys(["variables", "rows", "pairs", "proof", "sums"][: 3 + version], array)
     if version == 2 and "objective" in document:
-        keys |= {"objective": of(dict), "cutoff": number, "point": numbers}
-    fields(document, "the file", "producer size", size=lambda x: number(x) and x > 0, **keys)
+        keys |= {"objective": of(dict), "cutoff": number, "cutoffs": lambda x: numbers(x) and x, "point": numbers}
+    fields(document, "the file", "producer size cutoffs", size=lambda x: number(x) and x > 0, **keys)
     validate_statement(document)
 
     def length(texts: list[str]) -> int:
@@ -403,15 +456,16 @@ def validate(document: Any, limits: bool = True) -> None:
 
     n, sums, rows = len(document["variables"]), document.get("sums", []), document["rows"] + parts(document)
     entries, work, leaf_work = [1] * n + [len(row["columns"]) for row in rows], 0, []
+    shares = blocks(document)
     for s, record in enumerate(sums):
         validate_sum(document, record, f"sum {s}", len(entries))
         terms, squares = record["pairs"] + record["products"] + record["squares"], record["squares"]
         widest = length([record.get("objective", ""), *(term["weight"] for term in terms)])
         forms = [len(square["columns"]) * length(square["coefficients"]) for square in squares]
         products = sum((entries[a[0]] + 1) * (entries[b[0]] + 1) for a, b, _ in factors(document, record))
-        products += sum(1 for _ in monomials(document["objective"])) if "objective" in record else 0
+        products += len(shares[record.get("block", 0)])
         work += widest * (products + sum(form**2 for form in forms) // 2)
-        leaf_work.append(widest * (n + len(terms) + sum(forms)))
+        leaf_work.append(widest * (min(n, products) + len(terms) + sum(forms)) + len(document["pairs"]))
     for position, node in enumerate(document["proof"]):
         where, keys = f"node {position}", node if type(node) is dict else {}
         if "pair" in keys:
@@ -433,10 +487,12 @@ def validate(document: Any, limits: bool = True) -> None:
 
 def validate_statement(document: Record) -> None:
     n, named = len(document["variables"]), {"name": text, "lower": number, "upper": number}
-    item, linear = below(n + len(document["rows"])), {"columns": indices(n), "coefficients": numbers}
+    item = below(n + len(document["rows"]))
+    linear: Record = {"columns": indices(n), "coefficients": numbers}
+    extras: Record = {"integer": of(bool), "lower_pair": text, "upper_pair": text}
+    extras["block"] = below(len(document.get("cutoffs", [])))
     for j, variable in enumerate(document["variables"]):
-        extras = {"integer": of(bool), "lower_pair": text, "upper_pair": text}
-        fields(variable, f"variable {j}", "lower upper integer lower_pair upper_pair", **named, **extras)
+        fields(variable, f"variable {j}", "lower upper integer lower_pair upper_pair block", **named, **extras)
     for i, row in enumerate(document["rows"]):
         fields(row, f"row {i}", "lower upper", **linear, **named)
         need(len(row["columns"]) == len(row["coefficients"]), f"row {i} needs one coefficient for each column")
@@ -454,7 +510,8 @@ def validate_statement(document: Record) -> None:
 
 def validate_sum(document: Record, record: Any, where: str, items: int) -> None:
     objective: Record = {"objective": a_weight} if "objective" in document else {}
-    fields(record, where, "objective", pairs=array, products=array, squares=array, **objective)
+    block = below(len(document.get("cutoffs", [])))
+    fields(record, where, "objective block", pairs=array, products=array, squares=array, block=block, **objective)
     for term in record["pairs"]:
         fields(term, f"a pair of {where}", pair=below(len(document["pairs"])), at=an_end, weight=a_weight)
         need(term["at"] in document["pairs"][term["pair"]], f"{where} uses a pair at a bound that it does not have")
@@ -476,7 +533,10 @@ def load(path: str, limits: bool) -> bytes:
         try:
             while chunk := source.read(2**20):
                 data += chunk
-                need(max(size, len(data)) <= MAX_BYTES or not limits, f"the file is past the limit of {MAX_BYTES:,} bytes")
+                need(
+                    max(size, len(data)) <= MAX_BYTES or not limits,
+                    f"the file is past the limit of {MAX_BYTES:,} bytes",
+                )
         except (EOFError, zlib.error, gzip.BadGzipFile) as error:
             raise ValueError(f"the gzip file is cut short, or damaged ({error})") from None
     for kind, start in ARCHIVES.items():

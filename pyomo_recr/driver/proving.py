@@ -1,18 +1,23 @@
-"""The proof of an optimum that has been found: a second search, with no cut or heuristic, whose every node has a leaf."""
+"""The proof of a known optimum: a second search, with no cut or heuristic, whose every node has a leaf."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import cast
 
 import numpy as np
 
-from pyomo_recr.driver.strengthening import minimiser, rewriting
-from pyomo_recr.driver.task import Task
-from pyomo_recr.problem import Vector
+from pyomo_recr.driver.strengthening import minimand, minimiser, rewriting
+from pyomo_recr.driver.task import Task, prepare
+from pyomo_recr.monitor import Monitor
+from pyomo_recr.options import Options
+from pyomo_recr.problem import Indices, Problem, Vector
 from pyomo_recr.proof import Leaf, Proof, Split
 from pyomo_recr.proof.term_sum import Expansion
+from pyomo_recr.reductions.blocks import blocks
 from pyomo_recr.reductions.pair_sum.as_terms import Setting, objective_alone
-from pyomo_recr.result import ROOM, Optimality
+from pyomo_recr.result import ROOM, BlockBound
 from pyomo_recr.search.branch_and_prune import Search
 from pyomo_recr.search.goals.proved_optimum import Proving
 from pyomo_recr.search.tree import Node, Tree
@@ -24,26 +29,45 @@ class NoProof(Exception):
     """Its text ends the sentence "There is no certificate of the optimum, as ..."."""
 
 
-def prove(task: Task, point: Vector) -> Optimality:
-    """Where the tolerance has no finite worth, the proof is for the solutions up to a size."""
-    task.monitor.stage = "proof"
-    has_limit = task.options.time_limit is not None or task.options.node_limit is not None
-    budget = math.inf if has_limit else max(LEAST_NODES, TIMES_THE_SOLVE * task.monitor.nodes)
-    expansion = _convex_sum(task)
-    for size in math.inf, 10.0 ** math.ceil(math.log10(ROOM * max(1.0, np.abs(point).max(initial=0)))):
-        if (proof := _search(task, expansion, point, size, budget)) is not None:
-            return Optimality(proof, size)
-    raise NoProof("rounding left a node with no bound")
+def prove(problem: Problem, options: Options, monitor: Monitor, point: Vector) -> list[BlockBound]:
+    """Each independent block gets a tree of its own, as one for them all would be the product of those."""
+    assert problem.objective is not None
+    monitor.stage, has_limit = "proof", options.time_limit is not None or options.node_limit is not None
+    last_node = math.inf if has_limit else monitor.nodes + max(LEAST_NODES, TIMES_THE_SOLVE * monitor.nodes)
+    everything = np.arange(problem.n + problem.m), np.arange(len(problem.pairs))
+    parts = list(_independent(problem.restricted(*everything), *everything))
+    gap = max(options.abs_gap, options.rel_gap * abs(problem.objective.value(point))) / len(parts)
+    options, proofs = replace(options, abs_gap=gap, rel_gap=0.0), []
+    size = 10.0 ** math.ceil(math.log10(ROOM * np.abs(point).max(initial=1.0)))
+    for part, items, pairs in parts:
+        task = prepare(part, options, monitor)
+        search = partial(_search, task, _convex_sum(task), point[items[: part.n]], last_node)
+        if proof := search(math.inf):
+            proofs.append(BlockBound(items, pairs, proof, math.inf))
+        elif proof := search(size):  # the tolerance has no finite worth
+            proofs.append(BlockBound(items, pairs, proof, size))
+        else:
+            raise NoProof("rounding left a node with no bound")
+    return proofs
+
+
+def _independent(problem: Problem, items: Indices, pairs: Indices) -> Iterator[tuple[Problem, Indices, Indices]]:
+    """The smallest blocks that have a share of the objective, with the places of their items and pairs."""
+    if problem.objective is None:
+        return
+    if not (found := blocks(problem)):
+        yield problem, items, pairs
+    for block in found:
+        yield from _independent(block.problem, items[block.items], pairs[block.pairs])
 
 
 def _convex_sum(task: Task) -> Expansion:
     forms = task.forms
     if not forms.is_nonconvex:
         return objective_alone(forms.halves, forms.widening)
-    if (found := rewriting(task)) is None or forms.minimand(found).products is not None:
+    found, aim = rewriting(task), minimand(task)
+    if found is None or aim is None or aim.products is not None:
         raise NoProof("no sum of the pairs makes the objective convex, and the format has no leaf for an envelope")
-    if (found.kinks < 0).any():
-        raise NoProof("the rewritten objective is concave in a pair with two bounds; write that as two pairs")
     setting = Setting(forms.halves, forms.widening, *forms.problem.relaxation, partial(minimiser, task))
     weights, rest = found.added.weights[forms.problem.choices.pair[setting.open]], found.objective.hessian
     if rest is not None:
@@ -54,7 +78,7 @@ def _convex_sum(task: Task) -> Expansion:
     return expansion
 
 
-def _search(task: Task, expansion: Expansion, point: Vector, size: float, budget: float) -> Proof | None:
+def _search(task: Task, expansion: Expansion, point: Vector, last_node: float, size: float) -> Proof | None:
     forms, n = task.forms, task.forms.problem.n
     lower, upper = (ends.copy() for ends in forms.problem.relaxation)
     reach = size * forms.scaling.factors[:n]
@@ -63,8 +87,10 @@ def _search(task: Task, expansion: Expansion, point: Vector, size: float, budget
     tree = Tree(forms.problem, Node(forced=forms.root.forced), lower, upper)
     engine = Search(goal, tree, forms.propagator, task.monitor)
     while not engine.done:
-        if engine.nodes >= budget:
-            raise NoProof(f"a proof takes more than {budget:,.0f} nodes; set a time limit to go on for that long")
+        if task.monitor.nodes >= last_node:
+            raise NoProof("its proof takes many more nodes than the solve; set a time limit to go on for that long")
         engine.step()
-    outline = [None] if goal.is_endless else tree.outline()
-    return cast(Proof, forms.unscaled(outline)) if all(isinstance(node, Split | Leaf) for node in outline) else None
+    outline = tree.outline(engine.doubtful)
+    if goal.is_endless or not all(isinstance(node, Split | Leaf) for node in outline):
+        return None
+    return cast(Proof, forms.unscaled(outline))

@@ -20,7 +20,7 @@ from pyomo_recr.linalg.blas_threads import with_blas_threads
 from pyomo_recr.monitor import Log, Monitor, Stop
 from pyomo_recr.options import Options
 from pyomo_recr.problem import ROUNDING, Problem
-from pyomo_recr.result import History, Optimality, Outcome, Status
+from pyomo_recr.result import BlockBound, History, Outcome, Status
 from pyomo_recr.subsolvers.choose import tried
 from pyomo_recr.version import __version__
 
@@ -79,9 +79,9 @@ def solve_again(
 def _with_proof(problem: Problem, options: Options, monitor: Monitor, outcome: Outcome) -> Outcome:
     """Only the message changes if there is none."""
 
-    def run() -> Optimality:
+    def run() -> list[BlockBound]:
         assert outcome.point is not None
-        return prove(prepare(problem, options, monitor), outcome.point)
+        return prove(problem, options, monitor, outcome.point)
 
     if problem.objective is None:
         reason = "the model has no objective, or a constant one"
@@ -90,7 +90,9 @@ def _with_proof(problem: Problem, options: Options, monitor: Monitor, outcome: O
     else:
         try:
             optimality = monitor.supervise(partial(with_blas_threads, options.threads, run))
-            return replace(outcome, optimality=optimality, message=f"{outcome.message} The certificate proves it optimal.")
+            return replace(
+                outcome, optimality=optimality, message=f"{outcome.message} The certificate proves it optimal."
+            )
         except NoProof as error:
             reason = str(error)
         except (Stop, MemoryError) as error:

@@ -39,6 +39,15 @@ class Tangent(Farkas):
     terms: TermSum
     plane: Plane
 
+    def assumed(self, problem: Problem) -> tuple[Indices, Vector, Vector]:
+        """The item, value and direction of each bound that it needs, beside those that carry a multiplier."""
+        choices, at, (item, value, direction) = problem.choices, (self.plane.zeros, 1), self.terms.assumed
+        return (
+            np.append(item, choices.item[at]),
+            np.append(value, choices.value[at]),
+            np.append(direction, choices.direction[at]),
+        )
+
 
 Leaf = Crossed | Farkas
 
@@ -62,14 +71,19 @@ def combine(problem: Problem, leaf: Farkas) -> tuple[Indices, Vector, Vector]:
     return touched, scatter(columns, terms, len(touched)), scatter(columns, sizes, len(touched))
 
 
+def are_implied(item: Indices, value: Vector, direction: Vector, lower: Vector, upper: Vector) -> bool:
+    return bool(np.where(direction > 0, upper[item] <= value, lower[item] >= value).all())
+
+
 def margin(problem: Problem, leaf: Leaf, lower: Vector, upper: Vector, widening: float | Vector = 0.0) -> float:
     """By how much the leaf's contradiction holds when each bound is widened. It holds if this is positive.
 
     For a tangent with the objective in it, this is a bound on the objective. An entry of d that cancels to rounding
     counts as zero where its variable is unbounded.
     """
-    if isinstance(leaf, Tangent) and not leaf.terms.applies(lower, upper):
-        return -np.inf
+    constant = 0.0
+    if isinstance(leaf, Tangent):
+        constant = leaf.plane.constant if are_implied(*leaf.assumed(problem), lower, upper) else -np.inf
     if isinstance(leaf, Crossed):
         items, weights = np.array([leaf.item, leaf.item]), np.array([1.0, -1.0])
         bounds = np.array([lower[leaf.item], upper[leaf.item]])
@@ -83,4 +97,4 @@ def margin(problem: Problem, leaf: Leaf, lower: Vector, upper: Vector, widening:
     if not np.isfinite(bounds).all():
         return -np.inf
     slack = (widening[items] if isinstance(widening, np.ndarray) else widening) + ROUNDING * np.abs(bounds)
-    return float(weights @ bounds - np.abs(weights) @ slack) + (leaf.plane.constant if isinstance(leaf, Tangent) else 0)
+    return float(weights @ bounds - np.abs(weights) @ slack) + constant

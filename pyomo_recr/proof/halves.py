@@ -4,7 +4,7 @@ With s = max(-f, 0) as a new variable, a - lower is complementary to f + s, and 
 pair's *parts*. Any solution, even one that uses the tolerance, gives one of the halved problem, so what is proved
 about that holds for the original. Choice c of the original is pair c and choice c of the halved problem.
 
-A *code* names an item without reference to the halved problem: it is the original's item, or -1 - c for choice c's part.
+A *code* names an item apart from the halved problem: it is the original's item, or -1 - c for choice c's part.
 """
 
 import numpy as np
@@ -29,10 +29,13 @@ class Halves:
     def items(self, codes: Indices) -> Indices:
         return self._place[codes]
 
-    def bounds(self, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
-        """From bounds on the original's items."""
+    def bounds(self, lower: Vector, upper: Vector, with_zeros: bool = True) -> tuple[Vector, Vector]:
+        """From bounds on the original's items. Where those meet a choice's case 1, its part is zero."""
         low, high = (ends.copy() for ends in self.problem.relaxation)
         low[self.own], high[self.own] = lower, upper
+        if with_zeros and len(self.parts):
+            zeros = self.parts[self.original.choices.met(lower, upper)[-1 - self.codes[self.parts], 1]]
+            high[zeros] = low[zeros]
         return low, high
 
     def spread(self, sizes: Vector) -> Vector:

@@ -42,16 +42,12 @@ class TermSum:
     @cached_property
     def assumed(self) -> tuple[Indices, Vector, Vector]:
         """The item, value and direction of each bound that a product relies on. Those on parts always hold."""
-        item, value, direction = (x[len(self.choices) :].ravel() for x in (self.item, self.value, self.direction))
-        return item[item >= 0], value[item >= 0], direction[item >= 0]
+        at = (self.item >= 0) & (np.arange(len(self.item)) >= len(self.choices))[:, None]
+        return self.item[at], self.value[at], self.direction[at]
 
     @property
     def choices_used(self) -> Indices:
         return np.union1d(self.choices, -1 - self.item[self.item < 0])
-
-    def applies(self, lower: Vector, upper: Vector) -> bool:
-        item, value, direction = self.assumed
-        return bool(np.where(direction > 0, upper[item] <= value, lower[item] >= value).all())
 
     def renumbered(self, item: Indices, choice: Indices) -> "TermSum":
         codes = np.append(item, -1 - choice[::-1])  # a negative code counts from the end
@@ -67,7 +63,7 @@ class TermSum:
 class Plane:
     """On the sum's variables: Q >= constant + slope @ v, from its tangent at `point` and these weights on the parts.
 
-    `sizes` are the sums of the sizes of the slopes' terms.
+    `sizes` are the sums of the sizes of the slopes' terms. It holds where the parts of the choices in `zeros` are zero.
     """
 
     point: Vector
@@ -76,11 +72,15 @@ class Plane:
     constant: float
     choices: Indices
     part_weights: Vector
+    zeros: Indices
+
+    def renumbered(self, choice: Indices) -> "Plane":
+        return replace(self, choices=choice[self.choices], zeros=choice[self.zeros])
 
     def unscaled(self, on_variables: Vector, on_parts: Vector, weight: float) -> "Plane":
         slope, sizes = self.slope * on_variables / weight, self.sizes * on_variables / weight
-        part_weights = self.part_weights * on_parts / weight
-        return Plane(self.point / on_variables, slope, sizes, self.constant / weight, self.choices, part_weights)
+        parts = self.choices, self.part_weights * on_parts / weight, self.zeros
+        return Plane(self.point / on_variables, slope, sizes, self.constant / weight, *parts)
 
 
 class Expansion:
@@ -119,17 +119,18 @@ class Expansion:
         if function.hessian is not None:
             bend, bend_sizes = function.hessian @ point.astype(np.longdouble), abs(function.hessian) @ np.abs(point)
             slope, sizes = slope + bend, sizes + bend_sizes
-            constant -= float(point @ bend) / 2 + FEW_EPS * np.abs(point) @ bend_sizes
-        on_rows = np.clip(y[m:], 0, np.maximum(function.linear[n:], 0))
+            constant -= float(point @ bend) / 2 + FEW_EPS * float(np.abs(point) @ bend_sizes)
+        on_rows, zeros = y[m:], halves.parts[:0]
         if len(on_rows):
             rows, ends = halves.problem.matrix[m:], halves.problem.relaxation[0][halves.parts]
-            slope, sizes = slope - on_rows @ rows, sizes + on_rows @ abs(rows)
-            weights = np.append(slope[n:].astype(float), on_rows)
-            least = ends - self.widening[halves.parts] - ROUNDING * np.abs(ends)
-            constant = constant + weights @ least if (weights >= 0).all() else -np.inf
-        at, used = self.terms.variables, on_rows > 0
-        slope = slope[at].astype(float)
-        return Plane(point[at], slope, sizes[at], float(constant), halves.lower_choices[used], on_rows[used])
+            slope, sizes = slope - on_rows @ rows, sizes + np.abs(on_rows) @ abs(rows)
+            weights = np.append(np.where(np.abs(slope) > CANCELLED * sizes, slope, 0.0)[n:].astype(float), on_rows)
+            slack = self.widening[halves.parts] + ROUNDING * np.abs(ends)
+            constant += float(weights @ ends - np.abs(weights) @ slack)
+            zeros = -1 - halves.codes[halves.parts[weights < 0]]
+        at, used = self.terms.variables, on_rows != 0
+        parts = halves.lower_choices[used], on_rows[used], zeros
+        return Plane(point[at], slope[at].astype(float), sizes[at], float(constant), *parts)
 
 
 def excesses(halves: Halves, widening: Vector, terms: TermSum) -> tuple[sp.csr_array, sp.csr_array, Vector]:

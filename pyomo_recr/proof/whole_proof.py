@@ -1,10 +1,7 @@
 """A proof as a whole: walking it, checking it, and carrying it to another problem."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cache
-
-import numpy as np
 
 from pyomo_recr.problem import Indices, Problem, Vector
 from pyomo_recr.proof.contradictions import Crossed, Farkas, Leaf, Tangent, margin
@@ -30,8 +27,7 @@ def renumbered(proof: Proof, item: Indices, row: Indices, choice: Indices) -> Pr
         elif isinstance(node, Crossed):
             result.append(Crossed(int(item[node.item])))
         elif isinstance(node, Tangent):
-            plane = replace(node.plane, choices=choice[node.plane.choices])
-            result.append(Tangent(row[node.rows], node.weights, moved(node.terms), plane))
+            result.append(Tangent(row[node.rows], node.weights, moved(node.terms), node.plane.renumbered(choice)))
         else:
             nonzero = node.weights != 0
             result.append(Farkas(row[node.rows[nonzero]], node.weights[nonzero]))

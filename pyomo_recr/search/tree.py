@@ -174,7 +174,7 @@ class Tree:
                     columns, _, sizes = combine(problem, leaf)
                     used[columns[sizes > 0]] = used[problem.n + leaf.rows] = True
                 if isinstance(leaf, Tangent):
-                    used[leaf.terms.assumed[0]] = True
+                    used[leaf.assumed(problem)[0]] = True
             needed = used[problem.choices.item[forced.choice, forced.case]].nonzero()[0]
             leaves = [forced.leaf(problem, k) for k in needed.tolist()]
             splits = map(PairSplit, forced.choice[needed].tolist())

@@ -52,14 +52,14 @@ def test_every_truncation_is_refused(tmp_path):
 
 
 REFUSALS = {
-    "version 2 is unknown": lambda: TEXT.replace('"version": 1', '"version": 2'),
+    "version 3 is unknown": lambda: TEXT.replace('"version": 1', '"version": 3'),
     "not a pyomo-recr certificate": lambda: "[]",
     "same key twice": lambda: TEXT.replace('"lower":0.25', '"lower":0,"lower":0.25'),
     "NaN is not a finite": lambda: TEXT.replace("0.25", "NaN"),
-    "1e999999999 is not a finite": lambda: TEXT.replace("0.25", "1e999999999"),
+    "a number is not a finite": lambda: TEXT.replace("0.25", "1e999999999"),
     "limit of 100 digits": lambda: TEXT.replace("0.25", "1" * 10**6),
     "limit of 25,000 digits": lambda: TEXT.replace("0xa", "0x" + "a" * 10**6),
-    "limit of 4 levels": lambda: "[" * 10**6,
+    "limit of 6 levels": lambda: "[" * 10**6,
     "limit of 20,000,000 values": lambda: "[" + "[]," * (5 * 10**6) + "[]]",
     "steps, past the limit": lambda: json.dumps(
         {

@@ -42,7 +42,7 @@ def test_the_papers_example_reads_as_an_argument():
 
 def test_a_long_argument_is_summarised():
     text = str(certify(*chain(100)))
-    assert "... 86 more steps ..." in text and "and 92 more" in text and len(text.splitlines()) == 20
+    assert "... 86 more steps ..." in text and "and 92 more" in text and len(text.splitlines()) == 22
 
 
 def test_many_plain_bounds_are_counted_and_not_listed():

@@ -12,6 +12,7 @@ from pyomo_recr.certificates.match import difference, difference_at_optimum
 from pyomo_recr.certificates.optimum import OptimumCertificate
 from pyomo_recr.plugin.model_cache import private
 from pyomo_recr.plugin.reading.reader import Reader, Reading, logger
+from pyomo_recr.problem import Problem
 from pyomo_recr.result import Outcome
 
 NAME = "recr_conflict"
@@ -22,9 +23,9 @@ class ModelCertificate(Certificate):
 
     _marker: "weakref.ref[Marker] | None" = None
 
-    def _difference(self, model: Any) -> str | None:
+    def _read(self, model: Any) -> tuple[Problem, Reading]:
         reading = Reader().read(model)
-        return difference(self._document, reading.problem, reading)
+        return reading.problem, reading
 
     def _changed(self) -> None:
         if self._marker is not None and (marker := self._marker()) is not None:
@@ -38,7 +39,9 @@ class ModelOptimum(OptimumCertificate):
     def _difference(self, model: Any) -> str | None:
         document, reading = self._document, Reader().read(model)
         problem = reading.problem
-        return difference(document, problem, reading) or difference_at_optimum(document, problem, reading, reading.sense)
+        return difference(document, problem, reading) or difference_at_optimum(
+            document, problem, reading, reading.sense
+        )
 
 
 class Marker:

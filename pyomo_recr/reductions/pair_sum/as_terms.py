@@ -20,11 +20,11 @@ from pyomo_recr.reductions.pair_sum.probing import LinearSolver
 
 
 class Setting:
-    """The halved problem within a node's bounds. `factors` has its equations, hidden ones too, and its `open` choices."""
+    """The halved problem at a node. `factors` has its equations, hidden ones too, and its `open` choices."""
 
     def __init__(self, halves: Halves, widening: Vector, lower: Vector, upper: Vector, lo: LinearSolver) -> None:
         problem, self.halves, self.widening = halves.problem, halves, widening
-        self.ends = np.array(halves.bounds(lower, upper))
+        self.ends = np.array(halves.bounds(lower, upper, with_zeros=False))
         self.hidden = hidden_equations(problem, self.ends, lo)
         held = self.ends.copy()
         held[:, self.hidden.slots % held.shape[1]] = self.ends.ravel()[self.hidden.slots]
@@ -48,7 +48,10 @@ class Setting:
         problem, held, size = self.halves.problem, self.factors.held, self.ends.shape[1]
         of_pairs = np.isfinite(problem.pairs.take(weighed).implied(size))
         is_held = np.isin(np.arange(size), held)
-        usable: list[Mask] = [of_pairs.any(axis=0) | is_held, np.isfinite(self.ends).any(axis=0)]
+        usable: list[Mask] = [
+            of_pairs[0] | of_pairs[1] | is_held,
+            np.isfinite(self.ends[0]) | np.isfinite(self.ends[1]),
+        ]
         shares = in_usable_items(multiples, problem.matrix, usable, monitor).tocoo()
         is_upper = np.where(of_pairs.any(axis=0), ~of_pairs[0], np.abs(self.ends[1]) < np.abs(self.ends[0]))
         on_gaps = np.where(is_upper[shares.col], -shares.data, shares.data)
@@ -74,7 +77,9 @@ class Setting:
 
     def _corrected(self, terms: TermSum, base: Objective) -> TermSum:
         left, right, weights = excesses(self.halves, self.widening, terms)
-        sums, constant, (_, _, j) = monomials(left, right, np.zeros(len(weights), int), as_quadratics(base, np.zeros(0)))
+        sums, constant, (_, _, j) = monomials(
+            left, right, np.zeros(len(weights), int), as_quadratics(base, np.zeros(0))
+        )
         return replace(terms, weights=np.abs(corrected(sums, weights, constant, j < len(base.linear))))
 
 

@@ -36,8 +36,12 @@ class Hidden:
         opposite = np.flatnonzero(at >= 0)
         groups = sp.csr_array((self.weights, (self.labels, self.slots)), (self.labels.max(initial=0) + 1, 2 * size))
         own = sp.diags_array(self.weights[at[opposite]]) @ every[self.slots[at[opposite]]]
-        shares = sp.csr_array((1 / self.weights[at[opposite]], (opposite, np.arange(len(opposite)))), (len(at), len(opposite)))
-        return sp.csr_array(sp.diags_array((at < 0) * 1.0) @ every[wanted] + shares @ (groups[self.labels[at[opposite]]] - own))
+        shares = sp.csr_array(
+            (1 / self.weights[at[opposite]], (opposite, np.arange(len(opposite)))), (len(at), len(opposite))
+        )
+        return sp.csr_array(
+            sp.diags_array((at < 0) * 1.0) @ every[wanted] + shares @ (groups[self.labels[at[opposite]]] - own)
+        )
 
 
 def hidden_equations(problem: Problem, ends: Vector, lo: LinearSolver) -> Hidden:

@@ -41,7 +41,7 @@ def equation_multiples(G: sp.csr_array, E: sp.csr_array, monitor: Monitor) -> sp
 
 
 def in_usable_items(Y: sp.csr_array, matrix: sp.csr_array, usable: list[Mask], monitor: Monitor) -> sp.csr_array:
-    """Each row of Y as a combination of items: of those in the first mask that will do. The last may leave a rest out."""
+    """Each row of Y as a combination of the items in the first mask that will do. The last may leave a rest out."""
     (m, n), result = matrix.shape, sp.csr_array((Y.shape[0], sum(matrix.shape)))
     Y, relations = sp.hstack([Y, sp.csr_array((Y.shape[0], m))], "csr"), sp.hstack([matrix, -sp.eye_array(m)], "csr")
     for mask in usable:
@@ -53,12 +53,13 @@ def in_usable_items(Y: sp.csr_array, matrix: sp.csr_array, usable: list[Mask], m
 
 
 def _cleared(Y: sp.csr_array, relations: sp.csr_array, unusable: sp.dia_array, monitor: Monitor) -> sp.csr_array:
-    """Elimination of the unusable columns. Rows with just one go first, the lightest for each, as that keeps Y short."""
+    """Elimination of the unusable columns. The lightest rows with just one go first, as that keeps Y short."""
     rng, nothing = np.random.default_rng(0), sp.csr_array(unusable.shape)
     while (Y @ unusable).nnz and (part := sp.csr_array(relations @ unusable)).nnz and relations.nnz < MOST_FILL:
         monitor.check()
         counts = np.diff(part.indptr)
-        if len(rows := np.flatnonzero(counts == 1)):
+        rows: Indices = np.flatnonzero(counts == 1)
+        if len(rows):
             rows = rows[np.argsort(abs(relations[rows]).sum(axis=1) / np.abs(part.data[part.indptr[rows]]))]
             columns, first = np.unique(part.indices[part.indptr[rows]], return_index=True)
             rows = rows[first]
@@ -66,7 +67,9 @@ def _cleared(Y: sp.csr_array, relations: sp.csr_array, unusable: sp.dia_array, m
             rows, columns = _pivots(nothing, part, rng)
         unit = sp.diags_array(1 / np.asarray(part[rows, columns]).ravel()) @ relations[rows]
         others = relations[np.setdiff1d(np.flatnonzero(counts), rows)]
-        Y, relations = (without_noise(X - X[:, columns] @ unit, abs(X) + abs(X[:, columns]) @ abs(unit)) for X in (Y, others))
+        Y, relations = (
+            without_noise(X - X[:, columns] @ unit, abs(X) + abs(X[:, columns]) @ abs(unit)) for X in (Y, others)
+        )
     return Y
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from pyomo_recr.problem import Vector
+from pyomo_recr.proof.contradictions import are_implied
 from pyomo_recr.proof.term_sum import Expansion
 from pyomo_recr.reductions.pair_sum.monotone import blame
 from pyomo_recr.search.branching import EXACT
@@ -27,7 +28,7 @@ class Monotone(Goal):
         super().__init__(relaxation, incumbent, finish)
         self._sums, self.closed, self.share = sums, 0, 0.0
         self._convex: SumRelaxation | None = None
-        self._blame = np.zeros(self.problem.n)
+        self._blame, self._was_decided = np.zeros(self.problem.n), np.zeros(len(self.problem.choices), bool)
 
     def relax(self, lower: Vector, upper: Vector) -> Relaxed:
         self._choose_sum(lower, upper)
@@ -65,10 +66,11 @@ class Monotone(Goal):
 
     def _choose_sum(self, lower: Vector, upper: Vector) -> None:
         """The convex one with the most choices. One that had them all is kept for as long as it still does."""
-        if self._convex is not None and self.share == 1:
-            terms, is_met = self._convex.expansion.terms, self.problem.choices.met(lower, upper).any(axis=1)
-            if terms.applies(lower, upper) and (is_met >= self._was_met).all():
-                return
+        met = self.problem.choices.met(lower, upper)
+        is_decided = met[:, 0] | met[:, 1]
+        is_whole = self.share == 1 and (is_decided >= self._was_decided).all()
+        if self._convex is not None and is_whole and are_implied(*self._convex.expansion.terms.assumed, lower, upper):
+            return
         best, self.share, self._blame = None, 0.0, np.zeros(self.problem.n)
         for expansion, share in self._sums(lower, upper):
             if expansion.is_convex and share > self.share:
@@ -78,4 +80,4 @@ class Monotone(Goal):
             if self.share == 1:
                 break
         self._convex = None if best is None else SumRelaxation(self.relaxation, best)
-        self._was_met = self.problem.choices.met(lower, upper).any(axis=1)
+        self._was_decided = is_decided

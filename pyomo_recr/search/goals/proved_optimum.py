@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from pyomo_recr.problem import Indices, Vector
+from pyomo_recr.problem import Indices, Mask, Vector
 from pyomo_recr.proof.term_sum import Expansion
 from pyomo_recr.search.goals.any_solution import Goal
 from pyomo_recr.search.goals.precision import suits_node
@@ -25,6 +25,7 @@ class Proving(Goal):
         super().__init__(relaxation, incumbent, lambda v: iter(()))
         self._sum, self.is_endless = SumRelaxation(relaxation, expansion), False
         self.affords_trials = self._sum.curvature is None
+        self._concave = np.flatnonzero(self.problem.pairs.ranged)[self._sum.concave]
         incumbent.offer(optimum)
         kinks = np.maximum(-self.problem.pairs.sides(self.problem.items(optimum))[1], 0)[self.problem.pairs.ranged]
         # Equal optima differ in what the tolerance is worth, and telling them apart would take a large tree.
@@ -54,9 +55,20 @@ class Proving(Goal):
         if scaling.original.residual(scaling.invert(np.asarray(found.items)[: self.problem.n])) <= tolerance:
             if found.bound > -np.inf:
                 self._lower_to(found.bound)
-            else:
+            elif not self._unsettled(lower, upper).any():
                 self.is_endless |= found.rates is not None or not len(undecided)
         return Relaxed()
+
+    def weighed(self, gaps: Vector, found: Relaxed, lower: Vector, upper: Vector) -> Vector:
+        if found.bound == -np.inf:
+            gaps[np.flatnonzero(self._unsettled(lower, upper))] = 1.0
+        return gaps
+
+    def _unsettled(self, lower: Vector, upper: Vector) -> Mask:
+        """The open choices of pairs whose parts lower the sum. It has no bound until one part of each is zero."""
+        choices = self.problem.choices
+        met = choices.met(lower, upper)
+        return np.isin(choices.pair, np.setdiff1d(self._concave, choices.pair[met[:, 1]])) & ~met.any(axis=1)
 
     def _lower_to(self, value: float) -> None:
         value = min(value - self._worth, self.incumbent.value)

@@ -6,7 +6,7 @@ import numpy as np
 
 from pyomo_recr.linalg.semidefinite import Curvature
 from pyomo_recr.problem import Vector
-from pyomo_recr.proof import Crossed, Farkas, Leaf, Tangent, margin
+from pyomo_recr.proof import Tangent
 from pyomo_recr.proof.term_sum import Expansion
 from pyomo_recr.search.nodes.ask_sub_solvers import Solvers
 from pyomo_recr.search.nodes.node_answer import Enough, Relaxed
@@ -15,11 +15,15 @@ from pyomo_recr.search.nodes.safe_bound import SafeBound
 
 
 class SumRelaxation:
-    """It is solved on the halved problem, and answers in the terms of the whole one."""
+    """It is solved on the halved problem, and answers in the terms of the whole one.
+
+    A ranged pair is `concave` if its parts lower the sum.
+    """
 
     def __init__(self, plain: Relaxation, expansion: Expansion) -> None:
         self.expansion, self._halves, hessian = expansion, expansion.halves, expansion.function.hessian
         self.curvature, halved = None if hessian is None else Curvature(hessian), self._halves.problem
+        self._plain, self.concave = plain, expansion.function.linear[plain.problem.n :] < 0
         solvers = Solvers(halved.matrix, self.curvature, plain.solvers.lo, plain.solvers.qo)
         if halved is plain.problem:
             solvers.linear = plain.solvers.linear
@@ -33,9 +37,11 @@ class SumRelaxation:
             rates = rates if rates is not None and rates.any() else None
             return replace(found.plus(function.constant), items=items, rates=rates, weights=None)
 
-        bounds, is_curved = self._halves.bounds(lower, upper), self.curvature is not None
+        bounds, is_curved = self._halves.bounds(lower, upper, any(self.concave)), self.curvature is not None
         found = self._relaxation.solve(function.linear, *bounds, lambda f: enough(in_own_terms(f)), is_curved)
-        return Relaxed(self._own_leaf(found.leaf, lower, upper)) if found.leaf else in_own_terms(found)
+        if found.leaf and self._halves.problem is not self._plain.problem:  # a leaf of degree one knows no parts
+            return Relaxed(self._plain.solve(np.zeros(self._plain.problem.n), lower, upper).leaf)
+        return found if found.leaf else in_own_terms(found)
 
     def tangent(self, source: SafeBound | None) -> Tangent | None:
         if source is None or source.value == -np.inf:
@@ -45,11 +51,3 @@ class SumRelaxation:
             point[self.curvature.basis] = source.p
         rows = np.flatnonzero(y[: self._halves.original.m])
         return Tangent(rows, y[rows], self.expansion.terms, self.expansion.plane(point, y))
-
-    def _own_leaf(self, leaf: Leaf, lower: Vector, upper: Vector) -> Leaf | None:
-        """A part can always rise, so its row has no weight but noise."""
-        problem = self._halves.original
-        if isinstance(leaf, Crossed):
-            return Crossed(int(self._halves.codes[leaf.item]))
-        leaf = Farkas(leaf.rows[leaf.rows < problem.m], leaf.weights[leaf.rows < problem.m])
-        return leaf if margin(problem, leaf, lower, upper) > 0 else None
