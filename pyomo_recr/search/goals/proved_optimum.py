@@ -6,13 +6,17 @@ from functools import partial
 import numpy as np
 
 from pyomo_recr.problem import Indices, Mask, Vector
+from pyomo_recr.proof import Tangent, margin
 from pyomo_recr.proof.term_sum import Expansion
+from pyomo_recr.search.branching import EXACT
 from pyomo_recr.search.goals.any_solution import Goal
-from pyomo_recr.search.goals.precision import suits_node
+from pyomo_recr.search.goals.precision import NODE_SHARE, is_sharp, suits_node
 from pyomo_recr.search.incumbent import Incumbent
 from pyomo_recr.search.lifting.sum_relaxation import SumRelaxation
 from pyomo_recr.search.nodes.node_answer import Relaxed, any_point
 from pyomo_recr.search.nodes.node_solver import Relaxation
+
+SLIGHT = 10  # times the tolerance, as a share of the value: a leaf that loses less to the tolerance is left as it is
 
 
 class Proving(Goal):
@@ -23,14 +27,15 @@ class Proving(Goal):
 
     def __init__(self, relaxation: Relaxation, incumbent: Incumbent, expansion: Expansion, optimum: Vector) -> None:
         super().__init__(relaxation, incumbent, lambda v: iter(()))
-        self._sum, self.is_endless = SumRelaxation(relaxation, expansion), False
+        pairs, self._sum, self.is_endless = self.problem.pairs, SumRelaxation(relaxation, expansion), False
         self.affords_trials = self._sum.curvature is None
-        self._concave = np.flatnonzero(self.problem.pairs.ranged)[self._sum.concave]
+        self._concave = np.flatnonzero(pairs.ranged)[self._sum.concave]
         incumbent.offer(optimum)
-        kinks = np.maximum(-self.problem.pairs.sides(self.problem.items(optimum))[1], 0)[self.problem.pairs.ranged]
-        # Equal optima differ in what the tolerance is worth, and telling them apart would take a large tree.
-        self._worth = max(0.0, incumbent.value - expansion.function.value(np.append(optimum, kinks)))
-        self._lower_to(incumbent.value - self._worth)
+        self._optimum, kinks = incumbent.value, np.maximum(-pairs.sides(self.problem.items(optimum))[1], 0)
+        self._is_rewritten = len(expansion.terms.weights) > 0
+        self._weakest = self._optimum - SLIGHT * incumbent.options.tolerance * abs(self._optimum)
+        if self._is_rewritten:
+            self._lower_to(expansion.function.value(np.append(optimum, kinks[pairs.ranged])))
 
     @property
     def needs_leaves(self) -> bool:
@@ -41,7 +46,10 @@ class Proving(Goal):
 
     def relax(self, lower: Vector, upper: Vector) -> Relaxed:
         found = self._sum.solve(lower, upper, partial(suits_node, self.incumbent, lower, upper))
-        return replace(found, reason=self._sum.tangent(found.source))
+        leaf = self._sum.tangent(found.source)
+        if leaf and found.level >= self.incumbent.cutoff:
+            leaf = self._strongest(leaf, lower, upper)
+        return replace(found, reason=leaf)
 
     def estimate(self, lower: Vector, upper: Vector) -> Relaxed:
         return self._sum.solve(lower, upper, any_point)
@@ -51,18 +59,30 @@ class Proving(Goal):
 
     def settle(self, found: Relaxed, undecided: Indices, lower: Vector, upper: Vector) -> Relaxed:
         """No branching lifts a node above a solution in it, so the cutoff comes down instead."""
-        scaling, tolerance = self.incumbent.scaling, self.incumbent.options.tolerance
-        if scaling.original.residual(scaling.invert(np.asarray(found.items)[: self.problem.n])) <= tolerance:
-            if found.bound > -np.inf:
-                self._lower_to(found.bound)
-            elif not self._unsettled(lower, upper).any():
-                self.is_endless |= found.rates is not None or not len(undecided)
+        scaling, choices, items = self.incumbent.scaling, self.problem.choices, np.asarray(found.items)
+        if scaling.original.residual(scaling.invert(items[: self.problem.n])) > self.incumbent.options.tolerance:
+            return Relaxed()
+        if found.bound > -np.inf:
+            self._lower_to(found.bound)
+        elif found.rates is not None and not self._unsettled(lower, upper).any():
+            is_kept = (choices.gaps(items) <= EXACT) & (choices.direction * found.rates[choices.item] <= 0)
+            self.is_endless |= bool(is_kept[undecided].any(axis=1).all())
         return Relaxed()
 
     def weighed(self, gaps: Vector, found: Relaxed, lower: Vector, upper: Vector) -> Vector:
         if found.bound == -np.inf:
             gaps[np.flatnonzero(self._unsettled(lower, upper))] = 1.0
         return gaps
+
+    def _strongest(self, leaf: Tangent, lower: Vector, upper: Vector) -> Tangent:
+        """Of a node's many sets of multipliers, the one for its widened bounds loses least to the tolerance."""
+        widening = self.relaxation.widening
+        strength = partial(margin, self.problem, lower=lower, upper=upper, widening=widening)
+        if strength(leaf) < self._weakest:
+            found = self._sum.solve(lower, upper, partial(is_sharp, self.incumbent, share=NODE_SHARE), widened=True)
+            leaf = max(leaf, self._sum.tangent(found.source) or leaf, key=strength)
+            self._weakest = min(self._weakest, strength(leaf))
+        return leaf
 
     def _unsettled(self, lower: Vector, upper: Vector) -> Mask:
         """The open choices of pairs whose parts lower the sum. It has no bound until one part of each is zero."""
@@ -71,5 +91,9 @@ class Proving(Goal):
         return np.isin(choices.pair, np.setdiff1d(self._concave, choices.pair[met[:, 1]])) & ~met.any(axis=1)
 
     def _lower_to(self, value: float) -> None:
-        value = min(value - self._worth, self.incumbent.value)
-        self.incumbent.lower_to(value, value)
+        """Equal optima differ in what the tolerance takes from a rewritten objective, and telling them apart would
+        need a large tree. So the cutoff comes down twice as far.
+        """
+        value -= max(0.0, self._optimum - value) * self._is_rewritten
+        if value < self.incumbent.value:
+            self.incumbent.lower_to(value, value)

@@ -29,7 +29,8 @@ class SumRelaxation:
             solvers.linear = plain.solvers.linear
         self._relaxation = Relaxation(halved, expansion.widening, solvers, plain.monitor)
 
-    def solve(self, lower: Vector, upper: Vector, enough: Enough) -> Relaxed:
+    def solve(self, lower: Vector, upper: Vector, enough: Enough, widened: bool = False) -> Relaxed:
+        """Within the bounds, which are `widened` by the tolerance if that is asked for."""
         function, own = self.expansion.function, self._halves.own
 
         def in_own_terms(found: Relaxed) -> Relaxed:
@@ -37,8 +38,11 @@ class SumRelaxation:
             rates = rates if rates is not None and rates.any() else None
             return replace(found.plus(function.constant), items=items, rates=rates, weights=None)
 
-        bounds, is_curved = self._halves.bounds(lower, upper, any(self.concave)), self.curvature is not None
-        found = self._relaxation.solve(function.linear, *bounds, lambda f: enough(in_own_terms(f)), is_curved)
+        low, high = self._halves.bounds(lower, upper, any(self.concave))
+        slack, is_curved = self.expansion.widening * widened, self.curvature is not None
+        found = self._relaxation.solve(
+            function.linear, low - slack, high + slack, lambda f: enough(in_own_terms(f)), is_curved
+        )
         if found.leaf and self._halves.problem is not self._plain.problem:  # a leaf of degree one knows no parts
             return Relaxed(self._plain.solve(np.zeros(self._plain.problem.n), lower, upper).leaf)
         return found if found.leaf else in_own_terms(found)
