@@ -11,7 +11,7 @@ from pyomo_recr.certificates.exact_sum import ExactSum, draft, in_file
 from pyomo_recr.certificates.multipliers import Leaves
 from pyomo_recr.certificates.repair import Combination, repairs
 from pyomo_recr.certificates.tangent_rows import TangentRows
-from pyomo_recr.certificates.verifier import ENDS, Record, Rows
+from pyomo_recr.certificates.verifier import ENDS, Record, Rows, largest_parts
 from pyomo_recr.problem import Problem, Vector
 from pyomo_recr.proof import Crossed, Farkas, IntegerSplit, Leaf, PairSplit, Proof, Tangent, leaves
 from pyomo_recr.proof.halves import Halves
@@ -27,7 +27,7 @@ class ExactProof:
     """
 
     def __init__(self, problem: Problem, proof: Proof, document: Record) -> None:
-        self.problem, self.proof, self.size = problem, proof, math.inf
+        self.problem, self.proof, self._document, self.size = problem, proof, document, math.inf
         self.bound: Fraction | float = math.inf
         sums = list(dict.fromkeys(node.terms for node in proof if isinstance(node, Tangent)))
         if sums:
@@ -101,7 +101,10 @@ class ExactProof:
         for size in (size for size in SIZES if least <= size <= self.size):
             low, high = lower.copy(), upper.copy()
             low[:n], high[:n] = np.maximum(low[:n], -size), np.minimum(high[:n], size)
-            self.size, floor = size, self.leaves.floor(record, low.tolist(), high.tolist())
+            most = high.tolist()
+            for item, largest in largest_parts(self._document, size):
+                most[item] = min(most[item], largest)
+            self.size, floor = size, self.leaves.floor(record, low.tolist(), most)
             if _reaches(floor, aim):
                 break
         return floor

@@ -15,7 +15,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import chain
-from math import floor, inf
+from math import ceil, floor, inf
 from typing import Any
 
 FORMAT, VERSIONS = "pyomo-recr-certificate", (1, 2)
@@ -234,7 +234,7 @@ def least(terms: Terms, lower: Any, upper: Any, tolerance: float) -> int | None:
     total = -whole(tolerance, UNIT) * sum(abs(c) for _, c in terms)
     for item, c in terms:
         bound = lower[item] if c > 0 else upper[item]
-        if abs(bound) == inf:
+        if bound in (-inf, inf):
             return None
         total += c * whole(bound, UNIT) if bound else 0
     return total
@@ -281,7 +281,17 @@ def root(document: Record) -> tuple[list[float], list[float]]:
     if "size" in document:
         for j in range(len(document["variables"])):
             lower[j], upper[j] = max(lower[j], -float(document["size"])), min(upper[j], float(document["size"]))
+        for item, most in largest_parts(document, float(document["size"])):
+            upper[item] = most
     return lower, upper
+
+
+def largest_parts(document: Record, size: float) -> Iterator[tuple[int, int]]:
+    """Each s, with a whole number that it cannot exceed where no variable is beyond the size."""
+    reach = Fraction(size) + Fraction(float(document["tolerance"]))
+    for row in (row for row in parts(document)[::2] if row["columns"]):
+        total = sum(Fraction(abs(float(a))) for a in row["coefficients"][:-1])
+        yield row["columns"][-1], ceil(total * reach + Fraction(abs(float(row["lower"]))))
 
 
 def implies(lower: Any, upper: Any, item: int, direction: int, value: float) -> bool:
@@ -293,13 +303,13 @@ def leaves(document: Record) -> Iterator[tuple[int, int, list[float], list[float
     (lower, upper), tree, trees = root(document), 0, len(document.get("cutoffs", [0]))
     splits = [{"pair": k, "at": end} for k in range(len(document["pairs"])) for end in ENDS]
     zeros = [(case(document, split, 1), part) for split in splits if (part := on_part(document, split))]
-    path: list[tuple[Record, int, int, float, float]] = []
+    path, loose = list[tuple[Record, int, int, float, float]](), upper.copy()
     for position, node in enumerate(document["proof"]):
         need(tree < trees, f"the tree ends at node {position - 1}, but more nodes follow")
         which = 0
         if "rows" in node or "crossed" in node:
             for condition, (item, _, zero) in zeros if "sum" in node else ():
-                upper[item] = zero if implies(lower, upper, *condition) else inf
+                upper[item] = zero if implies(lower, upper, *condition) else loose[item]
             yield position, tree, lower, upper
             while path:
                 node, done, item, lower_before, upper_before = path.pop()

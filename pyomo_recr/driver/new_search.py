@@ -22,13 +22,21 @@ def new_search(task: Task, tree: Tree, minimand: Minimand | None, cuts: Cuts | N
 
 def new_goal(task: Task, minimand: Minimand | None, cuts: Cuts | None = None, explores: bool = True) -> Goal:
     """Unless it `explores`, a goal with an objective takes its points only from the nodes that are solved."""
-    forms, problem, finished = task.forms, task.forms.problem, finisher(task)
+    finished = finisher(task)
     if minimand is None:
         return Goal(task.new_relaxation(), task.new_incumbent(), finished)
-    if minimand.curvature is not forms.curvature:
-        task = replace(task, solvers=Solvers(problem.matrix, minimand.curvature, task.solvers.lo, task.solvers.qo))
     optimum = Optimum if minimand.products is None else Nonconvex
-    return optimum(task.new_relaxation(), task.new_incumbent(), finished, minimand, cuts, explores)
+    return optimum(
+        for_minimand(task, minimand).new_relaxation(), task.new_incumbent(), finished, minimand, cuts, explores
+    )
+
+
+def for_minimand(task: Task, minimand: Minimand) -> Task:
+    """With sub-solvers that hold its curvature."""
+    if minimand.curvature is task.forms.curvature:
+        return task
+    solvers = Solvers(task.forms.problem.matrix, minimand.curvature, task.solvers.lo, task.solvers.qo)
+    return replace(task, solvers=solvers)
 
 
 def finisher(task: Task) -> Finish:

@@ -68,7 +68,7 @@ def _convex_sum(task: Task) -> Expansion:
     found, aim = rewriting(task), minimand(task)
     if found is None or aim is None or aim.products is not None:
         raise NoProof("no sum of the pairs makes the objective convex, and the format has no leaf for an envelope")
-    setting = Setting(forms.halves, forms.widening, *forms.problem.relaxation, partial(minimiser, task))
+    setting = Setting.within(forms.halves, forms.widening, *forms.problem.relaxation, partial(minimiser, task))
     weights, rest = found.added.weights[forms.problem.choices.pair[setting.open]], found.objective.hessian
     if rest is not None:
         rest = rest.copy()

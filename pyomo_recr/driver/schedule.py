@@ -4,6 +4,7 @@ from pyomo_recr.driver.rounds import Turn, always
 from pyomo_recr.driver.stages import by_active_set, by_first_lo, by_lemke, by_neighbourhoods, by_pair_sum, by_paper
 from pyomo_recr.driver.stages.by_blocks import divide
 from pyomo_recr.driver.stages.by_douglas_rachford import split
+from pyomo_recr.driver.stages.by_few_leaders import steer
 from pyomo_recr.driver.stages.by_guessed_bounds import guess
 from pyomo_recr.driver.stages.by_interior_point import follow_path
 from pyomo_recr.driver.stages.by_leader import lead
@@ -45,6 +46,7 @@ AUTO = [
     Turn("h-recr",           by_paper.hybrid,           always,                                          SUB_PROBLEMS),
     Turn("leader",           lambda t: lead(t, plan),   has_objective,                           NODES, optimises=True),
     Turn("search",           search,                    always,                                  NODES, optimises=True),
+    Turn("few leaders",      steer,                     has_objective,                           NODES, optimises=True),
     Turn("pair sum",         by_pair_sum.refute,        by_pair_sum.fits,                        NODES),
     Turn("guessed bounds",   guess,                     has_integer_objective,                   NODES, optimises=True),
     Turn("neighbourhoods",   by_neighbourhoods.improve, by_neighbourhoods.fits,                  NODES, optimises=True),

@@ -26,6 +26,17 @@ def products_of(hessian: sp.csr_array, lower: Vector, upper: Vector) -> sp.csr_a
     return completed if is_better and is_semidefinite(sp.csr_array(hessian - completed)) else plain
 
 
+def products_with(hessian: sp.csr_array, leaders: Mask) -> sp.csr_array:
+    """The same with every other variable's square completed, for a Hessian that is semidefinite in those."""
+    completed = _without_squares(_completed(hessian, ~leaders))
+    return completed if is_semidefinite(sp.csr_array(hessian - completed)) else _with_a_factor_in(hessian, leaders)
+
+
+def _with_a_factor_in(hessian: sp.csr_array, leaders: Mask) -> sp.csr_array:
+    others = sp.diags_array(~leaders * 1.0)
+    return _without_squares(sp.csr_array(hessian - others @ hessian @ others))
+
+
 def _without_squares(hessian: sp.csr_array) -> sp.csr_array:
     return sp.csr_array(hessian - sp.diags_array(np.maximum(hessian.diagonal(), 0)))
 

@@ -1,14 +1,15 @@
-"""The ranges that single rows imply for the variables. They guide choices, and no bound or proof rests on them."""
+"""The ranges that single rows imply for the variables."""
 
 import numpy as np
 
+from pyomo_recr.linalg.sums import EPS
 from pyomo_recr.problem import Problem, Vector
 
 ROUNDS = 6  # enough to pass through a few definitions; only the order of size matters
 
 
 def implied_ranges(problem: Problem) -> Vector:
-    """The lower ends, and then the upper ones."""
+    """The lower ends, and then the upper ones. They ignore rounding, so they only guide choices."""
     n, A, ends = problem.n, problem.matrix.tocoo(), np.array(problem.relaxation)
     is_negative = (A.data < 0).astype(int)
     for _ in range(ROUNDS):
@@ -21,4 +22,15 @@ def implied_ranges(problem: Problem) -> Vector:
             for own, tighten in enumerate([np.maximum, np.minimum]):
                 at = is_limited & ((end ^ is_negative) == own)
                 tighten.at(ends[own], A.col[at], limits[at])
+    return ends[:, :n]
+
+
+def single_row_ranges(problem: Problem) -> Vector:
+    """The same from the rows with one variable alone, rounded outward, so that a bound may rest on them."""
+    n, A, ends = problem.n, problem.matrix, np.array(problem.relaxation)
+    rows = np.flatnonzero(np.diff(A.indptr) == 1)
+    columns, limits = A.indices[A.indptr[rows]], np.sort(ends[:, n + rows] / A.data[A.indptr[rows]], axis=0)
+    limits = limits + [[-EPS], [EPS]] * np.abs(limits)
+    np.maximum.at(ends[0], columns, limits[0])
+    np.minimum.at(ends[1], columns, limits[1])
     return ends[:, :n]

@@ -71,12 +71,14 @@ def capped(model, share, expression=None):
 
 
 def with_rivals(model, count, reach=0.0):
-    """Adds pairs that are not monotone: each is 0, or else about 1 and rises with a price. With a `reach`, they raise
-    the cost of every hour's second plant.
+    """Adds pairs that are not monotone: each is 0, or else about 1. Without a `reach` it rises with a price, and with
+    one it raises every plant's cost.
     """
     model.entry, model.rivals = pyo.Var(range(count)), ComplementarityList()
     for k in range(count):
-        model.rivals.add(complements(model.entry[k] >= 0, 1 + 0.001 * model.price[k] - model.entry[k] >= 0))
+        model.rivals.add(
+            complements(model.entry[k] >= 0, 1 + (0 if reach else 0.001) * model.price[k] - model.entry[k] >= 0)
+        )
     if reach:
         model.subsidy.free()
         model.subsidy.bounds = None, None

@@ -2,7 +2,9 @@
 
 from collections.abc import Generator, Iterator
 from functools import partial
-from itertools import repeat
+from itertools import product, repeat
+
+import numpy as np
 
 from pyomo_recr.driver.findings import Finding, Refutation, Steps, found_by
 from pyomo_recr.driver.new_search import finisher
@@ -15,12 +17,13 @@ from pyomo_recr.reductions.pair_sum.as_terms import Setting
 from pyomo_recr.reductions.pair_sum.monotone import Weighing, as_written, by_probing, by_semidefinite_path
 from pyomo_recr.reductions.pair_sum.rewriting import MOST_PRODUCTS
 from pyomo_recr.search.branch_and_prune import Search
-from pyomo_recr.search.goals.monotone_system import Monotone
+from pyomo_recr.search.goals.monotone_system import MOST, Monotone
 from pyomo_recr.search.tree import Node, Tree
 
 FEW_NODES = 12  # a tree gets these to start with, and as many again for each node that a sum has refuted
 NODE_COST = 25  # steps: each node finds a sum, and solves a quadratic problem
 SPARSE = 20  # terms in a pair's product, on average, that cost little beside a node
+MOST_NARROW = 100  # leaders with both bounds: each costs a linear system, and loosens the sum
 SLOW_PATH = 200  # nodes of the whole search, before the semidefinite path is worth its time
 
 
@@ -56,8 +59,14 @@ def _tree(task: Task, weighings: list[Weighing], nodes: int) -> Generator[Findin
 
 
 def _sums(task: Task, weighings: list[Weighing], lower: Vector, upper: Vector) -> Iterator[tuple[Expansion, float]]:
-    lo = partial(minimiser, task)
-    setting = Setting(task.forms.halves, task.forms.widening, lower, upper, lo)
-    for weigh in weighings if len(setting.open) else ():
-        if (fit := weigh(setting, lo, task.monitor)) is not None:
-            yield setting.expansion(*fit, False, task.monitor), float((fit[0] > 0).mean())
+    forms, lo, n = task.forms, partial(minimiser, task), task.forms.problem.n
+    settings = [(Setting.within(forms.halves, forms.widening, lower, upper, lo), 1.0)]
+    if (
+        0
+        < len(narrow := np.flatnonzero(forms.leaders & (lower < upper)[:n] & np.isfinite(upper - lower)[:n]))
+        <= MOST_NARROW
+    ):
+        settings.append((settings[0][0].with_narrow(narrow), MOST))
+    for weigh, (setting, worth) in product(weighings, settings):
+        if len(setting.open) and (fit := weigh(setting, lo, task.monitor)) is not None:
+            yield setting.expansion(*fit, False, task.monitor), worth * float((fit[0] > 0).mean())

@@ -9,27 +9,44 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
+from pyomo_recr.linalg.factor import factor
+from pyomo_recr.linalg.storage import stored
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.problem import Indices, Mask, Objective, Vector
 from pyomo_recr.proof.halves import Halves, sources
 from pyomo_recr.proof.term_sum import Expansion, TermSum, excesses
-from pyomo_recr.reductions.pair_sum.hidden_equations import hidden_equations
+from pyomo_recr.reductions.pair_sum.hidden_equations import Hidden, hidden_equations
 from pyomo_recr.reductions.pair_sum.identity import Factors, as_quadratics, corrected, monomials
 from pyomo_recr.reductions.pair_sum.multiples import equation_multiples, in_usable_items, without_noise
 from pyomo_recr.reductions.pair_sum.probing import LinearSolver
 
+SPARE = 0.01  # of the least weight that makes a sum convex, so that it is definite and needs no exact factors
+
 
 class Setting:
-    """The halved problem at a node. `factors` has its equations, hidden ones too, and its `open` choices."""
+    """The halved problem at a node. `factors` has its equations, hidden ones too, and its `open` choices.
 
-    def __init__(self, halves: Halves, widening: Vector, lower: Vector, upper: Vector, lo: LinearSolver) -> None:
-        problem, self.halves, self.widening = halves.problem, halves, widening
-        self.ends = np.array(halves.bounds(lower, upper, with_zeros=False))
-        self.hidden = hidden_equations(problem, self.ends, lo)
-        held = self.ends.copy()
-        held[:, self.hidden.slots % held.shape[1]] = self.ends.ravel()[self.hidden.slots]
+    The `narrow` variables, which have both bounds, count as equations for the weights. Their products are then
+    bounded through their ranges.
+    """
+
+    def __init__(self, halves: Halves, widening: Vector, ends: Vector, hidden: Hidden, narrow: Indices) -> None:
+        problem, self.halves, self.widening, self.ends, self.hidden = halves.problem, halves, widening, ends, hidden
+        held, size = ends.copy(), ends.shape[1]
+        held[:, hidden.slots % size] = ends.ravel()[hidden.slots]
         self.open = np.flatnonzero(~problem.choices.met(*held).any(axis=1))
+        self._has_both_sides = ends[0] == ends[1]
+        self._narrow = narrow = narrow[held[0, narrow] < held[1, narrow]]
+        held[1, narrow], self._has_both_sides[narrow] = held[0, narrow], True
         self.factors = Factors(replace(problem, lower=held[0], upper=held[1], pairs=problem.pairs.take(self.open)))
+
+    @classmethod
+    def within(cls, halves: Halves, widening: Vector, lower: Vector, upper: Vector, lo: LinearSolver) -> "Setting":
+        ends = np.array(halves.bounds(lower, upper, with_zeros=False))
+        return cls(halves, widening, ends, hidden_equations(halves.problem, ends, lo), np.zeros(0, int))
+
+    def with_narrow(self, variables: Indices) -> "Setting":
+        return Setting(self.halves, self.widening, self.ends, self.hidden, variables)
 
     def expansion(self, weights: Vector, rest: sp.csr_array | None, has_objective: bool, monitor: Monitor) -> Expansion:
         """For weights on the open choices, and the Hessian that they are meant to leave, if that is known."""
@@ -38,8 +55,18 @@ class Setting:
         hessian, sizes = factors.hessian(weights), factors.hessian_terms(weights)
         for part, sign in (base.hessian, 1), (rest, -1):
             hessian, sizes = (hessian, sizes) if part is None else (hessian + sign * part, sizes + abs(part))
-        multiples = equation_multiples(without_noise(hessian, sizes), factors.equations[:, :-1], monitor)
-        slots, product_weights = self._products(multiples, self.open[weights != 0], monitor)
+        is_true = ~np.isin(factors.held, self._narrow)
+        equations = sp.csr_array(sp.diags_array(is_true * 1.0) @ factors.equations[:, :-1])
+        multiples = equation_multiples(without_noise(hessian, sizes), equations, monitor)
+        secants = np.zeros(0)
+        if len(self._narrow):
+            change, change_sizes = multiples.T @ equations, abs(multiples).T @ abs(equations)
+            left = without_noise(factors.hessian(weights) + change + change.T, sizes + change_sizes + change_sizes.T)
+            with_flat, secants = _through_ranges(left, self._narrow)
+            multiples = multiples + sp.eye_array(len(is_true), format="csr")[np.flatnonzero(~is_true)].T @ with_flat
+        slots, product_weights = self._products(sp.csr_array(multiples), self.open[weights != 0], monitor)
+        both_ends = self._narrow[secants > 0, None] + [0, self.ends.shape[1]]
+        slots, product_weights = np.vstack([slots, both_ends]), np.append(product_weights, secants[secants > 0])
         terms = self._terms(weights, slots, product_weights, has_objective)
         return Expansion(self.halves, self.widening, self._corrected(terms, base))
 
@@ -56,7 +83,7 @@ class Setting:
         is_upper = np.where(of_pairs.any(axis=0), ~of_pairs[0], np.abs(self.ends[1]) < np.abs(self.ends[0]))
         on_gaps = np.where(is_upper[shares.col], -shares.data, shares.data)
         gaps, sides = shares.col + size * is_upper[shares.col], held[shares.row] + size * (on_gaps > 0)
-        is_plain = (self.ends[0] == self.ends[1])[sides % size]
+        is_plain = self._has_both_sides[sides % size]
         every = sp.eye_array(2 * size, format="csr")
         stand_ins = sp.vstack([every[sides[is_plain]], self.hidden.stand_ins(size, sides[~is_plain])], format="csr")
         order = np.append(np.flatnonzero(is_plain), np.flatnonzero(~is_plain))
@@ -81,6 +108,19 @@ class Setting:
             left, right, np.zeros(len(weights), int), as_quadratics(base, np.zeros(0))
         )
         return replace(terms, weights=np.abs(corrected(sums, weights, constant, j < len(base.linear))))
+
+
+def _through_ranges(hessian: sp.csr_array, narrow: Indices) -> tuple[sp.csr_array, Vector]:
+    """For each narrow variable: the multiple of it that cancels its products with variables that have no square, and
+    the weight on the product of its own two gaps that makes the rest convex.
+    """
+    is_other = ~np.isin(np.arange(hessian.shape[0]), narrow)
+    curved = np.flatnonzero(is_other & (hessian.diagonal() > 0))
+    rows, solve = hessian[narrow], factor(stored(hessian[curved][:, curved]))
+    coupling = rows[:, curved].toarray()
+    lacking = np.array([coupling @ solve(row) for row in coupling]) - rows[:, narrow].toarray()
+    secants = np.abs(lacking).sum(axis=1) * (1 + SPARE) / 2
+    return sp.csr_array(-rows @ sp.diags_array(is_other & (hessian.diagonal() <= 0), dtype=float)), secants
 
 
 def objective_alone(halves: Halves, widening: Vector) -> Expansion:

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
+from pyomo_recr.linalg.semidefinite import is_semidefinite
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.problem import Indices, Mask, Vector
 from pyomo_recr.reductions.pair_sum.identity import Factors, PairSum, Quadratics, multiplied_out
@@ -19,13 +20,39 @@ AS_MANY_AS_CAN_BE = [(-1.0, 0.0, 1.0), (1e-6, 0.0, np.inf)]  # a weight earns up
 
 
 def gap_cuts(factors: Factors, leaders: Mask, lo: LinearSolver, monitor: Monitor) -> Quadratics | None:
-    """Each function is zero at every solution."""
+    """Each function is zero at every solution. Of the followers' variables it has only single squares."""
     if factors.products > MOST_PRODUCTS or not len(factors.widths):
         return None
     probes = Probes(factors, ~leaders)
-    if (fit := positive_weights(probes, np.flatnonzero(~leaders), lo)) is None:
+    fit = positive_weights(probes, np.flatnonzero(~leaders), lo)
+    return None if fit is None else _gaps(probes, leaders, *fit, monitor)
+
+
+def convex_gaps(
+    factors: Factors, leaders: Mask, usual: Vector, lo: LinearSolver, monitor: Monitor
+) -> Quadratics | None:
+    """The same, but the usual weights are tried too, and may leave anything convex in the followers' variables.
+
+    Single squares make the quickest problems, unless they cost some pairs their place.
+    """
+    n, follows = factors.problem.n, np.append(~leaders, False)
+    if factors.products > MOST_PRODUCTS:
         return None
-    weights, rest = fit
+    probes = Probes(factors, ~leaders)
+    gaps = _gaps(probes, leaders, usual, sp.csr_array((n, n)), monitor)
+    at = follows[gaps.left] & follows[gaps.right]
+    half = sp.csr_array((gaps.coefficient[at], (gaps.left[at], gaps.right[at])), (n, n))
+    is_convex = not half.nnz or is_semidefinite(sp.csr_array(half + half.T))
+    if is_convex and (gaps.left == gaps.right)[at].all():
+        return gaps
+    fit = positive_weights(probes, np.flatnonzero(~leaders), lo)
+    if fit is not None and (fit[0].all() or not is_convex):
+        return _gaps(probes, leaders, *fit, monitor)
+    return gaps if is_convex else None
+
+
+def _gaps(probes: Probes, leaders: Mask, weights: Vector, rest: sp.csr_array, monitor: Monitor) -> Quadratics:
+    factors = probes.factors
     keep = sp.diags_array(~leaders * 1.0)
     G = without_noise(factors.hessian(weights) - rest, factors.hessian_terms(weights) + abs(rest))
     multiples = equation_multiples(sp.csr_array(keep @ G @ keep), probes.equations, monitor)

@@ -89,7 +89,7 @@ class Quadratics:
         return Quadratics(function, left, right, coefficient, sp.vstack([self.kinks, other.kinks], format="csr"))
 
     def smooth_part(self, n: int) -> Objective:
-        """Of a single function: all but its kinks."""
+        """Of the functions' sum: all but its kinks."""
         half = sp.csr_array((self.coefficient, (self.left, self.right)), (n + 1, n + 1))
         hessian = sp.csr_array((half + half.T)[:n, :n])
         last = half[:, [n]].toarray().ravel()

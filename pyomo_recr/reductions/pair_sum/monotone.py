@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pyomo_recr.monitor import Monitor
-from pyomo_recr.problem import Vector, scatter
+from pyomo_recr.problem import Pairs, Vector, scatter
 from pyomo_recr.reductions.pair_sum.as_terms import Setting
 from pyomo_recr.reductions.pair_sum.convexifying import convexifying_weights
 from pyomo_recr.reductions.pair_sum.gap_cuts import positive_weights
@@ -23,9 +23,13 @@ FADED = 1e-5  # of the largest weight: the semidefinite path takes a weight this
 
 
 def as_written(setting: Setting, lo: LinearSolver, monitor: Monitor) -> Fit | None:
-    """All alike in the user's units, in which optimality conditions are monotone as they are derived."""
-    sizes = setting.halves.spread(setting.widening)[setting.factors.problem.choices.item].prod(axis=1)
-    return np.sort(sizes)[len(sizes) // 2] / sizes, None
+    return alike(setting.factors.problem.pairs, setting.halves.spread(setting.widening)), None
+
+
+def alike(pairs: Pairs, units: Vector) -> Vector:
+    """Equal weights in the user's units, in which optimality conditions are monotone as they are derived."""
+    sizes = units[pairs.first] * units[pairs.second]
+    return np.sort(sizes)[len(sizes) // 2] / sizes
 
 
 def by_probing(setting: Setting, lo: LinearSolver, monitor: Monitor) -> Fit | None:

@@ -16,7 +16,9 @@ from pyomo_recr.search.nodes.node_answer import Relaxed
 from pyomo_recr.search.nodes.node_solver import Relaxation
 
 Sums = Callable[[Vector, Vector], Iterator[tuple[Expansion, float]]]
-"""From a node's bounds to ever more costly sums, convex or not, each with the share of the open choices that it has."""
+"""From a node's bounds to ever more costly sums, convex or not, each with the share of the open choices that it has.
+One with envelopes counts for no more than MOST, as only branching makes it exact.
+"""
 
 MOST = 0.5  # of the open choices: with fewer in a convex sum, branching aims to bring more of them in
 
@@ -54,9 +56,11 @@ class Monotone(Goal):
             is_outside = ~np.isin(np.arange(len(gaps)), self._convex.expansion.terms.choices)
             wanted = is_outside & (gaps.min(axis=1) > EXACT)
             return np.where(wanted[:, None] | ~is_open[:, None], gaps, 0.0) if wanted.any() else gaps
-        lengths = np.maximum(np.diff(problem.matrix.indptr), 1)
-        on_items = np.append(self._blame, (problem.magnitudes > 0) @ self._blame / lengths**2)
-        on_integers = self._blame[problem.integers] * 2  # fixing one is the surest way to be rid of its products
+        uses, lengths = problem.magnitudes > 0, np.maximum(np.diff(problem.matrix.indptr), 1)
+        on_equations = (lower == upper)[problem.n :] * (uses @ self._blame) / lengths
+        blamed = self._blame + on_equations @ uses  # an equation may define the culprit by other variables
+        on_items = np.append(blamed, uses @ blamed / lengths**2)
+        on_integers = blamed[problem.integers] * 2  # fixing one is the surest way to be rid of its products
         scores = np.append(on_items[problem.choices.item].max(axis=1), on_integers) * is_open
         if not scores.any():
             return gaps

@@ -7,8 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from pyomo_recr.linalg.semidefinite import Curvature, is_semidefinite
-from pyomo_recr.problem import Objective, Problem, Vector
-from pyomo_recr.reductions.convex_part import products_of
+from pyomo_recr.problem import Mask, Objective, Problem, Vector
+from pyomo_recr.reductions.convex_part import products_of, products_with
 from pyomo_recr.reductions.implied_ranges import implied_ranges
 from pyomo_recr.reductions.pair_sum.identity import Quadratics, as_quadratics
 from pyomo_recr.reductions.pair_sum.rewriting import Rewriting
@@ -44,10 +44,20 @@ def as_written(problem: Problem, curvature: Curvature | None) -> Minimand:
 def of_nonconvex(problem: Problem, rewriting: Rewriting | None) -> Minimand:
     assert problem.objective is not None
     smooth, kinks = (rewriting.objective, rewriting.kinks) if rewriting else (problem.objective, 0 * problem.pairs.sign)
-    hessian, products = smooth.hessian, None
-    if hessian is not None and not is_semidefinite(hessian):
-        products = products_of(hessian, *implied_ranges(problem))
-        hessian = sp.csr_array(hessian - products)
+    is_convex = smooth.hessian is None or is_semidefinite(smooth.hessian)
+    products = None if is_convex else products_of(sp.csr_array(smooth.hessian), *implied_ranges(problem))
+    return replace(_split(smooth, kinks, products), rewriting=rewriting)
+
+
+def of_gaps(gaps: Quadratics, leaders: Mask) -> Minimand:
+    """Their sum, if it is convex in all but the leaders."""
+    smooth = gaps.smooth_part(len(leaders))
+    products = None if smooth.hessian is None else products_with(smooth.hessian, leaders)
+    return _split(smooth, gaps.kinks.sum(axis=0), products if products is not None and products.nnz else None)
+
+
+def _split(smooth: Objective, kinks: Vector, products: sp.csr_array | None) -> Minimand:
+    hessian = smooth.hessian if products is None else sp.csr_array(smooth.hessian - products)
     hessian = hessian if hessian is not None and hessian.nnz else None
     curvature = None if hessian is None else Curvature(hessian)
-    return Minimand(smooth, kinks, replace(smooth, hessian=hessian), curvature, products, rewriting)
+    return Minimand(smooth, kinks, replace(smooth, hessian=hessian), curvature, products)
