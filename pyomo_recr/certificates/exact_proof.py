@@ -1,6 +1,7 @@
 """The nodes of a proof as the file has them, with each leaf made exact if it can be, and otherwise bounded."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterator
 from fractions import Fraction
 
@@ -47,7 +48,7 @@ class ExactProof:
             lower, upper = self._with_parts(low, high)
             is_bound = isinstance(leaf, Tangent) and leaf.terms.has_objective
             for record in self._candidates(leaf, lower, upper, tidily):
-                if _reaches(floor := self.leaves.floor(record, lower.tolist(), upper.tolist()), aim * is_bound):
+                if _reaches(floor := self.leaves.floor(record, lower, upper), aim * is_bound):
                     break
             else:
                 floor = self._within_size(record, lower, upper, aim * is_bound, least_size * is_bound)
@@ -97,17 +98,21 @@ class ExactProof:
 
     def _within_size(self, record: Record, lower: Vector, upper: Vector, aim: float, least: float) -> Fraction | None:
         """Lowers the size until the leaf reaches the aim, and returns its floor there."""
-        n, floor = self.problem.n, None
-        for size in (size for size in SIZES if least <= size <= self.size):
+        n, sizes = self.problem.n, [size for size in SIZES if least <= size <= self.size] or SIZES[:1]
+
+        def floor(size: float) -> Fraction | None:
             low, high = lower.copy(), upper.copy()
             low[:n], high[:n] = np.maximum(low[:n], -size), np.minimum(high[:n], size)
             most = high.tolist()
             for item, largest in largest_parts(self._document, size):
                 most[item] = min(most[item], largest)
-            self.size, floor = size, self.leaves.floor(record, low.tolist(), most)
-            if _reaches(floor, aim):
-                break
-        return floor
+            return self.leaves.floor(record, low.tolist(), most)
+
+        if _reaches(largest := floor(sizes[0]), aim):
+            self.size = sizes[0]
+            return largest
+        self.size = sizes[bisect_left(sizes, True, hi=len(sizes) - 1, key=lambda size: _reaches(floor(size), aim))]
+        return floor(self.size)
 
 
 def _reaches(floor: Fraction | None, aim: float) -> bool:

@@ -71,10 +71,6 @@ def combine(problem: Problem, leaf: Farkas) -> tuple[Indices, Vector, Vector]:
     return touched, scatter(columns, terms, len(touched)), scatter(columns, sizes, len(touched))
 
 
-def are_implied(item: Indices, value: Vector, direction: Vector, lower: Vector, upper: Vector) -> bool:
-    return bool(np.where(direction > 0, upper[item] <= value, lower[item] >= value).all())
-
-
 def margin(problem: Problem, leaf: Leaf, lower: Vector, upper: Vector, widening: float | Vector = 0.0) -> float:
     """By how much the leaf's contradiction holds when each bound is widened. It holds if this is positive.
 
@@ -83,7 +79,9 @@ def margin(problem: Problem, leaf: Leaf, lower: Vector, upper: Vector, widening:
     """
     constant = 0.0
     if isinstance(leaf, Tangent):
-        constant = leaf.plane.constant if are_implied(*leaf.assumed(problem), lower, upper) else -np.inf
+        item, value, direction = leaf.assumed(problem)
+        are_implied = np.where(direction > 0, upper[item] <= value, lower[item] >= value).all()
+        constant = leaf.plane.constant if are_implied else -np.inf
     if isinstance(leaf, Crossed):
         items, weights = np.array([leaf.item, leaf.item]), np.array([1.0, -1.0])
         bounds = np.array([lower[leaf.item], upper[leaf.item]])

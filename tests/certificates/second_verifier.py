@@ -4,6 +4,7 @@ A bound is (item, side, value), and a set of bounds maps (item, side) to the tig
 items to coefficients, with its constant under ONE. A quadratic function maps sorted pairs of such keys likewise.
 """
 
+import math
 import sys
 from collections import defaultdict
 from fractions import Fraction
@@ -229,6 +230,10 @@ class Certificate:
         bounds = {}
         if "size" in self.document:
             bounds = {(j, side): side * number(self.document["size"]) for j in range(self.n) for side in (LOWER, UPPER)}
+            for item in list(self.parts)[::2]:
+                total = sum(abs(c) for _, c in self.values[item][:-1])
+                most = abs(self.parts[item][0]) + total * (number(self.document["size"]) + self.t)
+                bounds[item + 1, UPPER] = Fraction(math.ceil(most))
         for bound in stated_bounds(self.document):
             tighten(bounds, *bound)
         return bounds

@@ -1,7 +1,6 @@
-"""Problems with proofs written out in full, and a second verifier that follows docs/certificate-format.md."""
+"""Problems with proofs written out in full, and the samples of each version."""
 
 import json
-from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +14,7 @@ from pyomo_recr.proof import Farkas, PairSplit, holds
 INF = np.inf
 TOLERANCE = 1e-6
 SAMPLE = Path(__file__).with_name("version1.json")
+SAMPLES = ["version1", "version2", "version2_optimum"]
 
 
 class Names:
@@ -82,8 +82,8 @@ def saved(certificate, folder):
     return json.loads((folder / "proof.json").read_text())
 
 
-def sample():
-    return json.loads(SAMPLE.read_text(encoding="utf-8"))
+def sample(name="version1"):
+    return json.loads(SAMPLE.with_stem(name).read_text(encoding="utf-8"))
 
 
 def status(document):
@@ -93,56 +93,3 @@ def status(document):
     except ValueError:
         return "unreadable"
     return verifier.check(document).status
-
-
-def second_opinion(document):
-    """The status of a well-formed document. Recursive and slow, and shares nothing with the product."""
-    variables, rows, pairs = document["variables"], document["rows"], document["pairs"]
-    n, nodes, tolerance = len(variables), list(reversed(document["proof"])), Fraction(document["tolerance"])
-
-    facts = []  # (item, s, value) says s * item >= s * value.
-    for item, record in enumerate(variables + rows):
-        facts += [(item, s, record[end]) for end, s in (("lower", 1), ("upper", -1)) if end in record]
-        if item < n and "size" in document:
-            facts += [(item, 1, -document["size"]), (item, -1, document["size"])]
-    for pair in pairs:
-        for end, other, s in (("lower", "upper", 1), ("upper", "lower", -1)):
-            if end in pair:
-                facts.append((pair["first"], s, pair[end]))
-                if other not in pair:
-                    facts.append((pair["second"], s * pair["sign"], pair["offset"]))
-
-    def refuted(facts):
-        if not nodes:
-            return False
-        node = nodes.pop()
-        if "pair" in node:
-            pair, s = pairs[node["pair"]], -1 if node["at"] == "lower" else 1
-            if node["at"] not in pair:
-                return False
-            cases = (pair["first"], s, pair[node["at"]]), (pair["second"], s * pair["sign"], pair["offset"])
-            return all(refuted([*facts, case]) for case in cases)
-        if "integer" in node:
-            j, floor = node["integer"], node["floor"]
-            cases = (j, -1, floor), (j, 1, floor + 1)
-            return variables[j].get("integer") and all(refuted([*facts, case]) for case in cases)
-        if "crossed" in node:
-            terms = [(node["crossed"], 1), (node["crossed"], -1)]
-        else:
-            terms, d = [], [Fraction(0)] * n
-            for i, weight in zip(node["rows"], node["weights"], strict=True):
-                terms.append((n + i, int(weight, 16)))
-                for j, a in zip(rows[i]["columns"], rows[i]["coefficients"], strict=True):
-                    d[j] += int(weight, 16) * Fraction(a)
-            terms += [(j, -d[j]) for j in range(n)]
-        least = Fraction(0)
-        for item, c in terms:
-            floors = [c * Fraction(value) for at, s, value in facts if at == item and s * c > 0]
-            if c and not floors:
-                return False
-            least += max(floors, default=0) - abs(c) * tolerance
-        return least > 0
-
-    if not refuted(facts) or nodes:
-        return "false"
-    return "bounded" if "size" in document else "exact"

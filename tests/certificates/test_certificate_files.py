@@ -1,8 +1,10 @@
 """Saving certificates, and reading files that were saved again, damaged or made too large."""
 
+import gzip
 import json
 import os
 import random
+import shutil
 import subprocess
 import sys
 
@@ -10,16 +12,17 @@ import pytest
 
 from pyomo_recr.certificates import document, verifier
 from pyomo_recr.certificates.explain import explain
+from tests.certificates.second_verifier import second_opinion
 from tests.certificates.specimens import (
     INF,
     SAMPLE,
+    SAMPLES,
     certify,
     farkas,
     make_problem,
     paper_example,
     sample,
     saved,
-    second_opinion,
 )
 
 TEXT = SAMPLE.read_text(encoding="utf-8")
@@ -102,39 +105,74 @@ def test_the_limits_can_be_lifted(tmp_path):
     assert verify(tmp_path, TEXT.replace("0xa", "0x" + "a" * 30_000), limits=False)[0].status == "exact"
 
 
-def mutated_value(rng):
+def mutated_value(name, rng):
     junk = [None, True, -1, 0, 1, 2, 4, 2**53, 10**99, -0.0, 0.5, 1e308, 5e-324, "", "upper", "-0x3", "\ud800", [], {}]
-    claim = {**sample(), **rng.choice([{}, {"size": 100}])}
+    junk += ["0x0", "0x7", "lower", "maximize", 12, 13]
+    claim = {**sample(name), **rng.choice([{}, {"size": 100}])}
     for _ in range(rng.randint(1, 2)):
-        parent = claim
-        while True:
+        parent = claim[rng.choice(["sums", "proof"])] if "sums" in claim and rng.random() < 0.5 else claim
+        while isinstance(parent, dict | list) and parent:
             key = rng.choice(list(parent) if isinstance(parent, dict) else range(len(parent)))
-            if not (isinstance(parent[key], dict | list) and parent[key]) or rng.random() < 0.1:
+            if isinstance(parent[key], dict | list) and parent[key] and rng.random() > 0.1:
+                parent = parent[key]
+            elif rng.random() < 0.2:
+                del parent[key]
                 break
-            parent = parent[key]
-        if rng.random() < 0.2:
-            del parent[key]
-        else:
-            parent[key] = rng.choice(junk)
+            else:
+                parent[key] = rng.choice(junk)
+                break
+        if "proof" not in claim:
+            break
     return json.dumps(claim)
 
 
-def mutated_bytes(rng):
-    data = bytearray(TEXT.encode())
+def mutated_bytes(name, rng):
+    data = bytearray(SAMPLE.with_stem(name).read_bytes())
     at = rng.randrange(len(data))
     data[at : at + rng.randint(0, 2)] = rng.choice([rng.randbytes(1), b"", b"-", b"9", b"e9", b'"', b"\0", b"[", b"}"])
     return bytes(data)
 
 
+@pytest.mark.parametrize("name", SAMPLES)
 @pytest.mark.parametrize("mutated", [mutated_value, mutated_bytes])
-def test_fuzzed_files_get_the_right_verdict_and_an_explanation(tmp_path, mutated):
+def test_fuzzed_files_get_the_right_verdict_and_an_explanation(tmp_path, mutated, name):
     seen = set()
-    for seed in range(1500):
-        verdict, read = verify(tmp_path, mutated(random.Random(seed)))
+    for seed in range(1200 * int(os.environ.get("RECR_SEEDS", 1))):
+        verdict, read = verify(tmp_path, mutated(name, random.Random(seed)))
         seen.add(verdict.status)
         assert verdict.status == "unreadable" or verdict.status == second_opinion(read), seed
         assert all(line.isprintable() for line in explain(read, verdict).split("\n")), seed
     assert seen >= {"exact", "false", "unreadable"}
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_a_gzipped_file_reads_alike(tmp_path, name):
+    verdict, read = verify(tmp_path, gzip.compress(SAMPLE.with_stem(name).read_bytes()))
+    assert (verdict.status, read) == ("exact", sample(name))
+
+
+def test_a_damaged_gzip_file_is_named_as_such(tmp_path):
+    data = gzip.compress(TEXT.encode())
+    for damaged in data[:5], data[:-20], data[:-1], data[:30] + b"\xff" * 8 + data[38:], data + b"junk":
+        assert "gzip file is cut short, or damaged" in verify(tmp_path, damaged)[0].reason
+
+
+def test_the_size_limit_holds_for_what_gzip_unpacks(tmp_path, monkeypatch):
+    monkeypatch.setattr(verifier, "MAX_BYTES", 10**6)
+    data = gzip.compress(TEXT.encode() + b" " * 10**6)
+    assert "limit of 1,000,000 bytes" in verify(tmp_path, data)[0].reason and verify(tmp_path, data, limits=False)[0]
+
+
+@pytest.mark.parametrize(
+    ("layout", "kind"), [("zip", "zip"), ("tar", "tar"), ("gztar", "tar"), ("bztar", "bzip2"), ("xztar", "xz")]
+)
+def test_any_other_archive_is_named(tmp_path, layout, kind):
+    archive = shutil.make_archive(tmp_path / "proof", layout, SAMPLE.parent, SAMPLE.name)
+    assert f"a {kind} archive; unpack it" in verifier.verify(archive)[0].reason
+
+
+def test_long_runs_of_digits_in_strings_are_no_numbers(tmp_path):
+    assert verify(tmp_path, TEXT.replace('"link"', '"\\\\\\" ' + "1" * 200 + '\\\\"'))[0].status == "exact"
 
 
 def test_numbers_are_stored_without_loss(tmp_path):

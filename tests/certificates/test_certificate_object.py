@@ -9,6 +9,7 @@ import pytest
 from pyomo_recr.certificates.certificate import Certificate
 from pyomo_recr.errors import ModelError
 from pyomo_recr.proof import Crossed, Farkas, IntegerSplit, PairSplit
+from tests.certificates.second_verifier import second_opinion
 from tests.certificates.specimens import (
     INF,
     TOLERANCE,
@@ -21,7 +22,6 @@ from tests.certificates.specimens import (
     nearly_parallel,
     paper_example,
     saved,
-    second_opinion,
 )
 
 

@@ -1,4 +1,6 @@
-"""Pickles name their classes' modules. version1.pickle was written by the code at commit 209625c."""
+"""Pickles name their classes' modules. version1.pickle was written by the code at commit 209625c, and
+version2.pickle holds the certificates of the two samples of that version.
+"""
 
 import pickle
 from pathlib import Path
@@ -25,6 +27,12 @@ def test_an_old_certificate_is_whole(old, name, tmp_path):
 
 def test_an_old_certificate_still_knows_its_model(old):
     assert old["of a model"].verify(contradiction()) and not old["of a model"].verify(market())
+
+
+def test_certificates_of_version_2_are_whole():
+    refutation, optimum = pickle.loads(Path(__file__).with_name("version2.pickle").read_bytes())
+    assert refutation.verify() and "sum of 3 pairs" in str(refutation) and refutation.minimize()
+    assert optimum.verify() and optimum.value == pytest.approx(29.25) == optimum.cutoff and optimum.point["own"] == 7
 
 
 def test_old_results_open(old):

@@ -15,7 +15,8 @@ from pyomo_recr.certificates import verifier
 from pyomo_recr.driver.solve import solve
 from pyomo_recr.options import Options
 from pyomo_recr.proof import PairSplit
-from tests.certificates.specimens import INF, certify, farkas, lcp, make_problem, saved, second_opinion, status
+from tests.certificates.second_verifier import second_opinion
+from tests.certificates.specimens import INF, certify, farkas, lcp, make_problem, saved, status
 from tests.support.systems import brute_force, random_problem
 
 

@@ -8,7 +8,8 @@ from pathlib import Path
 import pytest
 
 from pyomo_recr.certificates import verifier
-from tests.certificates.specimens import SAMPLE, certify, chain, sample, second_opinion, status
+from tests.certificates.second_verifier import second_opinion
+from tests.certificates.specimens import SAMPLE, SAMPLES, certify, chain, sample, status
 
 
 def document(variables, proof, rows=(), pairs=(), tolerance=0.0):
@@ -24,8 +25,9 @@ def judged(document):
     return status(document)
 
 
-def test_the_version_1_sample_is_exact():
-    assert judged(sample()) == "exact"
+@pytest.mark.parametrize("name", SAMPLES)
+def test_the_sample_of_each_version_is_exact(name):
+    assert judged(sample(name)) == "exact"
 
 
 def test_the_verifier_runs_alone_on_the_standard_library(tmp_path):
@@ -114,6 +116,11 @@ def test_a_damaged_sample_is_false(damage):
         lambda d: d.update(size=-1.0),
         lambda d: d.update(lemmas=[]),
         lambda d: d.pop("pairs"),
+        lambda d: d.update(sums=[]),
+        lambda d: d.update(producer=None),
+        lambda d: d["rows"][0].pop("name"),
+        lambda d: d["rows"][0].update(name=None),
+        lambda d: d["variables"][0].update(block=0),
         lambda d: d["proof"][0].update(pair=-1),
         lambda d: d["proof"][0].update(crossed=0),
         lambda d: d["proof"][1].update(floor=2.5),
@@ -134,6 +141,74 @@ def test_a_damaged_sample_is_false(damage):
 def test_a_malformed_sample_is_unreadable(damage):
     damage(claim := sample())
     assert status(claim) == "unreadable"
+
+
+def test_a_split_may_lie_outside_the_range():
+    proof = [{"integer": 0, "floor": 7}, {"crossed": 1}, {"crossed": 0}]
+    assert judged(document([{"integer": True, "upper": 1}, {"lower": 1, "upper": 0}], proof)) == "exact"
+
+
+def with_sum(variables, pairs, terms, rows=(), tolerance=0.0, **leaf):
+    proof = [{"sum": 0, "weight": "0x1", "shifts": [], "rows": [], "weights": [], **leaf}]
+    sums = [{"pairs": [], "products": [], "squares": [], **terms}]
+    return {**document(variables, proof, rows, pairs, tolerance), "version": 2, "sums": sums}
+
+
+@pytest.mark.parametrize(("least", "expected"), [(0.5, "false"), (1.0, "false"), (1.0 + 2**-52, "exact")])
+def test_a_pair_term_allows_for_the_tolerance(least, expected):
+    """x is complementary to itself. Its term holds x to 3t, and its own bound gives way by t."""
+    pair = {"first": 0, "lower": 0, "second": 0, "sign": 1, "offset": 0}
+    terms = {"pairs": [{"pair": 0, "at": "lower", "weight": "0x1"}]}
+    assert judged(with_sum([{"lower": least}], [pair], terms, tolerance=0.25)) == expected
+
+
+@pytest.mark.parametrize("kind", ["pairs", "products", "squares"])
+def test_a_negative_weight_would_refute_a_solvable_system(kind):
+    """Each sum is above zero at x = 1, y = 0, which is a solution, only because a term has the wrong sign."""
+    gap = {"item": 0, "at": "lower", "value": 0}
+    term = {
+        "pairs": {"pair": 0, "at": "lower"},
+        "products": {"first": gap, "second": gap},
+        "squares": {"columns": [0], "coefficients": ["0x1"]},
+    }[kind]
+    pair = {"first": 0, "lower": 0, "second": 1, "sign": 1, "offset": 0}
+    claim = with_sum([{"lower": 1, "upper": 1}, {}], [pair], {kind: [{**term, "weight": "-0x1"}]})
+    claim["proof"][0]["shifts"] = ["0x0"] * (kind == "squares")
+    assert judged(claim) == "false" and "negative weight" in verifier.check(claim).reason
+
+
+def test_a_product_needs_its_bounds_to_hold():
+    gaps = {"first": {"item": 0, "at": "upper", "value": 1}, "second": {"item": 0, "at": "lower", "value": 0}}
+    terms = {"products": [{**gaps, "weight": "0x1"}]}
+    assert judged(with_sum([{"lower": 3, "upper": 1}], [], terms)) == "false"  # its least is taken at the upper end
+    assert judged(with_sum([{"lower": 3, "upper": 4}], [], terms)) == "false"
+    assert judged(with_sum([{"lower": 3, "upper": -1}], [], terms)) == "exact"
+
+
+@pytest.mark.parametrize(
+    ("name", "damage"),
+    [
+        ("version2", lambda d: d["rows"][1].update(lower=20.0)),
+        ("version2", lambda d: d["rows"][0].pop("upper")),
+        ("version2", lambda d: d["sums"][0]["pairs"].pop()),
+        ("version2", lambda d: d["sums"][0]["products"].pop()),
+        ("version2", lambda d: d["proof"][0].update(weight="0x0")),
+        ("version2", lambda d: d.update(tolerance=1.0)),
+        ("version2_optimum", lambda d: d.update(cutoff=29.25)),
+        ("version2_optimum", lambda d: d.update(cutoff=29.25, cutoffs=[18.0, 24.5])),
+        ("version2_optimum", lambda d: d["point"].__setitem__(0, 7.1)),
+        ("version2_optimum", lambda d: d["point"].__setitem__(slice(3, 5), [1.5, 1.5])),
+        ("version2_optimum", lambda d: d["point"].__setitem__(4, 1.0)),
+        ("version2_optimum", lambda d: d["proof"].pop()),
+        ("version2_optimum", lambda d: d["proof"].__setitem__(3, d["proof"][2])),
+        ("version2_optimum", lambda d: d["variables"][1].update(block=0)),
+        ("version2_optimum", lambda d: d["objective"].update(sense="minimize")),
+        ("version2_optimum", lambda d: d["objective"].update(constant=0)),
+    ],
+)
+def test_a_damaged_sample_of_version_2_is_false(name, damage):
+    damage(claim := sample(name))
+    assert judged(claim) == "false"
 
 
 def test_a_tree_10_000_deep_verifies(tmp_path):

@@ -5,10 +5,10 @@ import pyomo.environ as pyo
 from pyomo.mpec import ComplementarityList, complements
 
 
-def market(hours, seed=0, scaled=False, boxed=False, idle=False, halved=False, subsidy=None):
+def market(hours, seed=0, scaled=False, boxed=False, idle=False, halved=False):
     """`scaled`: each row has a unit of its own. `boxed`: capacities are ranged pairs, and the price is free.
     `idle`: the solar plant has no capacity at night. `halved`: the battery's balance is two inequalities.
-    `subsidy`: the bounds of a variable that is taken off each plant's cost.
+    The model's `subsidy` is taken off each plant's cost, and is fixed at 0.
     """
     rng, m, T, units = np.random.default_rng(seed), pyo.ConcreteModel(), range(hours), range(4)
     cost, curve = np.array([0, 12, 30, 55]) * rng.uniform(0.9, 1.1, 4), [0, 0.01, 0.03, 0.06]
@@ -18,9 +18,8 @@ def market(hours, seed=0, scaled=False, boxed=False, idle=False, halved=False, s
     m.output, m.price, m.water = pyo.Var(units, T), pyo.Var(T), pyo.Var(T)
     m.charge, m.discharge, m.level = pyo.Var(T), pyo.Var(T), pyo.Var(T)
     m.rent, m.pairs, m.balance = pyo.VarList(), ComplementarityList(), pyo.ConstraintList()
-    m.subsidy = pyo.Var(bounds=subsidy or (0, 0))
-    if subsidy is None:
-        m.subsidy.fix(0)
+    m.subsidy = pyo.Var()
+    m.subsidy.fix(0)
 
     def unit():
         return float(10 ** scales.uniform(-1, 1)) if scaled else 1
@@ -81,6 +80,5 @@ def with_rivals(model, count, reach=0.0):
         )
     if reach:
         model.subsidy.free()
-        model.subsidy.bounds = None, None
         model.link = pyo.Constraint(expr=model.subsidy == -reach * sum(model.entry.values()))
     return model

@@ -54,6 +54,22 @@ def random_problem(seed, objective=None, integers=False, size=4):
     return Problem(sp.csr_array(matrix), lower, upper, pairs, whole, goal)
 
 
+def monotone_problem(seed):
+    """A mixed LCP whose matrix is semidefinite, with its rows in units of their own and a side condition or two."""
+    rng = np.random.default_rng(seed)
+    n, extra = int(rng.integers(2, 6)), int(rng.integers(1, 3))
+    root, skew = rng.integers(-2, 3, (n, int(rng.integers(n + 1)))), rng.integers(-2, 3, (n, n))
+    units = rng.choice([1, 1, 3, 0.25], n) ** rng.integers(2)
+    matrix = np.vstack([units[:, None] * (root @ root.T + skew - skew.T), rng.integers(-2, 3, (extra, n))])
+    shape, offset = rng.choice(["below", "above", "range", "free"], n, p=[0.4, 0.1, 0.3, 0.2]), rng.integers(-4, 5, n)
+    lower, upper, at = np.full(2 * n + extra, -INF), np.full(2 * n + extra, INF), np.flatnonzero(shape != "free")
+    lower[n : 2 * n][shape == "free"] = upper[n : 2 * n][shape == "free"] = offset[shape == "free"]
+    lower[2 * n :] = rng.integers(-1, 6, extra)
+    low, high = np.where(shape == "above", -INF, 0.0), np.where(shape == "below", INF, rng.integers(0, 4, n))
+    pairs = Pairs(at, low[at], high[at], n + at, np.ones(len(at)), offset[at] * 1.0)
+    return Problem(sp.csr_array(matrix, dtype=float), lower, upper, pairs, np.zeros(0, int))
+
+
 def violation(problem, v):
     """The largest violation of a bound, a pair or integrality, each relative to max(1, its terms)."""
     matrix = problem.matrix.toarray()

@@ -21,7 +21,8 @@ from pyomo_recr.search.goals.monotone_system import MOST, Monotone
 from pyomo_recr.search.tree import Node, Tree
 
 FEW_NODES = 12  # a tree gets these to start with, and as many again for each node that a sum has refuted
-NODE_COST = 25  # steps: each node finds a sum, and solves a quadratic problem
+NODE_COST, LARGE_NODE_COST = 25, 8  # steps, for finding a sum and minimising it; other steps grow more with size
+LARGE = 1000  # rows
 SPARSE = 20  # terms in a pair's product, on average, that cost little beside a node
 MOST_NARROW = 100  # leaders with both bounds: each costs a linear system, and loosens the sum
 SLOW_PATH = 200  # nodes of the whole search, before the semidefinite path is worth its time
@@ -51,7 +52,7 @@ def _tree(task: Task, weighings: list[Weighing], nodes: int) -> Generator[Findin
     yield from found_by(engine.step, own)
     is_monotone = goal.share == 1
     while not engine.done and engine.nodes < nodes * (1 + goal.closed):
-        yield from repeat(None, NODE_COST)
+        yield from repeat(None, NODE_COST if forms.problem.m < LARGE else LARGE_NODE_COST)
         yield from found_by(engine.step, own)
     if engine.done and own.point is None:
         yield Refutation(forms.unscaled(engine.tree.outline()))

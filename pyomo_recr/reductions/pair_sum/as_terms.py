@@ -83,11 +83,12 @@ class Setting:
         is_upper = np.where(of_pairs.any(axis=0), ~of_pairs[0], np.abs(self.ends[1]) < np.abs(self.ends[0]))
         on_gaps = np.where(is_upper[shares.col], -shares.data, shares.data)
         gaps, sides = shares.col + size * is_upper[shares.col], held[shares.row] + size * (on_gaps > 0)
-        is_plain = self._has_both_sides[sides % size]
-        every = sp.eye_array(2 * size, format="csr")
-        stand_ins = sp.vstack([every[sides[is_plain]], self.hidden.stand_ins(size, sides[~is_plain])], format="csr")
-        order = np.append(np.flatnonzero(is_plain), np.flatnonzero(~is_plain))
-        products = sp.coo_array(every[gaps[order]].T @ sp.diags_array(np.abs(on_gaps[order])) @ stand_ins)
+        is_hidden, every = ~self._has_both_sides[sides % size], sp.eye_array(2 * size, format="csr")
+        is_hidden[is_hidden] = ~np.isin(sides[is_hidden], self.hidden.slots)
+        weighed_gaps = sp.csr_array(sp.diags_array(np.abs(on_gaps)) @ every[gaps])
+        opposites = self.hidden.opposites((sides[is_hidden] + size) % (2 * size))
+        plain, hidden = np.flatnonzero(~is_hidden), np.flatnonzero(is_hidden)
+        products = sp.coo_array(weighed_gaps[plain].T @ every[sides[plain]] + weighed_gaps[hidden].T @ opposites)
         return np.column_stack([products.row, products.col]), products.data
 
     def _terms(self, weights: Vector, slots: Indices, product_weights: Vector, has_objective: bool) -> TermSum:

@@ -17,31 +17,25 @@ from pyomo_recr.proof import HUGE
 from pyomo_recr.reductions.pair_sum.probing import LinearSolver
 
 EXTRA_COST = 1e-6  # of a weight beyond the 1 that it earns, so that the combination stays small
+MARK_DIGITS = 13  # of a random projection: two gaps that agree to these are taken for multiples of each other
 NOISE = 1e-9  # a smaller weight is none
 
 
 @dataclass(frozen=True, eq=False)
 class Hidden:
-    """The gaps of the `slots` that share a label add up to zero, with these weights."""
+    """The `slots`, and for each a row of `combinations`: weights on the slots whose gaps add up to zero, with its own
+    among them. Rows are shared through `labels`.
+    """
 
     slots: Indices
-    weights: Vector
+    combinations: sp.csr_array
     labels: Indices
 
-    def stand_ins(self, size: int, wanted: Indices) -> sp.csr_array:
-        """For each wanted slot, its gap as a combination of slots: itself, unless it is opposite a hidden equation."""
-        place = np.full(2 * size, -1)
-        place[(self.slots + size) % (2 * size)] = np.arange(len(self.slots))
-        at, every = place[wanted], sp.eye_array(2 * size, format="csr")
-        opposite = np.flatnonzero(at >= 0)
-        groups = sp.csr_array((self.weights, (self.labels, self.slots)), (self.labels.max(initial=0) + 1, 2 * size))
-        own = sp.diags_array(self.weights[at[opposite]]) @ every[self.slots[at[opposite]]]
-        shares = sp.csr_array(
-            (1 / self.weights[at[opposite]], (opposite, np.arange(len(opposite)))), (len(at), len(opposite))
-        )
-        return sp.csr_array(
-            sp.diags_array((at < 0) * 1.0) @ every[wanted] + shares @ (groups[self.labels[at[opposite]]] - own)
-        )
+    def opposites(self, wanted: Indices) -> sp.csr_array:
+        """For each of these slots, the negative of its gap as a sum of other gaps."""
+        rows = self.combinations[self.labels[np.searchsorted(self.slots, wanted)]]
+        own = rows * sp.eye_array(rows.shape[1], format="csr")[wanted]
+        return sp.csr_array(sp.diags_array(1 / own.sum(axis=1)) @ (rows - own))
 
 
 def hidden_equations(problem: Problem, ends: Vector, lo: LinearSolver) -> Hidden:
@@ -56,6 +50,20 @@ def hidden_equations(problem: Problem, ends: Vector, lo: LinearSolver) -> Hidden
     x = lo(sp.vstack([gaps, gaps]).T.tocsr(), cost, np.zeros(len(most)), most)
     weights = np.zeros(count) if x is None else x[:count] + x[count:]
     used = np.flatnonzero(weights > NOISE)
-    uses = abs(gaps[used][:, :-1])
-    labels = connected_components(sp.block_array([[None, uses], [uses.T, None]]), directed=False)[1][: len(used)]
-    return Hidden(slots[used], weights[used], labels)
+    slots, gaps, uses = slots[used], gaps[used], abs(gaps[used][:, :-1])
+    groups, labels = connected_components(sp.block_array([[None, uses], [uses.T, None]]), directed=False)
+    joined = sp.csr_array((weights[used], (labels[: len(used)], slots)), (groups, 2 * size))
+    couples, at = _couples(gaps)
+    labels = labels[: len(used)]
+    labels[at] = groups + np.arange(len(at))
+    return Hidden(slots, sp.vstack([joined, couples @ sp.eye_array(2 * size, format="csr")[slots]], "csr"), labels)
+
+
+def _couples(gaps: sp.csr_array) -> tuple[sp.csr_array, Indices]:
+    """Combinations of just two gaps, which make for fewer products, and the gap that each is for."""
+    lengths = np.maximum(abs(gaps).sum(axis=1), np.finfo(float).tiny)
+    marks = np.round(gaps @ np.random.default_rng(0).uniform(1, 2, gaps.shape[1]) / lengths, MARK_DIGITS)
+    order = np.argsort(marks)
+    partner = order[np.minimum(np.searchsorted(marks[order], -marks), len(marks) - 1)]
+    at, unit = np.flatnonzero((marks[partner] == -marks) & (marks != 0)), sp.diags_array(1 / lengths, format="csr")
+    return unit[at] + unit[partner[at]], at

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from pyomo_recr.problem import Vector
-from pyomo_recr.proof.contradictions import are_implied
 from pyomo_recr.proof.term_sum import Expansion
 from pyomo_recr.reductions.pair_sum.monotone import blame
 from pyomo_recr.search.branching import EXACT
@@ -30,7 +29,7 @@ class Monotone(Goal):
         super().__init__(relaxation, incumbent, finish)
         self._sums, self.closed, self.share = sums, 0, 0.0
         self._convex: SumRelaxation | None = None
-        self._blame, self._was_decided = np.zeros(self.problem.n), np.zeros(len(self.problem.choices), bool)
+        self._blame, self._found_within = np.zeros(self.problem.n), self.problem.relaxation
 
     def relax(self, lower: Vector, upper: Vector) -> Relaxed:
         self._choose_sum(lower, upper)
@@ -69,11 +68,8 @@ class Monotone(Goal):
         return gaps
 
     def _choose_sum(self, lower: Vector, upper: Vector) -> None:
-        """The convex one with the most choices. One that had them all is kept for as long as it still does."""
-        met = self.problem.choices.met(lower, upper)
-        is_decided = met[:, 0] | met[:, 1]
-        is_whole = self.share == 1 and (is_decided >= self._was_decided).all()
-        if self._convex is not None and is_whole and are_implied(*self._convex.expansion.terms.assumed, lower, upper):
+        """The convex one with the most choices. One that has them all is kept for the whole subtree."""
+        if self.share == 1 and (lower >= self._found_within[0]).all() and (upper <= self._found_within[1]).all():
             return
         best, self.share, self._blame = None, 0.0, np.zeros(self.problem.n)
         for expansion, share in self._sums(lower, upper):
@@ -84,4 +80,4 @@ class Monotone(Goal):
             if self.share == 1:
                 break
         self._convex = None if best is None else SumRelaxation(self.relaxation, best)
-        self._was_decided = is_decided
+        self._found_within = lower.copy(), upper.copy()

@@ -1,0 +1,121 @@
+"""The sum of the pairs decides monotone systems, however they are written, and never gives a wrong verdict."""
+
+import os
+from collections import Counter
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+import pyomo_recr
+from benchmarks import applied
+from pyomo_recr.driver import schedule
+from pyomo_recr.driver.solve import solve
+from pyomo_recr.options import Options
+from pyomo_recr.proof import Tangent
+from tests.certificates.second_verifier import second_opinion
+from tests.certificates.specimens import certify, saved
+from tests.support.markets import at_equilibrium, capped, market, with_rivals
+from tests.support.systems import brute_force, check, monotone_problem, random_problem
+
+MORE = int(os.environ.get("RECR_SEEDS", 1))
+HOURS, GUARD = 8, 120
+
+
+def refuted(model, folder, status="exact"):
+    results = pyo.SolverFactory("recr").solve(model, timelimit=GUARD)
+    assert results.solver.termination_condition == "infeasible"
+    document = saved(results.certificate, folder)
+    assert results.certificate.verify(model).status == second_opinion(document) == status
+    return results.certificate, document
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_capped_market_falls_to_one_leaf_and_the_cap_is_named(seed, tmp_path):
+    model = applied.capped_market(12, seed)
+    certificate, document = refuted(model, tmp_path)
+    assert (document["version"], len(document["proof"])) == (2, 1)
+    assert model.recr_conflict[model.cap] == "upper bound" and model.recr_conflict[model.pairs[1]] == "complementarity"
+    lines = str(certificate).splitlines()
+    advice = [line for line in lines if "must rise" in line]
+    assert len(lines) < 10 and len(advice) == 1 and advice[0].startswith("  `cap`")
+
+    cap = pyo.value(model.cap.upper)
+    model.cap.deactivate()
+    price = at_equilibrium(model, model.cap.body)
+    assert (price - cap) / 4 < float(advice[0].split()[-1].rstrip(".")) <= price - cap
+    model.cap.set_value(model.cap.body <= price * (1 + 1e-7))
+    model.cap.activate()
+    assert at_equilibrium(model, model.cap.body) == pytest.approx(price) and applied.violation(model) < 1e-6
+
+
+@pytest.mark.parametrize("form", ["boxed", "idle", "halved", "boxed idle"])
+def test_other_ways_to_write_a_market(form, tmp_path):
+    document = refuted(capped(market(HOURS, **dict.fromkeys(form.split(), True)), 0.95), tmp_path)[1]
+    assert len(document["proof"]) == 1
+
+
+@pytest.mark.parametrize("boxed", [False, True])
+def test_rows_in_units_of_their_own_are_monotone_only_to_rounding(boxed, tmp_path):
+    document = refuted(capped(market(HOURS, scaled=True, boxed=boxed), 0.95), tmp_path, "bounded")[1]
+    assert len(document["proof"]) == 1 and document["size"] >= 1e7
+
+
+def test_pairs_that_are_not_monotone_are_left_out_of_the_sum(tmp_path):
+    certificate, document = refuted(with_rivals(capped(market(HOURS), 0.95), 5), tmp_path)
+    assert len(document["proof"]) == 1 and not any("rivals" in member.name for member in certificate.conflict)
+
+
+def test_a_few_branches_make_a_system_monotone(tmp_path):
+    document = refuted(with_rivals(capped(market(HOURS), 0.95), 2, reach=1.0), tmp_path)[1]
+    assert sum("sum" in node for node in document["proof"]) == 4
+
+
+@pytest.mark.parametrize("domain", [pyo.Reals, pyo.Integers])
+def test_a_subsidy_that_is_too_small_meets_no_target(domain, tmp_path):
+    model = capped(market(HOURS), 0.85)
+    model.subsidy.free()
+    model.subsidy.bounds, model.subsidy.domain = (0, 1), domain
+    assert refuted(model, tmp_path)[1]["version"] == 2
+
+
+def test_caps_on_single_prices_are_counted_and_not_listed(tmp_path):
+    model = market(HOURS)
+    highest = at_equilibrium(model, model.mean_price)
+    model.caps = pyo.Constraint(range(HOURS), rule=lambda m, t: sum(m.price.values()) / HOURS <= 0.95 * highest + t)
+    assert "`caps[0]`: its upper bound" in str(refuted(model, tmp_path)[0])
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_a_dense_system_with_a_side_condition(weighted):
+    rng, n = np.random.default_rng(0), 40
+    root, skew, q = rng.normal(size=(n, n)), rng.normal(size=(n, n)), rng.normal(size=n)
+    M = root @ root.T / n + skew - skew.T + np.eye(n)
+    total, units = pyomo_recr.solve_lcp(M, q).x.sum(), 2.0 ** rng.integers(-4, 5, n) ** weighted
+    result = pyomo_recr.solve_slcc(units[:, None] * M, -units * q, A=np.ones((1, n)), b=[1.5 * total], time_limit=GUARD)
+    assert (result.status, result.stage, result.certificate.verify().status) == ("infeasible", "pair sum", "exact")
+
+
+def test_a_conflict_with_a_sum_in_it_shrinks(tmp_path):
+    model = applied.capped_market(4, 0)
+    certificate, document = refuted(model, tmp_path)
+    before = len(certificate.conflict)
+    assert document["version"] == 2 and certificate.minimize(GUARD)
+    assert certificate.verify(model) and model.cap in model.recr_conflict and len(model.recr_conflict) < before
+
+
+def test_the_sum_alone_agrees_with_brute_force(monkeypatch, tmp_path):
+    monkeypatch.setattr(schedule, "AUTO", [turn for turn in schedule.AUTO if turn.name in ("pair sum", "search")][::-1])
+    monkeypatch.setattr("pyomo_recr.driver.stages.by_pair_sum.node_steps", lambda task, nodes: ())
+    monkeypatch.setattr("pyomo_recr.driver.stages.by_pair_sum.NODE_COST", 0)
+    statuses = Counter()
+    for seed in range(120 * MORE):
+        problem = monotone_problem(seed) if seed % 3 else random_problem(seed, integers=seed % 2 == 0)
+        check(problem, outcome := solve(problem, Options()), brute_force(problem)[0])
+        if any(isinstance(node, Tangent) for node in outcome.proof or ()):
+            certificate = certify(problem, outcome.proof)
+            assert certificate.verify().status == second_opinion(saved(certificate, tmp_path)), seed
+            assert str(certificate).startswith("There is no solution"), seed
+            statuses[certificate.verify().status] += 1
+    print(statuses)
+    assert statuses["exact"] >= max(15, 0.9 * statuses.total())
