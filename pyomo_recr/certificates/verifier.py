@@ -21,6 +21,7 @@ from typing import Any
 FORMAT, VERSIONS = "pyomo-recr-certificate", (1, 2)
 EXIT_CODES = {"exact": 0, "false": 1, "bounded": 3, "unreadable": 4}
 MAX_BYTES, MAX_VALUES, MAX_DIGITS, MAX_WEIGHT_DIGITS, MAX_WORK = 2**28, 2 * 10**7, 100, 25_000, 2 * 10**9
+MAX_LENGTH = MAX_VALUES // 5  # Of an array of numbers or strings: no file has more variables or rows than that.
 ARCHIVES = {"zip": rb"PK[\3\5]", "bzip2": rb"BZh", "xz": rb"\xfd7zXZ", "zstd": rb"\(\xb5/\xfd", "7z": rb"7z\xbc\xaf"}
 ARCHIVES |= {"rar": rb"Rar!", "gzip": rb"\x1f\x8b", "tar": rb"(?s).{257}ustar[ ]*\0"}
 UNIT = 2**1074  # Every double is a whole multiple of 1 / UNIT.
@@ -438,7 +439,7 @@ def numbers(x: Any) -> bool:
 
 
 def weights(x: Any) -> bool:
-    return array(x) and all(text(w) and re.fullmatch("-?0x[0-9a-f]+", w) for w in x)
+    return array(x) and set(map(type, x)) <= {str} and all(map(re.compile("-?0x[0-9a-f]+").fullmatch, x))
 
 
 text, array, an_end = of(str), of(list), ENDS.__contains__
@@ -459,7 +460,7 @@ def validate(document: Any, limits: bool = True) -> None:
     validate_statement(document)
 
     def length(texts: list[str]) -> int:
-        """In hundreds of characters, of the longest."""
+        """That of the longest, in hundreds of characters. Raises ValueError if it is past the limit."""
         longest = max(map(len, texts), default=0)
         need(longest <= MAX_WEIGHT_DIGITS or not limits, f"a weight is past the limit of {MAX_WEIGHT_DIGITS:,} digits")
         return 1 + longest // 100
@@ -488,7 +489,10 @@ def validate(document: Any, limits: bool = True) -> None:
             more: Record = {"sum": below(len(sums)), "weight": a_weight, "shifts": weights} if "sum" in keys else {}
             fields(node, where, rows=indices(len(rows if more else document["rows"])), weights=weights, **more)
             need(len(node["rows"]) == len(node["weights"]), f"{where} needs one weight for each row")
-            work += sum(entries[n + i] * length([w]) for i, w in zip(node["rows"], node["weights"], strict=True))
+            length(node["weights"])
+            work += sum(
+                entries[n + i] * (1 + len(w) // 100) for i, w in zip(node["rows"], node["weights"], strict=True)
+            )
             if more:
                 need(len(node["shifts"]) == len(sums[node["sum"]]["squares"]), f"{where} needs a shift for each square")
                 work += leaf_work[node["sum"]] * length([node["weight"], *node["shifts"]])
@@ -570,10 +574,11 @@ def read(path: str, limits: bool = True) -> Record:
     data = load(path, limits)
     values = data.count(b",") + 4 * (data.count(b"[") + data.count(b"{"))
     need(values <= MAX_VALUES or not limits, f"the file is past the limit of {MAX_VALUES:,} values")
-    pieces = data.replace(b"\\\\", b"").replace(b'\\"', b"").split(b'"')  # Every second one is inside a string.
-    digits = b" ".join(pieces[::2]).translate(bytes.maketrans(b"123456789+-.eE", b"0" * 14))
-    need(b"0" * (MAX_DIGITS + 1) not in digits, f"a number is past the limit of {MAX_DIGITS} digits")
-    del pieces, digits
+    bare = re.sub(rb'"[^"]*"', b"", data.replace(b"\\\\", b"").replace(b'\\"', b""))  # Without its strings.
+    bare = bare.translate(bytes.maketrans(b"123456789+-.eE[]{", b"0" * 14 + b"}}}"))
+    need(b"0" * (MAX_DIGITS + 1) not in bare, f"a number is past the limit of {MAX_DIGITS} digits")
+    is_short = not limits or b"," * MAX_LENGTH not in bare.translate(None, b"0 \t\r\n")
+    need(is_short, f"an array is past the limit of {MAX_LENGTH:,} entries")
     try:
         document = json.loads(data, parse_constant=refuse, object_pairs_hook=unique)
     except (json.JSONDecodeError, UnicodeError) as error:

@@ -64,6 +64,7 @@ REFUSALS = {
     "limit of 25,000 digits": lambda: TEXT.replace("0xa", "0x" + "a" * 10**6),
     "limit of 6 levels": lambda: "[" * 10**6,
     "limit of 20,000,000 values": lambda: "[" + "[]," * (5 * 10**6) + "[]]",
+    "limit of 4,000,000 entries": lambda: TEXT.replace("[1.0,0.5]", "[" + "1," * (4 * 10**6) + "1]"),
     "steps, past the limit": lambda: json.dumps(
         {
             **sample(),

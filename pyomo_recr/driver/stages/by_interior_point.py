@@ -12,6 +12,7 @@ from pyomo_recr.driver.candidates import finish, if_exact
 from pyomo_recr.driver.findings import Steps
 from pyomo_recr.driver.new_search import new_goal
 from pyomo_recr.driver.small_search import small_search
+from pyomo_recr.driver.stages.by_pair_sum import refute_at_once
 from pyomo_recr.driver.task import Task
 from pyomo_recr.lcp_forms import System
 from pyomo_recr.linalg.factor import factor_plus
@@ -43,6 +44,8 @@ def follow_path(task: Task) -> Steps:
         branch = moved
     if system.errors(y, system.values(y)).max(initial=0) <= NEARLY:
         yield from _search_in_doubt(task, form.invert(y))
+    elif _ends_outside(branch, y):
+        yield from refute_at_once(task)
 
 
 def _misses(system: System, y: Vector) -> Vector:

@@ -11,10 +11,11 @@ from pyomo_recr.driver.new_search import finisher
 from pyomo_recr.driver.small_search import node_steps
 from pyomo_recr.driver.strengthening import minimiser
 from pyomo_recr.driver.task import Task
+from pyomo_recr.linalg.semidefinite import is_semidefinite
 from pyomo_recr.problem import Vector
 from pyomo_recr.proof.term_sum import Expansion
 from pyomo_recr.reductions.pair_sum.as_terms import Setting
-from pyomo_recr.reductions.pair_sum.monotone import Weighing, as_written, by_probing, by_semidefinite_path
+from pyomo_recr.reductions.pair_sum.monotone import Weighing, alike, as_written, by_probing, by_semidefinite_path
 from pyomo_recr.reductions.pair_sum.rewriting import MOST_PRODUCTS
 from pyomo_recr.search.branch_and_prune import Search
 from pyomo_recr.search.goals.monotone_system import MOST, Monotone
@@ -22,7 +23,7 @@ from pyomo_recr.search.tree import Node, Tree
 
 FEW_NODES = 12  # a tree gets these to start with, and as many again for each node that a sum has refuted
 NODE_COST, LARGE_NODE_COST = 25, 8  # steps, for finding a sum and minimising it; other steps grow more with size
-LARGE = 1000  # rows
+LARGE = 500  # rows
 SPARSE = 20  # terms in a pair's product, on average, that cost little beside a node
 MOST_NARROW = 100  # leaders with both bounds: each costs a linear system, and loosens the sum
 SLOW_PATH = 200  # nodes of the whole search, before the semidefinite path is worth its time
@@ -34,14 +35,21 @@ def fits(task: Task) -> bool:
 
 def refute(task: Task) -> Steps:
     """Each weighing waits for about as many nodes of the whole search as it costs, which grows with the density."""
-    factors = task.forms.factors
+    forms, factors = task.forms, task.forms.factors
     density = max(0.0, factors.products / len(factors.widths) - SPARSE)
-    yield from node_steps(task, min(density, len(factors.held)))
+    is_plain = density == 0 or is_semidefinite(factors.hessian(alike(forms.problem.pairs, forms.widening)))
+    yield from node_steps(task, 0 if is_plain else min(density, len(factors.held) or density))
     is_monotone = yield from _tree(task, [as_written], 1)
     yield from node_steps(task, 0 if is_monotone else density)
     if not (yield from _tree(task, [as_written, by_probing], FEW_NODES)):
         yield from node_steps(task, SLOW_PATH)
         yield from _tree(task, [as_written, by_semidefinite_path], FEW_NODES)
+
+
+def refute_at_once(task: Task) -> Steps:
+    """For an equilibrium that misses a side condition. A small problem waits, as a short tree may name fewer causes."""
+    if task.forms.problem.m >= LARGE and fits(task):
+        yield from _tree(task, [as_written], 1)
 
 
 def _tree(task: Task, weighings: list[Weighing], nodes: int) -> Generator[Finding | None, None, bool]:
@@ -55,7 +63,7 @@ def _tree(task: Task, weighings: list[Weighing], nodes: int) -> Generator[Findin
         yield from repeat(None, NODE_COST if forms.problem.m < LARGE else LARGE_NODE_COST)
         yield from found_by(engine.step, own)
     if engine.done and own.point is None:
-        yield Refutation(forms.unscaled(engine.tree.outline()))
+        yield Refutation(forms.unscaled(engine.tree.outline()), "pair sum")
     return is_monotone
 
 
