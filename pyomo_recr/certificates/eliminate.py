@@ -9,6 +9,7 @@ from pyomo_recr.certificates.cancel import MAX_BITS, Equation
 
 NOISE = Fraction(1, 10**7)  # of an equation's terms: a smaller one is what rounding has left of a dependent equation
 STABLE = 1000  # a pivot's term is at most this many times smaller than the largest
+MOST_BITS = 10**8  # in all the weights together, which is a tenth of the largest file
 MOST_WORK = 3_000_000  # operations on fractions, some tens of seconds
 
 Row = dict[int, Fraction]
@@ -49,7 +50,12 @@ def eliminate(weights: list[Fraction], equations: list[Equation]) -> list[Fracti
     for pivot, row in reversed(solved):
         ratios[pivot] = -sum(a * ratios[i] for i, a in row.items() if i != pivot) / row[pivot]
     result = [weight * ratio for weight, ratio in zip(weights, ratios, strict=True)]
-    return result if min(ratios) > 0 and common_denominator(result, MAX_BITS // 2) else weights
+    return result if min(ratios) > 0 and is_short(result) else weights
+
+
+def is_short(weights: list[Fraction]) -> bool:
+    """Whether they can be written as whole numbers well within the verifier's limits, with room for a leaf's."""
+    return bool(common_denominator(weights, min(MAX_BITS // 4, MOST_BITS // max(1, len(weights)))))
 
 
 def common_denominator(fractions: list[Fraction], most_bits: float = math.inf) -> int:

@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from pyomo_recr.certificates.cancel import Equation
-from pyomo_recr.certificates.exact_sum import ExactSum, draft, in_file
+from pyomo_recr.certificates.exact_sum import Draft, ExactSum, in_file
 from pyomo_recr.certificates.multipliers import Leaves
 from pyomo_recr.certificates.repair import Combination, repairs
 from pyomo_recr.certificates.tangent_rows import TangentRows
@@ -31,11 +31,12 @@ class ExactProof:
         self.problem, self.proof, self._document, self.size = problem, proof, document, math.inf
         self.bound: Fraction | float = math.inf
         sums = list(dict.fromkeys(node.terms for node in proof if isinstance(node, Tangent)))
-        if sums:
-            document |= {"version": 2, "sums": [draft(problem, terms) for terms in sums]}
-        rows, self._halves, self._numbers = Rows(document), Halves(problem), {terms: s for s, terms in enumerate(sums)}
-        drafts = zip(sums, document.get("sums", []), strict=True)
-        self._sums = [TangentRows(self._halves, ExactSum(self._halves, document, rows, *both)) for both in drafts]
+        self._halves, self._numbers = Halves(problem), {terms: s for s, terms in enumerate(sums)}
+        drafts = [Draft(self._halves, terms, document["tolerance"]) for terms in sums]
+        if drafts:
+            document |= {"version": 2, "sums": [draft.record for draft in drafts]}
+        rows = Rows(document)
+        self._sums = [TangentRows(self._halves, ExactSum(document, rows, draft)) for draft in drafts]
         self.leaves = Leaves(document, rows, [stack.sum for stack in self._sums])
 
     def records(

@@ -13,8 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from pyomo_recr.certificates.cancel import MAX_BITS
-from pyomo_recr.certificates.eliminate import common_denominator
+from pyomo_recr.certificates.eliminate import common_denominator, is_short
 from pyomo_recr.linalg.factor import symmetric_lu
 from pyomo_recr.linalg.sums import FEW_EPS
 from pyomo_recr.problem import Indices, Vector
@@ -80,4 +79,4 @@ def _exact(entries: Iterator[tuple[int, int, int]], divisor: int) -> list[Square
         multiple = Fraction(common_denominator(list(form.values())))
         multiple /= Fraction(math.gcd(*(int(a * multiple) for a in form.values())))
         found.append((1 / (pivot * multiple**2), {j: int(a * multiple) for j, a in form.items() if a}))
-    return found if common_denominator([weight for weight, _ in found], MAX_BITS // 4) else None
+    return found if is_short([weight for weight, _ in found]) else None

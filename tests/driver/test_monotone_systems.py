@@ -49,15 +49,14 @@ def test_a_capped_market_falls_to_one_leaf_and_the_cap_is_named(seed, tmp_path):
     assert at_equilibrium(model, model.cap.body) == pytest.approx(price) and applied.violation(model) < 1e-6
 
 
-@pytest.mark.parametrize("form", ["boxed", "idle", "halved", "boxed idle"])
+@pytest.mark.parametrize("form", ["boxed", "idle", "halved", "boxed idle", "scaled"])
 def test_other_ways_to_write_a_market(form, tmp_path):
     document = refuted(capped(market(HOURS, **dict.fromkeys(form.split(), True)), 0.95), tmp_path)[1]
     assert len(document["proof"]) == 1
 
 
-@pytest.mark.parametrize("boxed", [False, True])
-def test_rows_in_units_of_their_own_are_monotone_only_to_rounding(boxed, tmp_path):
-    document = refuted(capped(market(HOURS, scaled=True, boxed=boxed), 0.95), tmp_path, "bounded")[1]
+def test_with_free_prices_rows_in_units_of_their_own_are_monotone_only_to_rounding(tmp_path):
+    document = refuted(capped(market(HOURS, scaled=True, boxed=True), 0.95), tmp_path, "bounded")[1]
     assert len(document["proof"]) == 1 and document["size"] >= 1e7
 
 
@@ -107,7 +106,8 @@ def test_a_conflict_with_a_sum_in_it_shrinks(tmp_path):
 def test_the_sum_alone_agrees_with_brute_force(monkeypatch, tmp_path):
     monkeypatch.setattr(schedule, "AUTO", [turn for turn in schedule.AUTO if turn.name in ("pair sum", "search")][::-1])
     monkeypatch.setattr("pyomo_recr.driver.stages.by_pair_sum.node_steps", lambda task, nodes: ())
-    monkeypatch.setattr("pyomo_recr.driver.stages.by_pair_sum.NODE_COST", 0)
+    for name in "NODE_COST", "SLOW_PATH":
+        monkeypatch.setattr(f"pyomo_recr.driver.stages.by_pair_sum.{name}", 0)
     statuses = Counter()
     for seed in range(120 * MORE):
         problem = monotone_problem(seed) if seed % 3 else random_problem(seed, integers=seed % 2 == 0)

@@ -28,7 +28,7 @@ def steer(task: Task) -> Steps:
     if (engine := _new_search(task)) is None:
         return
     own, weight = engine.incumbent, task.forms.scaling.weight
-    next_look, bound = FIRST_LOOK * max(1, np.count_nonzero(task.forms.leaders)), -math.inf
+    next_look, bound = FIRST_LOOK * max(1, int(task.forms.leaders.sum())), -math.inf
     while not engine.done:
         if (best := task.best()) is not None:
             own.offer(best)

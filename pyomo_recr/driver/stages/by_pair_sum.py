@@ -26,7 +26,7 @@ NODE_COST, LARGE_NODE_COST = 25, 8  # steps, for finding a sum and minimising it
 LARGE = 500  # rows
 SPARSE = 20  # terms in a pair's product, on average, that cost little beside a node
 MOST_NARROW = 100  # leaders with both bounds: each costs a linear system, and loosens the sum
-SLOW_PATH = 200  # nodes of the whole search, before the semidefinite path is worth its time
+SLOW_PATH = 100  # steps, for a node that follows the semidefinite path
 
 
 def fits(task: Task) -> bool:
@@ -40,10 +40,12 @@ def refute(task: Task) -> Steps:
     is_plain = density == 0 or is_semidefinite(factors.hessian(alike(forms.problem.pairs, forms.widening)))
     yield from node_steps(task, 0 if is_plain else min(density, len(factors.held) or density))
     is_monotone = yield from _tree(task, [as_written], 1)
-    yield from node_steps(task, 0 if is_monotone else density)
-    if not (yield from _tree(task, [as_written, by_probing], FEW_NODES)):
-        yield from node_steps(task, SLOW_PATH)
-        yield from _tree(task, [as_written, by_semidefinite_path], FEW_NODES)
+    if is_monotone or density == 0:  # probing leaves only single squares, which a dense system seldom has
+        cost = NODE_COST if forms.problem.m < LARGE else LARGE_NODE_COST
+        is_monotone = yield from _tree(task, [as_written, by_probing], FEW_NODES, cost)
+    if not is_monotone:
+        yield from repeat(None, SLOW_PATH)
+        yield from _tree(task, [as_written, by_semidefinite_path], FEW_NODES, SLOW_PATH)
 
 
 def refute_at_once(task: Task) -> Steps:
@@ -52,15 +54,15 @@ def refute_at_once(task: Task) -> Steps:
         yield from _tree(task, [as_written], 1)
 
 
-def _tree(task: Task, weighings: list[Weighing], nodes: int) -> Generator[Finding | None, None, bool]:
-    """Returns whether the sum at the root has every pair."""
+def _tree(task: Task, weighings: list[Weighing], nodes: int, cost: int = 0) -> Generator[Finding | None, None, bool]:
+    """Each node counts as `cost` steps. Returns whether the sum at the root has every pair."""
     forms, own = task.forms, task.new_incumbent()
     goal = Monotone(task.new_relaxation(), own, finisher(task), partial(_sums, task, weighings))
     engine = Search(goal, Tree(forms.problem, Node(), *forms.problem.relaxation), forms.propagator, task.monitor)
     yield from found_by(engine.step, own)
     is_monotone = goal.share == 1
     while not engine.done and engine.nodes < nodes * (1 + goal.closed):
-        yield from repeat(None, NODE_COST if forms.problem.m < LARGE else LARGE_NODE_COST)
+        yield from repeat(None, cost)
         yield from found_by(engine.step, own)
     if engine.done and own.point is None:
         yield Refutation(forms.unscaled(engine.tree.outline()), "pair sum")
@@ -77,5 +79,5 @@ def _sums(task: Task, weighings: list[Weighing], lower: Vector, upper: Vector) -
     ):
         settings.append((settings[0][0].with_narrow(narrow), MOST))
     for weigh, (setting, worth) in product(weighings, settings):
-        if len(setting.open) and (fit := weigh(setting, lo, task.monitor)) is not None:
-            yield setting.expansion(*fit, False, task.monitor), worth * float((fit[0] > 0).mean())
+        for weights, rest in weigh(setting, lo, task.monitor) if len(setting.open) else ():
+            yield setting.expansion(weights, rest, False, task.monitor), worth * float((weights > 0).mean())

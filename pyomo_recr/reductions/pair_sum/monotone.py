@@ -1,10 +1,10 @@
 """Three ways to weigh the pairs so that their sum is convex, from the cheapest to the most general.
 
-Each gives weights on a setting's open choices, and the Hessian that they leave if it is known. The last two give no
+Each yields weights on a setting's open choices, and the Hessian that they leave if it is known. The last two give no
 weight to the pairs that are not monotone. None is trusted: the sum is multiplied out, and then tested.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import scipy.sparse as sp
@@ -16,14 +16,14 @@ from pyomo_recr.reductions.pair_sum.convexifying import convexifying_weights
 from pyomo_recr.reductions.pair_sum.gap_cuts import positive_weights
 from pyomo_recr.reductions.pair_sum.probing import LinearSolver, Probes
 
-Fit = tuple[Vector, sp.csr_array | None]
-Weighing = Callable[[Setting, LinearSolver, Monitor], Fit | None]
+Fits = Iterator[tuple[Vector, sp.csr_array | None]]
+Weighing = Callable[[Setting, LinearSolver, Monitor], Fits]
 
 FADED = 1e-5  # of the largest weight: the semidefinite path takes a weight this near to zero, but not all the way
 
 
-def as_written(setting: Setting, lo: LinearSolver, monitor: Monitor) -> Fit | None:
-    return alike(setting.factors.problem.pairs, setting.halves.spread(setting.widening)), None
+def as_written(setting: Setting, lo: LinearSolver, monitor: Monitor) -> Fits:
+    yield alike(setting.factors.problem.pairs, setting.halves.spread(setting.widening)), None
 
 
 def alike(pairs: Pairs, units: Vector) -> Vector:
@@ -32,19 +32,21 @@ def alike(pairs: Pairs, units: Vector) -> Vector:
     return np.sort(sizes)[len(sizes) // 2] / sizes
 
 
-def by_probing(setting: Setting, lo: LinearSolver, monitor: Monitor) -> Fit | None:
+def by_probing(setting: Setting, lo: LinearSolver, monitor: Monitor) -> Fits:
     """For a system in which only squares of single variables are left, however its rows are scaled."""
     n = setting.factors.problem.n
-    return positive_weights(Probes(setting.factors, np.ones(n, bool)), np.arange(n), lo)
+    if fit := positive_weights(Probes(setting.factors, np.ones(n, bool)), np.arange(n), lo):
+        yield fit
 
 
-def by_semidefinite_path(setting: Setting, lo: LinearSolver, monitor: Monitor) -> Fit | None:
-    """For any monotone system that is small enough. The path ends where the most weights are in use."""
+def by_semidefinite_path(setting: Setting, lo: LinearSolver, monitor: Monitor) -> Fits:
+    """For any monotone system that is small enough. A negative weight only loosens the sum, and may not be needed."""
     changes = convexifying_weights(setting.factors, setting.factors.hessian(np.ones(len(setting.open))), monitor)
-    if changes is None:
-        return None
-    weights = 1 + changes
-    return np.where(np.abs(weights) > FADED * max(1, np.abs(weights).max()), weights, 0.0), None
+    if changes is not None:
+        weights = np.where(np.abs(1 + changes) > FADED * max(1, np.abs(1 + changes).max()), 1 + changes, 0.0)
+        yield np.maximum(weights, 0), None
+        if (weights < 0).any():
+            yield weights, None
 
 
 def blame(hessian: sp.csr_array) -> Vector:

@@ -5,13 +5,14 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from pyomo_recr.problem import Vector
+from pyomo_recr.proof import Tangent
 from pyomo_recr.proof.term_sum import Expansion
 from pyomo_recr.reductions.pair_sum.monotone import blame
 from pyomo_recr.search.branching import EXACT
 from pyomo_recr.search.goals.any_solution import Finish, Goal
 from pyomo_recr.search.incumbent import Incumbent
 from pyomo_recr.search.lifting.sum_relaxation import SumRelaxation
-from pyomo_recr.search.nodes.node_answer import Relaxed
+from pyomo_recr.search.nodes.node_answer import Relaxed, is_exact, is_feasible
 from pyomo_recr.search.nodes.node_solver import Relaxation
 
 Sums = Callable[[Vector, Vector], Iterator[tuple[Expansion, float]]]
@@ -36,11 +37,11 @@ class Monotone(Goal):
         if self._convex is None:
             return super().relax(lower, upper)
         # Only a polished answer has few multipliers, and so names only the conditions that matter.
-        found = self._convex.solve(lower, upper, lambda f: f.feasible and (f.value <= 0 or f.bound > f.value / 2))
-        leaf = self._convex.tangent(found.source) if found.bound > 0 else None
-        if leaf and self.relaxation.firm(leaf, lower, upper):
-            self.closed += 1
-            return Relaxed(leaf)
+        found = self._convex.solve(lower, upper, is_feasible)
+        for leaf in self._tangents(self._convex, found, lower, upper) if found.value > 0 else ():
+            if leaf and self.relaxation.firm(leaf, lower, upper):
+                self.closed += 1
+                return Relaxed(leaf)
         return Relaxed(found.leaf, found.items, rates=found.rates)
 
     def explore(self, found: Relaxed, nodes: int, lower: Vector, upper: Vector) -> None:
@@ -66,6 +67,13 @@ class Monotone(Goal):
         gaps = np.minimum(gaps, 0.0)
         gaps[scores.argmax()] = 1.0
         return gaps
+
+    def _tangents(
+        self, convex: SumRelaxation, found: Relaxed, lower: Vector, upper: Vector
+    ) -> Iterator[Tangent | None]:
+        yield convex.tangent(found.source)
+        yield convex.roomy_tangent(lower, upper)
+        yield convex.tangent(convex.solve(lower, upper, is_exact).source)
 
     def _choose_sum(self, lower: Vector, upper: Vector) -> None:
         """The convex one with the most choices. One that has them all is kept for the whole subtree."""

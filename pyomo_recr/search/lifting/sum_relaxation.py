@@ -9,9 +9,13 @@ from pyomo_recr.problem import Vector
 from pyomo_recr.proof import Tangent
 from pyomo_recr.proof.term_sum import Expansion
 from pyomo_recr.search.nodes.ask_sub_solvers import Solvers
-from pyomo_recr.search.nodes.node_answer import Enough, Relaxed
+from pyomo_recr.search.nodes.convex_program import Program
+from pyomo_recr.search.nodes.node_answer import Enough, Relaxed, is_feasible
 from pyomo_recr.search.nodes.node_solver import Relaxation
+from pyomo_recr.search.nodes.polish import corrected_bounds
 from pyomo_recr.search.nodes.safe_bound import SafeBound
+
+TILT = 1e-7  # a scaled cost that is a hundred times what the sub-solvers overlook
 
 
 class SumRelaxation:
@@ -46,6 +50,24 @@ class SumRelaxation:
         if found.leaf and self._halves.problem is not self._plain.problem:  # a leaf of degree one knows no parts
             return Relaxed(self._plain.solve(np.zeros(self._plain.problem.n), lower, upper).leaf)
         return found if found.leaf else in_own_terms(found)
+
+    def roomy_tangent(self, lower: Vector, upper: Vector) -> Tangent | None:
+        """A slightly weaker one, for when the tolerance's own terms are too small for a sub-solver to see.
+
+        The cost is tilted away from each bound in the sum. Once that is given back, each has a clear multiplier.
+        """
+        halved, solvers, cost = self._halves.problem, self._relaxation.solvers, self.expansion.function.linear
+        (low, high), n = self._halves.bounds(lower, upper, any(self.concave)), halved.n
+        is_used = np.isin(np.arange(len(low)), self._halves.items(self.expansion.terms.item))
+        tilt = TILT * is_used * (np.isinf(high) * 1.0 - np.isinf(low))
+        tilted, is_curved = cost - tilt[:n] - halved.transposed @ tilt[n:], self.curvature is not None
+        found = self._relaxation.solve(tilted, low, high, is_feasible, is_curved)
+        if found.items is None or found.weights is None:
+            return None
+        program = Program(solvers.curved if is_curved else solvers.flat, cost, low, high)
+        resting = np.where(tilt == 0, found.items, program.ends(tilt))  # so that no correction takes the room away
+        bounds = corrected_bounds(program, (found.weights + tilt)[n:], program.anchor(found.items[:n]), resting)
+        return self.tangent(next((bound for bound in bounds if bound.value > -np.inf), None))
 
     def tangent(self, source: SafeBound | None) -> Tangent | None:
         if source is None or source.value == -np.inf:
