@@ -11,10 +11,10 @@ from pyomo_recr.version import __version__
 USAGE_ERROR = 2
 
 EXIT_HELP = """exit codes:
-  0  an exact proof: there is no solution
+  0  an exact proof: there is no solution, or none as good as the cutoff of an optimum
   1  a false proof
   2  a mistake in the command line
-  3  a bounded proof: there is no solution up to the stated size
+  3  a bounded proof: the same, up to the stated size
   4  an unreadable file"""
 
 IMPORT_HINT = """recr is not an AMPL solver executable: it runs inside Python. Add
@@ -49,7 +49,7 @@ def main(arguments: list[str] | None = None) -> int:
 
 def _parser() -> argparse.ArgumentParser:
     layout = argparse.RawDescriptionHelpFormatter
-    description = "Verify or explain a certificate of infeasibility saved by pyomo_recr."
+    description = "Verify or explain a certificate of infeasibility or of an optimum, saved by pyomo_recr."
     parser = argparse.ArgumentParser("recr", description=description, epilog=EXIT_HELP, formatter_class=layout)
     parser.add_argument("--version", action="version", version=f"recr {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)

@@ -20,6 +20,7 @@ SECTIONS: dict[str, Callable[[Bench], None]] = {
         paper.methods,
         paper.warm,
         proofs.proofs,
+        proofs.certified,
         optima.bilevel,
         optima.optima,
         optima.unknown,

@@ -22,7 +22,7 @@ PROBLEMS = [
 
 
 def ablation(bench: Bench) -> None:
-    """The schedule with one stage left out at a time. The sections `resolve` and `heuristics` measure the others."""
+    """The schedule with one stage left out at a time. Other sections measure those that these problems never reach."""
     limit = bench.pick(6, 1)
     instances = bench.pick(PROBLEMS, [Instance("P17", 50), Instance("bimatrix", 20)])
     instances = instances + bench.files("dcabl")[:: bench.pick(3, 30)]
@@ -32,7 +32,9 @@ def ablation(bench: Bench) -> None:
         return [run.seconds if run.verdict == "right" else limit for run in series]
 
     rows = [["nothing", str(whole), duration(sum(costs(whole))), "-"]]
-    for name in [stage.name for stage in AUTO if stage.name not in ("warm start", *HEURISTICS)]:
+    for name in [
+        stage.name for stage in AUTO if stage.name not in ("warm start", "few leaders", "pair sum", *HEURISTICS)
+    ]:
         series = bench.ours(instances, limit, without=name)
         ratios = [max(lost, NOISE) / max(kept, NOISE) for lost, kept in zip(costs(series), costs(whole), strict=True)]
         worst = max(range(len(ratios)), key=ratios.__getitem__)

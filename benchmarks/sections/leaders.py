@@ -17,8 +17,9 @@ USUAL = {
     "expansion": [2, 12],
     "stackelberg": [5, 30, 300],
     "hyperparameters": [12, 60],
-    "capped_market": [4, 24],
+    "capped_market": [4, 24, 168],
     "target_market": [168, 720],
+    "least_subsidy": [24, 168],
 }
 CLOSE = [("bidding", 24), ("storage", 168), ("stackelberg", 300)]
 LARGE = [("bidding", 168), ("tolls", 40), ("interdiction", 12), ("expansion", 48), ("hyperparameters", 150)]

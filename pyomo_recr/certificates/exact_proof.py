@@ -84,7 +84,9 @@ class ExactProof:
             stack = self._sums[number]
             combination = stack.combination(leaf)
             for weights in repairs(combination, lower[stack.columns], upper[stack.columns], tidily):
-                yield {"sum": number, **stack.record(combination.rows, weights)}
+                record = {"sum": number, **stack.record(combination.rows, weights)}
+                if int(record["weight"], 16) > 0:  # A repair that fails may move any weight through zero.
+                    yield record
         else:
             for weights in repairs(self._combination(leaf), lower, upper, tidily):
                 yield {"rows": leaf.rows.tolist(), "weights": list(map(hex, weights))}

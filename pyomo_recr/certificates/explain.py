@@ -110,12 +110,12 @@ class Story:
         """The rows and the variables' bounds that a leaf uses, less the case that it rules out."""
         assert step.leaf is not None
         assumed = None if step.split is None else case(self.document, self.nodes[step.split], step.which)[:2]
-        names, deduced, given = [], [], []
+        names, sums, deduced, given = [], [], [], []
         terms, leaf = self.leaves.multipliers(self.nodes[step.leaf], lower, upper)[0], self.nodes[step.leaf]
         if "sum" in leaf:  # The pairs and the equations are told as one, and only what is added to them is named.
             terms = [(item, c) for item, c in terms if self.is_added(leaf, item, int(c < 0))]
             pairs = {term["pair"] for term in self.document["sums"][leaf["sum"]]["pairs"]}
-            names.append(f"the sum of {count(len(pairs), 'pair')}")
+            sums = [f"the sum of {count(len(pairs), 'pair')}"]
         for item, c in terms:
             end = int(c < 0)
             value, original = (lower, upper)[end][item], self.root[end][item]
@@ -132,7 +132,7 @@ class Story:
                 deduced.append(self.relation(item, operator, value))
         if len(names) + len(deduced) <= 5 < len(given):
             given = [f"the bounds of {len(given):,} variables"]
-        return list(dict.fromkeys(names)), deduced + given
+        return [*dict.fromkeys(names), *sums], deduced + given
 
     def is_added(self, leaf: Record, item: int, end: int) -> bool:
         record = self.items[item] if item < len(self.items) else {}
