@@ -13,17 +13,28 @@ SHOWN = 3
 THREE_DIGITS = Context(prec=3, rounding=ROUND_DOWN)
 
 
-def is_structural(record: Record, end: int) -> bool:
-    """An equation, a sign, or a bound that a pair sets: nothing that a modeller would think of moving."""
-    is_sign = "columns" not in record and record[ENDS[end]] == 0
-    return bool(record.get("lower") == record.get("upper") or is_sign or f"{ENDS[end]}_pair" in record)
+def movable(document: Record, leaves: Leaves) -> set[tuple[int, int]]:
+    """The bounds (item, end) that a modeller might move: no signs, and none that a pair sets or a sum multiplies.
+
+    Equations count only in a sum's proof that has nothing else, as most of them define the model.
+    """
+    items = document["variables"] + document["rows"]
+    relied = set[tuple[int, int]]().union(*(leaves.relies({"sum": s}) for s in range(len(leaves.sums))))
+    slots = {(item, end) for item, record in enumerate(items) for end in (0, 1) if _is_own(record, end)}
+    equations = {(item, end) for item, end in slots if items[item].get("lower") == items[item].get("upper")}
+    targets = {(item, end) for item, end in equations if leaves.sums and not {(item, 0), (item, 1)} & relied}
+    return slots - equations - relied or targets
+
+
+def _is_own(record: Record, end: int) -> bool:
+    is_sign = "columns" not in record and record.get(ENDS[end]) == 0
+    return ENDS[end] in record and not is_sign and f"{ENDS[end]}_pair" not in record
 
 
 def advice(document: Record, leaves: Leaves) -> Iterator[str]:
     """Constraints come before variables' bounds, and then the one with the least way to go."""
     items, n = document["variables"] + document["rows"], len(document["variables"])
-    stated = [(item, end) for item, record in enumerate(items) for end in (0, 1) if ENDS[end] in record]
-    moves, together = _moves(document, leaves, {slot for slot in stated if not is_structural(items[slot[0]], slot[1])})
+    moves, together = _moves(document, leaves, movable(document, leaves))
     if not moves:
         return
     order = sorted(moves, key=lambda slot: (slot[0] < n, moves[slot]))
@@ -42,7 +53,6 @@ def _moves(
 ) -> tuple[dict[tuple[int, int], Fraction], Fraction]:
     """For each of these bounds that the proof gives a figure for, the move that uses up some leaf's margin."""
     items, moves, together = document["variables"] + document["rows"], dict[tuple[int, int], Fraction](), []
-    slots = slots.difference(*(leaves.relies({"sum": s}) for s in range(len(leaves.sums))))
     for position, _, lower, upper in verifier.leaves(document) if slots else ():
         leaf = document["proof"][position]
         terms, divisor = leaves.multipliers(leaf, lower, upper)

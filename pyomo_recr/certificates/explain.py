@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from pyomo_recr.certificates.advice import advice, is_structural
+from pyomo_recr.certificates.advice import advice, movable
 from pyomo_recr.certificates.multipliers import Leaves
 from pyomo_recr.certificates.text import count, harmless, listing, printable, quote
 from pyomo_recr.certificates.trim import subtree_ends
@@ -64,6 +64,7 @@ class Story:
     def __init__(self, document: Record) -> None:
         self.document, self.nodes, rows = document, document["proof"], Rows(document)
         self.leaves = Leaves(document, rows, read_sums(document, rows))
+        self.movable = movable(document, self.leaves)
         self.n, self.items = len(document["variables"]), document["variables"] + document["rows"]
         self.is_split = ["pair" in node or "integer" in node for node in self.nodes]
         self.root = root({key: value for key, value in document.items() if key != "size"})
@@ -113,7 +114,7 @@ class Story:
         names, sums, deduced, given = [], [], [], []
         terms, leaf = self.leaves.multipliers(self.nodes[step.leaf], lower, upper)[0], self.nodes[step.leaf]
         if "sum" in leaf:  # The pairs and the equations are told as one, and only what is added to them is named.
-            terms = [(item, c) for item, c in terms if self.is_added(leaf, item, int(c < 0))]
+            terms = [(item, c) for item, c in terms if (item, int(c < 0)) in self.movable]
             pairs = {term["pair"] for term in self.document["sums"][leaf["sum"]]["pairs"]}
             sums = [f"the sum of {count(len(pairs), 'pair')}"]
         for item, c in terms:
@@ -133,10 +134,6 @@ class Story:
         if len(names) + len(deduced) <= 5 < len(given):
             given = [f"the bounds of {len(given):,} variables"]
         return [*dict.fromkeys(names), *sums], deduced + given
-
-    def is_added(self, leaf: Record, item: int, end: int) -> bool:
-        record = self.items[item] if item < len(self.items) else {}
-        return ENDS[end] in record and not is_structural(record, end) and (item, end) not in self.leaves.relies(leaf)
 
     def deduction(self, split: Record, closed: int, grounds: list[str]) -> str:
         given = f" (given {listing(grounds)})" if grounds else ""

@@ -14,31 +14,22 @@ from pyomo_recr.problem import Problem
 from pyomo_recr.proof import Proof
 from pyomo_recr.result import Status
 
-FIRST_NODES, GROWTH = 50, 8  # A trial that needs more nodes waits until the others have had as many.
-
 
 def minimize(conflict: Conflict, time_limit: float | None, keep: Callable[[Conflict], None]) -> bool:
     """Pass each smaller conflict to `keep`. Returns whether every member of the last was shown to be needed."""
     deadline = np.inf if time_limit is None else time.monotonic() + time_limit
     needed: dict[tuple[str, int], bool] = {}  # False where the solver could not tell.
-    untried, patience = _untried(conflict, needed), FIRST_NODES + 10 * len(conflict.proof)
-    while True:
-        if (member := next(untried, None)) is None:
-            if _keys(conflict) <= needed.keys():
-                return all(needed[key] for key in _keys(conflict))
-            untried, patience = _untried(conflict, needed), GROWTH * patience
-            continue
+    untried = _untried(conflict, needed)
+    while member := next(untried, None):
         if (remaining := deadline - time.monotonic()) <= 0:
             return False
         trial = _without(conflict, member)
         # The search need not end on integers without bounds, and leaving a member out can make such.
         boxed = all(np.isfinite(bounds[trial.integers]).all() for bounds in trial.relaxation)
-        nodes = patience if boxed else 1000 + 10 * len(conflict.proof)
+        nodes = None if boxed else 1000 + 10 * len(conflict.proof)
         outcome = solve(trial, Options(tolerance=conflict.tolerance, time_limit=remaining, node_limit=nodes))
         if outcome.status == Status.INTERRUPTED:
             return False
-        if outcome.status == Status.NODE_LIMIT and boxed:
-            continue
         smaller = None if outcome.proof is None else _extract(conflict, member, trial, outcome.proof)
         if smaller is None or ("size" in build(smaller) and "size" not in build(conflict)):
             needed[member[:2]] = outcome.status == Status.SOLVED
@@ -47,6 +38,7 @@ def minimize(conflict: Conflict, time_limit: float | None, keep: Callable[[Confl
             needed.clear()  # A pair gave way to its variable, whose other bounds the earlier trials lacked.
         conflict, untried = smaller, _untried(smaller, needed)
         keep(conflict)
+    return all(needed[key] for key in _keys(conflict))
 
 
 def _keys(conflict: Conflict) -> set[tuple[str, int]]:

@@ -105,9 +105,8 @@ def parts(document: Record) -> list[Record]:
             s, item, sign = n + len(document["rows"]) + 2 * k + 1, pair["second"], pair["sign"]
             side = {"columns": [item], "coefficients": [1]} if item < n else document["rows"][item - n]
             signed = [sign * a for a in side["coefficients"]]
-            rows.append(
-                {"columns": [*side["columns"], s], "coefficients": [*signed, 1], "lower": sign * pair["offset"]}
-            )
+            columns, zero = [*side["columns"], s], sign * pair["offset"]
+            rows.append({"columns": columns, "coefficients": [*signed, 1], "lower": zero})
             rows.append({"columns": [s], "coefficients": [1], "lower": 0})
         else:
             rows += [{"columns": [], "coefficients": []}] * 2
@@ -337,10 +336,8 @@ def check_point(document: Record, rows: Rows) -> None:
     unit = max((x.as_integer_ratio()[1] for x in point), default=1)
     v, records = [whole(x, unit) for x in point], document["variables"] + document["rows"]
     terms = [[x * rows.scale] for x in v]
-    terms += [
-        [a * v[j] for j, a in zip(rows.columns[i], rows.coefficients[i], strict=True)]
-        for i in range(len(document["rows"]))
-    ]
+    for columns, coefficients, _ in zip(rows.columns, rows.coefficients, document["rows"], strict=False):
+        terms.append([a * v[j] for j, a in zip(columns, coefficients, strict=True)])
     totals = [(Fraction(sum(x), unit * rows.scale), Fraction(sum(map(abs, x)), unit * rows.scale)) for x in terms]
 
     def meets(item: int, direction: int, bound: float) -> bool:
@@ -393,10 +390,8 @@ def check_optimum(document: Record, rows: Rows) -> float:
 def check(document: Record) -> Verdict:
     """Judge a document that has passed `validate`."""
     size = float(document["size"]) if "size" in document else None
-    status, relaxed = (
-        "bounded" if size else "exact",
-        f"even with every condition relaxed by {float(document['tolerance'])!r}",
-    )
+    status = "bounded" if size else "exact"
+    relaxed = f"even with every condition relaxed by {float(document['tolerance'])!r}"
     try:
         if "objective" in document:
             value, cutoff = check_optimum(document, Rows(document)), float(document["cutoff"])

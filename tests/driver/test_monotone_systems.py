@@ -78,11 +78,18 @@ def test_a_subsidy_that_is_too_small_meets_no_target(domain, tmp_path):
     assert refuted(model, tmp_path)[1]["version"] == 2
 
 
-def test_caps_on_single_prices_are_counted_and_not_listed(tmp_path):
+def test_of_several_caps_only_the_one_that_binds_is_named(tmp_path):
     model = market(HOURS)
-    highest = at_equilibrium(model, model.mean_price)
-    model.caps = pyo.Constraint(range(HOURS), rule=lambda m, t: sum(m.price.values()) / HOURS <= 0.95 * highest + t)
-    assert "`caps[0]`: its upper bound" in str(refuted(model, tmp_path)[0])
+    price = at_equilibrium(model, model.mean_price)
+    model.caps = pyo.Constraint(range(5), rule=lambda m, k: m.mean_price <= 0.95 * price + k)
+    text = str(refuted(model, tmp_path)[0])
+    assert "`caps[0]`: its upper bound" in text and "caps[1]" not in text
+
+
+def test_a_target_written_as_an_equation_is_named(tmp_path):
+    model = market(HOURS)
+    model.target = pyo.Constraint(expr=model.mean_price == 0.95 * at_equilibrium(model, model.mean_price))
+    assert "`target`: its upper bound" in str(refuted(model, tmp_path)[0])
 
 
 @pytest.mark.parametrize("weighted", [False, True])

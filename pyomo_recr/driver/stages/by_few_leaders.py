@@ -35,9 +35,8 @@ def steer(task: Task) -> Steps:
         yield from found_by(engine.step, own)
         yield LowerBound(engine.bound / weight, engine.level / weight)
         if engine.nodes >= next_look:
-            if bound > -math.inf and not engine.bound - bound >= PROGRESS * (min(own.value, engine.bound + 1) - bound):
-                return
-            if engine.bound == -math.inf:
+            gap = own.value - bound if own.value < math.inf else 0.0
+            if engine.bound == -math.inf or not (bound == -math.inf or engine.bound - bound > PROGRESS * gap):
                 return
             next_look, bound = 2 * engine.nodes, engine.bound
         yield from repeat(None, NODE_COST)
@@ -51,8 +50,6 @@ def _new_search(task: Task) -> Search | None:
     if not (gaps := convex_gaps(forms.factors, leaders, weights, partial(minimiser, task), task.monitor)):
         return None
     parts = for_minimand(task, aim).new_relaxation(), task.new_incumbent(), finisher(task)
-    tree = forms.tree()
+    goal, tree = Steered(*parts, aim, of_gaps(gaps, leaders), np.flatnonzero(leaders)), forms.tree()
     tree.forget_proof()
-    return Search(
-        Steered(*parts, aim, of_gaps(gaps, leaders), np.flatnonzero(leaders)), tree, forms.propagator, task.monitor
-    )
+    return Search(goal, tree, forms.propagator, task.monitor)

@@ -34,7 +34,7 @@ def fits(task: Task) -> bool:
 
 
 def refute(task: Task) -> Steps:
-    """Each weighing waits for about as many nodes of the whole search as it costs, which grows with the density."""
+    """A dense system that is not plainly monotone first waits for as many nodes of the search as it would cost."""
     forms, factors = task.forms, task.forms.factors
     density = max(0.0, factors.products / len(factors.widths) - SPARSE)
     is_plain = density == 0 or is_semidefinite(factors.hessian(alike(forms.problem.pairs, forms.widening)))
@@ -72,11 +72,8 @@ def _tree(task: Task, weighings: list[Weighing], nodes: int, cost: int = 0) -> G
 def _sums(task: Task, weighings: list[Weighing], lower: Vector, upper: Vector) -> Iterator[tuple[Expansion, float]]:
     forms, lo, n = task.forms, partial(minimiser, task), task.forms.problem.n
     settings = [(Setting.within(forms.halves, forms.widening, lower, upper, lo), 1.0)]
-    if (
-        0
-        < len(narrow := np.flatnonzero(forms.leaders & (lower < upper)[:n] & np.isfinite(upper - lower)[:n]))
-        <= MOST_NARROW
-    ):
+    narrow = np.flatnonzero(forms.leaders & (lower < upper)[:n] & np.isfinite(upper - lower)[:n])
+    if 0 < len(narrow) <= MOST_NARROW:
         settings.append((settings[0][0].with_narrow(narrow), MOST))
     for weigh, (setting, worth) in product(weighings, settings):
         for weights, rest in weigh(setting, lo, task.monitor) if len(setting.open) else ():

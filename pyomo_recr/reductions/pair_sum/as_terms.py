@@ -17,7 +17,8 @@ from pyomo_recr.proof.halves import Halves, sources
 from pyomo_recr.proof.term_sum import Expansion, TermSum, excesses
 from pyomo_recr.reductions.pair_sum.hidden_equations import Hidden, hidden_equations
 from pyomo_recr.reductions.pair_sum.identity import Factors, as_quadratics, corrected, monomials
-from pyomo_recr.reductions.pair_sum.multiples import equation_multiples, in_usable_items, without_noise
+from pyomo_recr.reductions.pair_sum.in_gaps import in_usable_items
+from pyomo_recr.reductions.pair_sum.multiples import equation_multiples, fewest_multiples, with_multiples, without_noise
 from pyomo_recr.reductions.pair_sum.probing import LinearSolver
 
 SPARE = 0.01  # of the least weight that makes a sum convex, so that it is definite and needs no exact factors
@@ -57,11 +58,10 @@ class Setting:
             hessian, sizes = (hessian, sizes) if part is None else (hessian + sign * part, sizes + abs(part))
         is_true = ~np.isin(factors.held, self._narrow)
         equations = sp.csr_array(sp.diags_array(is_true * 1.0) @ factors.equations[:, :-1])
-        multiples = equation_multiples(without_noise(hessian, sizes), equations, monitor)
-        secants = np.zeros(0)
+        find = equation_multiples if has_objective or rest is not None else fewest_multiples
+        multiples, secants = find(without_noise(hessian, sizes), equations, monitor), np.zeros(0)
         if len(self._narrow):
-            change, change_sizes = multiples.T @ equations, abs(multiples).T @ abs(equations)
-            left = without_noise(factors.hessian(weights) + change + change.T, sizes + change_sizes + change_sizes.T)
+            left = with_multiples(without_noise(factors.hessian(weights), sizes), multiples, equations)
             with_flat, secants = _through_ranges(left, self._narrow)
             multiples = multiples + sp.eye_array(len(is_true), format="csr")[np.flatnonzero(~is_true)].T @ with_flat
         slots, product_weights = self._products(sp.csr_array(multiples), self.open[weights != 0], monitor)

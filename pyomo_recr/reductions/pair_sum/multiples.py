@@ -10,8 +10,9 @@ Pivots that share no entry of E or G are taken together, in rounds. Nothing here
 import numpy as np
 import scipy.sparse as sp
 
+from pyomo_recr.linalg.semidefinite import is_semidefinite
 from pyomo_recr.monitor import Monitor
-from pyomo_recr.problem import Indices, Mask
+from pyomo_recr.problem import Indices
 from pyomo_recr.reductions.pair_sum.identity import NEARLY_CANCELLED
 
 STABLE = 0.01  # the least pivot, as a share of the largest entry in its row
@@ -23,15 +24,14 @@ def equation_multiples(G: sp.csr_array, E: sp.csr_array, monitor: Monitor) -> sp
     origins = sp.eye_array(E.shape[0], format="csr")  # each row of E, as a combination of the first equations
     while G.nnz and E.nnz:
         monitor.check()
-        rows, columns = _pivots(G, E, rng)
+        rows, columns = pivots(G, E, rng)
         inverse = sp.diags_array(1 / np.asarray(E[rows, columns]).ravel())
         unit, source = sp.csr_array(inverse @ E[rows]), inverse @ origins[rows]
         halves = sp.diags_array(G.diagonal()[columns] / 2) @ unit
         y = without_noise(halves - G[columns], abs(halves) + abs(G[columns]))
         if np.diff(y.indptr).astype(np.int64) @ np.diff(unit.indptr) > MOST_FILL:
             break
-        change, sizes = y.T @ unit, abs(y).T @ abs(unit)
-        G = without_noise(G + change + change.T, abs(G) + sizes + sizes.T)
+        G = with_multiples(G, y, unit)
         Y = without_noise(Y + source.T @ y, abs(Y) + abs(source).T @ abs(y))
         others = np.delete(np.arange(E.shape[0]), rows)
         shares = E[others][:, columns]
@@ -40,37 +40,22 @@ def equation_multiples(G: sp.csr_array, E: sp.csr_array, monitor: Monitor) -> sp
     return Y
 
 
-def in_usable_items(Y: sp.csr_array, matrix: sp.csr_array, usable: list[Mask], monitor: Monitor) -> sp.csr_array:
-    """Each row of Y as a combination of the items in the first mask that will do. The last may leave a rest out."""
-    (m, n), result = matrix.shape, sp.csr_array((Y.shape[0], sum(matrix.shape)))
-    Y, relations = sp.hstack([Y, sp.csr_array((Y.shape[0], m))], "csr"), sp.hstack([matrix, -sp.eye_array(m)], "csr")
-    for mask in usable:
-        cleared = _cleared(Y, relations[np.flatnonzero(mask[n:])], sp.diags_array(~mask * 1.0), monitor)
-        is_done = (abs(cleared) @ ~mask == 0) | (mask is usable[-1])
-        result = result + sp.diags_array(is_done * 1.0) @ cleared @ sp.diags_array(mask * 1.0)
-        Y = sp.csr_array(sp.diags_array(~is_done * 1.0) @ Y)
-    return sp.csr_array(result)
+def fewest_multiples(G: sp.csr_array, E: sp.csr_array, monitor: Monitor) -> sp.csr_array:
+    """For a G that need only become semidefinite. An equation that it can do without, such as a target, is left out.
+
+    The likely ones to need are those with a variable that is multiplied by one with no square.
+    """
+    is_needed = abs(E) @ (abs(G) @ (G.diagonal() <= 0)) > 0
+    if not is_needed[np.diff(E.indptr) > 0].all():
+        Y = equation_multiples(G, sp.csr_array(sp.diags_array(is_needed * 1.0) @ E), monitor)
+        if not (left := with_multiples(G, Y, E)).nnz or is_semidefinite(left):
+            return Y
+    return equation_multiples(G, E, monitor)
 
 
-def _cleared(Y: sp.csr_array, relations: sp.csr_array, unusable: sp.dia_array, monitor: Monitor) -> sp.csr_array:
-    """Elimination of the unusable columns. The lightest rows with just one go first, as that keeps Y short."""
-    rng, nothing = np.random.default_rng(0), sp.csr_array(unusable.shape)
-    while (Y @ unusable).nnz and (part := sp.csr_array(relations @ unusable)).nnz and relations.nnz < MOST_FILL:
-        monitor.check()
-        counts = np.diff(part.indptr)
-        rows: Indices = np.flatnonzero(counts == 1)
-        if len(rows):
-            rows = rows[np.argsort(abs(relations[rows]).sum(axis=1) / np.abs(part.data[part.indptr[rows]]))]
-            columns, first = np.unique(part.indices[part.indptr[rows]], return_index=True)
-            rows = rows[first]
-        else:
-            rows, columns = _pivots(nothing, part, rng)
-        unit = sp.diags_array(1 / np.asarray(part[rows, columns]).ravel()) @ relations[rows]
-        others = relations[np.setdiff1d(np.flatnonzero(counts), rows)]
-        Y, relations = (
-            without_noise(X - X[:, columns] @ unit, abs(X) + abs(X[:, columns]) @ abs(unit)) for X in (Y, others)
-        )
-    return Y
+def with_multiples(G: sp.csr_array, Y: sp.csr_array, E: sp.csr_array) -> sp.csr_array:
+    change, sizes = Y.T @ E, abs(Y).T @ abs(E)
+    return without_noise(G + change + change.T, abs(G) + sizes + sizes.T)
 
 
 def without_noise(sums: sp.csr_array, terms: sp.csr_array) -> sp.csr_array:
@@ -78,7 +63,7 @@ def without_noise(sums: sp.csr_array, terms: sp.csr_array) -> sp.csr_array:
     return sp.csr_array(sums * (abs(sums) > NEARLY_CANCELLED * terms))
 
 
-def _pivots(G: sp.csr_array, E: sp.csr_array, rng: np.random.Generator) -> tuple[Indices, Indices]:
+def pivots(G: sp.csr_array, E: sp.csr_array, rng: np.random.Generator) -> tuple[Indices, Indices]:
     """Each row's best, unless it clashes with a better one. A variable in few products and few equations is best: in
     a follower's conditions that is a bound's multiplier, and Y comes out as the matching that a modeller would write.
     """
