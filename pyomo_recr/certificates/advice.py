@@ -21,9 +21,24 @@ def movable(document: Record, leaves: Leaves) -> set[tuple[int, int]]:
     items = document["variables"] + document["rows"]
     relied = set[tuple[int, int]]().union(*(leaves.relies({"sum": s}) for s in range(len(leaves.sums))))
     slots = {(item, end) for item, record in enumerate(items) for end in (0, 1) if _is_own(record, end)}
+    slots -= _repeated_by_pairs(document, slots)
     equations = {(item, end) for item, end in slots if items[item].get("lower") == items[item].get("upper")}
     targets = {(item, end) for item, end in equations if leaves.sums and not {(item, 0), (item, 1)} & relied}
     return slots - equations - relied or targets
+
+
+def _repeated_by_pairs(document: Record, slots: set[tuple[int, int]]) -> set[tuple[int, int]]:
+    """Constraints that are also a pair's side, as a follower's are."""
+    items = document["variables"] + document["rows"]
+
+    def signature(item: int, value: float) -> object:
+        entries = sorted(zip(items[item].get("columns", [item]), items[item].get("coefficients", [1]), strict=True))
+        sign = -1 if entries and entries[0][1] < 0 else 1
+        return tuple((j, sign * a) for j, a in entries), sign * value
+
+    sides = {signature(pair["second"], pair["offset"]) for pair in document["pairs"]}
+    sides |= {signature(pair["first"], pair[end]) for pair in document["pairs"] for end in ENDS if end in pair}
+    return {(item, end) for item, end in slots if signature(item, items[item][ENDS[end]]) in sides}
 
 
 def _is_own(record: Record, end: int) -> bool:
@@ -32,18 +47,21 @@ def _is_own(record: Record, end: int) -> bool:
 
 
 def advice(document: Record, leaves: Leaves) -> Iterator[str]:
-    """Constraints come before variables' bounds, and then the one with the least way to go."""
+    """Constraints come before variables' bounds, and then the one with the least way to go for its size."""
     items, n = document["variables"] + document["rows"], len(document["variables"])
     moves, together = _moves(document, leaves, movable(document, leaves))
     if not moves:
         return
-    order = sorted(moves, key=lambda slot: (slot[0] < n, moves[slot]))
+    order = sorted(
+        moves, key=lambda slot: (slot[0] < n, moves[slot] / (1 + abs(Fraction(items[slot[0]][ENDS[slot[1]]]))))
+    )
     shown = order if len(order) <= SHOWN + 1 else order[:SHOWN]
     yield "What to relax, if nothing else changes:"
     for item, end in shown:
         name, value, way = quote(items[item]["name"]), items[item][ENDS[end]], ("fall", "rise")[end]
+        what = "value" if items[item].get(ENDS[1 - end]) == value else f"{ENDS[end]} bound"
         move = _down(moves[item, end])
-        yield f"  {name}: its {ENDS[end]} bound, now {value + 0.0:.12g}, must {way} by at least {move}."
+        yield f"  {name}: its {what}, now {value + 0.0:.12g}, must {way} by at least {move}."
     if hidden := len(order) - len(shown):
         yield f"  Or one of {count(hidden, 'more bound')}. If all move alike, it takes at least {_down(together)}."
 

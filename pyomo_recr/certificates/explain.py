@@ -12,7 +12,7 @@ from pyomo_recr.certificates.verifier import ENDS, Record, Rows, Verdict, case, 
 FIRST_STEPS, LAST_STEPS = 12, 3
 """A longer argument is shown by this many steps from each end."""
 
-DEEPEST_INDENT = 8
+DEEPEST_INDENT, NAMED_WITH_SUM = 8, 3
 
 
 class Step(NamedTuple):
@@ -47,9 +47,10 @@ def explain(document: Record, verdict: Verdict) -> str:
 def _optimum(document: Record, verdict: Verdict) -> Iterator[str]:
     low, high = sorted([verdict.cutoff or 0.0, verdict.value or 0.0])
     cases = sum("pair" not in node and "integer" not in node for node in document["proof"])
-    yield f"The optimum is between {low:.12g} and {high:.12g}, an interval of width {high - low:.2g}:"
-    yield f"  The certificate's point is a solution, with the value {verdict.value:.12g}."
-    yield f"  No solution is as good as {verdict.cutoff:.12g}, by an argument of {count(cases, 'case')}."
+    digits = 12 if high - low > 1e-10 * abs(high) else 17
+    yield f"The optimum is between {low:.{digits}g} and {high:.{digits}g}, an interval of width {high - low:.2g}:"
+    yield f"  The certificate's point is a solution, with the value {verdict.value:.{digits}g}."
+    yield f"  No solution is as good as {verdict.cutoff:.{digits}g}, by an argument of {count(cases, 'case')}."
     if "cutoffs" in document:
         yield f"  It bounds {len(document['cutoffs']):,} independent blocks, each by itself."
     if any(record["pairs"] or record["products"] for record in document["sums"]):
@@ -133,6 +134,8 @@ class Story:
                 deduced.append(self.relation(item, operator, value))
         if len(names) + len(deduced) <= 5 < len(given):
             given = [f"the bounds of {len(given):,} variables"]
+        if sums and len(names) > NAMED_WITH_SUM + 1:
+            names = [*names[:NAMED_WITH_SUM], count(len(names) - NAMED_WITH_SUM, "more constraint")]
         return [*dict.fromkeys(names), *sums], deduced + given
 
     def deduction(self, split: Record, closed: int, grounds: list[str]) -> str:

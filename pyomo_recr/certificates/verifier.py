@@ -395,7 +395,8 @@ def check(document: Record) -> Verdict:
     try:
         if "objective" in document:
             value, cutoff = check_optimum(document, Rows(document)), float(document["cutoff"])
-            interval = f"the optimum is between {cutoff!r} (the cutoff) and {value!r} (the point's value)"
+            ends = [f"{cutoff!r} (the cutoff)", f"{value!r} (the point's value)"][:: sense(document)]
+            interval = f"the optimum is between {ends[0]} and {ends[1]}"
             among = f", among solutions with all entries of size {size!r} or less" if size else ""
             return Verdict(status, f"{interval}, {relaxed}{among}", size, cutoff, value)
         check_proof(document, Rows(document), [Fraction()])

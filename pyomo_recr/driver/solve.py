@@ -86,7 +86,7 @@ def _with_proof(problem: Problem, options: Options, monitor: Monitor, outcome: O
     if problem.objective is None:
         reason = "the model has no objective, or a constant one"
     elif outcome.status is not Status.SOLVED:
-        reason = "the solve did not find one"
+        reason = "no point was shown to be optimal"
     else:
         try:
             optimality = monitor.supervise(partial(with_blas_threads, options.threads, run))

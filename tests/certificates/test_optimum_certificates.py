@@ -52,7 +52,8 @@ def test_the_certificate_holds_the_point_and_the_interval(sense, best, tmp_path,
     assert "The optimum is between" in str(certificate) and "optimum" in repr(certificate) and "proves" in repr(results)
     certificate.save(tmp_path / "optimum.json")
     assert main(["verify", str(tmp_path / "optimum.json")]) == 0
-    assert f"between {certificate.cutoff!r} (the cutoff) and {certificate.verify().value!r}" in capsys.readouterr().out
+    out = capsys.readouterr().out
+    assert f"{certificate.cutoff!r} (the cutoff)" in out and f"{certificate.verify().value!r} (the point's" in out
     with pytest.raises(RecrError, match="can be shrunk"):
         certificate.minimize()
 

@@ -6,6 +6,7 @@ from collections import Counter
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from pyomo.mpec import ComplementarityList, complements
 
 import pyomo_recr
 from benchmarks import applied
@@ -89,7 +90,22 @@ def test_of_several_caps_only_the_one_that_binds_is_named(tmp_path):
 def test_a_target_written_as_an_equation_is_named(tmp_path):
     model = market(HOURS)
     model.target = pyo.Constraint(expr=model.mean_price == 0.95 * at_equilibrium(model, model.mean_price))
-    assert "`target`: its upper bound" in str(refuted(model, tmp_path)[0])
+    assert "`target`: its value" in str(refuted(model, tmp_path)[0])
+
+
+def test_a_network_with_free_prices_has_an_exact_proof_that_names_a_capped_price(tmp_path):
+    rng, m, nodes = np.random.default_rng(0), pyo.ConcreteModel(), range(15)
+    arcs = [(i, j) for i in nodes for j in nodes if i != j]
+    m.price, m.supply, m.flow = pyo.Var(nodes), pyo.Var(nodes), pyo.Var(arcs)
+    m.pairs, m.balance = ComplementarityList(), pyo.ConstraintList()
+    for i in nodes:
+        m.pairs.add(complements(m.supply[i] >= 0, rng.uniform(5, 30) + rng.uniform(0.1, 1) * m.supply[i] >= m.price[i]))
+        inflow = sum(m.flow[j, i] - m.flow[i, j] for j in nodes if j != i)
+        m.balance.add(m.supply[i] + inflow == rng.uniform(80, 150) - rng.uniform(0.5, 2) * m.price[i])
+    for i, j in arcs:
+        m.pairs.add(complements(m.flow[i, j] >= 0, m.price[i] + rng.uniform(1, 8) >= m.price[j]))
+    m.price[0].setub(0.95 * at_equilibrium(m, m.price[0]))
+    assert "`price[0]`: its upper bound" in str(refuted(m, tmp_path)[0])
 
 
 @pytest.mark.parametrize("weighted", [False, True])

@@ -19,11 +19,14 @@ STABLE = 0.01  # the least pivot, as a share of the largest entry in its row
 MOST_FILL = 5_000_000  # products in one round
 
 
-def equation_multiples(G: sp.csr_array, E: sp.csr_array, monitor: Monitor) -> sp.csr_array:
+def equation_multiples(G: sp.csr_array, E: sp.csr_array, monitor: Monitor, keeps_squares: bool = False) -> sp.csr_array:
+    """If it `keeps_squares`, a pivot loses only its products, so that its square is not spread over its equation."""
     Y, rng = sp.csr_array(E.shape), np.random.default_rng(0)
     origins = sp.eye_array(E.shape[0], format="csr")  # each row of E, as a combination of the first equations
     while G.nnz and E.nnz:
         monitor.check()
+        if keeps_squares:
+            G = sp.csr_array(G - sp.diags_array(np.maximum(G.diagonal(), 0)))
         rows, columns = pivots(G, E, rng)
         inverse = sp.diags_array(1 / np.asarray(E[rows, columns]).ravel())
         unit, source = sp.csr_array(inverse @ E[rows]), inverse @ origins[rows]
@@ -41,13 +44,14 @@ def equation_multiples(G: sp.csr_array, E: sp.csr_array, monitor: Monitor) -> sp
 
 
 def fewest_multiples(G: sp.csr_array, E: sp.csr_array, monitor: Monitor) -> sp.csr_array:
-    """For a G that need only become semidefinite. An equation that it can do without, such as a target, is left out.
+    """For a G that need only become semidefinite: the first way that does it, from the simplest on.
 
-    The likely ones to need are those with a variable that is multiplied by one with no square.
+    An equation is left out, as a target should be, unless it has a variable that is multiplied by one with no square.
     """
     is_needed = abs(E) @ (abs(G) @ (G.diagonal() <= 0)) > 0
-    if not is_needed[np.diff(E.indptr) > 0].all():
-        Y = equation_multiples(G, sp.csr_array(sp.diags_array(is_needed * 1.0) @ E), monitor)
+    needed = sp.csr_array(sp.diags_array(is_needed * 1.0) @ E)
+    for equations, keeps_squares in [(needed, True), *[(needed, False)] * (needed.nnz < E.nnz)]:
+        Y = equation_multiples(G, equations, monitor, keeps_squares)
         if not (left := with_multiples(G, Y, E)).nnz or is_semidefinite(left):
             return Y
     return equation_multiples(G, E, monitor)
