@@ -77,7 +77,7 @@ def solve_again(
 
 
 def _with_proof(problem: Problem, options: Options, monitor: Monitor, outcome: Outcome) -> Outcome:
-    """Only the message changes if there is none."""
+    """If there is none, only the message changes, unless Ctrl-C was the cause."""
 
     def run() -> list[BlockBound]:
         assert outcome.point is not None
@@ -97,6 +97,8 @@ def _with_proof(problem: Problem, options: Options, monitor: Monitor, outcome: O
             reason = str(error)
         except (Stop, MemoryError) as error:
             status = error.status if isinstance(error, Stop) else Status.MEMORY_LIMIT
+            if status is Status.INTERRUPTED:  # a loop or a sweep must see it
+                outcome = replace(outcome, status=status)
             reason = f"its proof was cut short ({str(status).replace('_', ' ')})"
     return replace(outcome, message=f"{outcome.message} There is no certificate of the optimum, as {reason}.")
 

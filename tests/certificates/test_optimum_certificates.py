@@ -114,6 +114,15 @@ def test_a_limit_that_ends_the_proof_leaves_the_optimum():
     assert problem.objective.value(outcome.point) == pytest.approx(best)
 
 
+def test_an_interrupted_proof_says_so_and_keeps_the_point(monkeypatch):
+    def interrupted(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("pyomo_recr.driver.solve.prove", interrupted)
+    results = proved(model := toll())
+    assert results.solver.termination_condition == "userInterrupt" and model.toll.value == pytest.approx(5)
+
+
 def test_where_the_tolerance_is_worth_any_amount_the_proof_is_bounded():
     """A flow within the tolerance of zero would pay a toll without end."""
     model = toll()
