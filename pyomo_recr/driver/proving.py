@@ -36,6 +36,8 @@ def prove(problem: Problem, options: Options, monitor: Monitor, point: Vector) -
     last_node = math.inf if has_limit else monitor.nodes + max(LEAST_NODES, TIMES_THE_SOLVE * monitor.nodes)
     everything = np.arange(problem.n + problem.m), np.arange(len(problem.pairs))
     parts = list(_independent(problem.restricted(*everything), *everything))
+    if not parts:
+        raise NoProof("the objective is constant")
     gap = max(options.abs_gap, options.rel_gap * abs(problem.objective.value(point))) / len(parts)
     options, proofs = replace(options, abs_gap=gap, rel_gap=0.0), []
     size = 10.0 ** math.ceil(math.log10(ROOM * np.abs(point).max(initial=1.0)))

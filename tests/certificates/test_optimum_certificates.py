@@ -21,6 +21,7 @@ from tests.certificates.second_verifier import second_opinion
 from tests.certificates.specimens import TOLERANCE, Names, saved, status
 from tests.certificates.test_solver_proofs import drop_a_branch, drop_a_leaf, flip_a_sign, reuse_a_leaf
 from tests.support import rational_oracle as oracle
+from tests.support.rational_judge import ROUNDING, point_of
 from tests.support.rational_models import awkward, disguised, to_pyomo
 from tests.support.systems import brute_force, knapsack, random_problem
 
@@ -232,6 +233,7 @@ def test_awkward_numbers_never_give_a_cutoff_above_the_exact_optimum():
             if isinstance(certificate := proved(to_pyomo(model), node_limit=200).certificate, OptimumCertificate):
                 verdict, best = certificate.verify(), oracle.optimum(model)[0]
                 statuses[verdict.status] += 1
-                slack = 1e-9 * (1 + abs(verdict.value))  # the oracle's decimals are not the model's doubles
+                point = point_of(model, [certificate.point.get(f"v[{j}]") for j in range(model.n)])
+                slack = float(ROUNDING * (1 + model.terms(point)))  # the oracle's decimals are not the model's doubles
                 assert not verdict or isinstance(best, float) or verdict.cutoff <= float(best) + slack, seed
     assert statuses.keys() <= {"exact", "bounded"} and statuses["exact"] > 30
