@@ -21,7 +21,7 @@ from pyomo_recr.problem import ROUNDING, Problem, Vector
 from pyomo_recr.proof import Leaf, Proof, Tangent, leaves, margin
 from pyomo_recr.result import ROOM, BlockBound
 
-TINY = 1e-30
+TINY = 1e-30  # below a bound of zero, where the next double would be a subnormal number
 LEEWAY = 0.1  # of the interval's width: what making the leaves exact may add to it, before a size is claimed instead
 
 
@@ -119,5 +119,5 @@ def _aim(problem: Problem, proof: Proof, tolerance: float, value: float) -> floa
 
 
 def _below(bound: Fraction | float) -> float:
-    """A double that is strictly less, and is no tiny number with a long fraction."""
+    """A double that is strictly less."""
     return min(math.nextafter(float(bound), -math.inf), float(bound) - TINY)
