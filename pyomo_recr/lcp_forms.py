@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from pyomo_recr.linalg.storage import LARGE, Matrix, Vector, is_dense, stored
+from pyomo_recr.linalg.storage import Matrix, Vector, is_heavy, stored
 
 Start = Vector | None
 Steps = Iterator[tuple[str, Vector]]  # the paper's method that took each step, from step 0 on, and the t it reached
@@ -48,7 +48,7 @@ class System:
     @property
     def is_heavy(self) -> bool:
         """Whether it is so large and dense that simplex, or a factorisation of K K', is a last resort."""
-        return self.K.nnz > LARGE and is_dense(self.K)
+        return is_heavy(self.K)
 
     @property
     def suits_newton(self) -> bool:

@@ -46,10 +46,10 @@ def _is_own(record: Record, end: int) -> bool:
     return ENDS[end] in record and not is_sign and f"{ENDS[end]}_pair" not in record
 
 
-def advice(document: Record, leaves: Leaves) -> Iterator[str]:
-    """Constraints come before variables' bounds, and then the one with the least way to go for its size."""
+def advice(document: Record, leaves: Leaves, slots: set[tuple[int, int]]) -> Iterator[str]:
+    """On the `movable` slots: constraints before variables' bounds, and then by the way to go for their size."""
     items, n = document["variables"] + document["rows"], len(document["variables"])
-    moves, together = _moves(document, leaves, movable(document, leaves))
+    moves, together = _moves(document, leaves, slots)
     if not moves:
         return
     order = sorted(

@@ -33,11 +33,8 @@ def build(conflict: Conflict) -> Record:
     for record, lower, upper in exact.records(tidily=True):
         records.append(record)
         used = {(item, int(c < 0)) for item, c in exact.leaves.multipliers(record, lower, upper)[0]}
-        item, end = (
-            np.array([slot for slot in used | exact.leaves.relies(record) if slot[0] < len(unbounded)], int)
-            .reshape(-1, 2)
-            .T
-        )
+        on_own_items = [slot for slot in used | exact.leaves.relies(record) if slot[0] < len(unbounded)]
+        item, end = np.array(on_own_items, int).reshape(-1, 2).T
         needed[end, item] |= np.where(end, upper[item], lower[item]) == stated[end, item]
     needed[:, n:] |= needed[::-1, n:] & (stated[0, n:] == stated[1, n:])  # An equation is stated as one.
 

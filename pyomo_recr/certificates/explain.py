@@ -41,7 +41,8 @@ def explain(document: Record, verdict: Verdict) -> str:
     else:
         head = f"There is no solution with all entries of size {verdict.size:g} or less:"
         strength = "The proof is bounded, not exact: some terms cancel only up to rounding, so a larger one may exist."
-    return printable("\n".join([head, *lines, *advice(document, story.leaves), strength, *story.summary()]))
+    lines += advice(document, story.leaves, story.movable)
+    return printable("\n".join([head, *lines, strength, *story.summary()]))
 
 
 def _optimum(document: Record, verdict: Verdict) -> Iterator[str]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from pyomo_recr.driver.strengthening import minimand, minimiser, rewriting
 from pyomo_recr.driver.task import Task, prepare
+from pyomo_recr.linalg.storage import padded
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.options import Options
 from pyomo_recr.problem import Indices, Problem, Vector
@@ -71,10 +72,8 @@ def _convex_sum(task: Task) -> Expansion:
     if found is None or aim is None or aim.products is not None:
         raise NoProof("no sum of the pairs makes the objective convex, and the format has no leaf for an envelope")
     setting = Setting.within(forms.halves, forms.widening, *forms.problem.relaxation, partial(minimiser, task))
-    weights, rest = found.added.weights[forms.problem.choices.pair[setting.open]], found.objective.hessian
-    if rest is not None:
-        rest = rest.copy()
-        rest.resize((forms.halves.problem.n,) * 2)
+    weights = found.added.weights[forms.problem.choices.pair[setting.open]]
+    rest = padded(found.objective.hessian, forms.halves.problem.n)
     if not (expansion := setting.expansion(weights, rest, True, task.monitor)).is_convex:
         raise NoProof("the multiples of the equations that rewrite the objective cannot be made exact")
     return expansion

@@ -20,6 +20,25 @@ def is_dense(matrix: sp.csr_array) -> bool:
     return bool(rows * columns <= max(200**2, 12 * matrix.nnz))
 
 
+def is_heavy(matrix: sp.csr_array) -> bool:
+    """Whether it is both large and dense."""
+    return matrix.nnz > LARGE and is_dense(matrix)
+
+
+def item_rows(matrix: sp.csr_array) -> sp.csr_array:
+    """A row for each variable, and then the matrix's own."""
+    return sp.vstack([sp.eye_array(matrix.shape[1]), matrix], format="csr")
+
+
+def padded(square: sp.csr_array | None, size: int) -> sp.csr_array | None:
+    """With rows and columns of zeros up to this size."""
+    if square is None:
+        return None
+    square = square.copy()
+    square.resize((size, size))
+    return square
+
+
 def stored(matrix: Matrix) -> Matrix:
     """The matrix as an array, if that suits it."""
     return matrix if isinstance(matrix, np.ndarray) or not is_dense(matrix) else matrix.toarray()

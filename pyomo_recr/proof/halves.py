@@ -10,6 +10,7 @@ A *code* names an item apart from the halved problem: it is the original's item,
 import numpy as np
 import scipy.sparse as sp
 
+from pyomo_recr.linalg.storage import item_rows, padded
 from pyomo_recr.problem import Indices, Objective, Pairs, Problem, Vector
 
 
@@ -45,7 +46,7 @@ class Halves:
     def _halved(self) -> Problem:
         original, count, choices = self.original, len(self.lower_choices), self.original.choices
         n, size, ranged = original.n, len(self.codes), original.pairs.take(original.pairs.ranged)
-        sides = sp.diags_array(ranged.sign) @ sp.vstack([sp.eye_array(n), original.matrix], format="csr")[ranged.second]
+        sides = sp.diags_array(ranged.sign) @ item_rows(original.matrix)[ranged.second]
         blocks = [[original.matrix, sp.csr_array((original.m, count))], [sides, sp.eye_array(count)]]
         matrix = sp.block_array(blocks, format="csr")
         matrix.sort_indices()
@@ -71,7 +72,5 @@ def sources(problem: Problem, codes: Indices) -> Indices:
 def _padded(objective: Objective | None, size: int) -> Objective | None:
     if objective is None:
         return None
-    hessian = None if objective.hessian is None else objective.hessian.copy()
-    if hessian is not None:
-        hessian.resize((size, size))
-    return Objective(np.pad(objective.linear, (0, size - len(objective.linear))), hessian, objective.constant)
+    linear = np.pad(objective.linear, (0, size - len(objective.linear)))
+    return Objective(linear, padded(objective.hessian, size), objective.constant)

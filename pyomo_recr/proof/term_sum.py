@@ -17,6 +17,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pyomo_recr.linalg.semidefinite import is_semidefinite
+from pyomo_recr.linalg.storage import item_rows
 from pyomo_recr.linalg.sums import FEW_EPS
 from pyomo_recr.problem import ROUNDING, Indices, Objective, Problem, Vector
 from pyomo_recr.proof.halves import Halves, sources
@@ -136,7 +137,7 @@ class Expansion:
 def excesses(halves: Halves, widening: Vector, terms: TermSum) -> tuple[sp.csr_array, sp.csr_array, Vector]:
     """Each term's two excesses as rows on the halved problem's (v, 1), and the weight of their product in Q."""
     problem, items = halves.problem, halves.items(terms.item)
-    rows = sp.vstack([sp.eye_array(problem.n), problem.matrix], format="csr")
+    rows = item_rows(problem.matrix)
     constants = -terms.direction * terms.value - halves.spread(widening)[items]
     left, right = (
         sp.hstack([sp.diags_array(terms.direction[:, k]) @ rows[items[:, k]], constants[:, [k]]], format="csr")

@@ -9,14 +9,15 @@ from scipy.sparse.csgraph import connected_components
 
 from pyomo_recr.linalg.matching import largest_matching
 from pyomo_recr.linalg.semidefinite import dependent_rows
+from pyomo_recr.linalg.storage import item_rows
 from pyomo_recr.problem import Indices, Mask, Problem
 
 
 def leaders(problem: Problem) -> Mask:
     """Integers always are. A variable in no pair and no equation is not, as no follower sees it."""
     n, p, (lower, upper) = problem.n, problem.pairs, problem.relaxation
-    items = sp.vstack([sp.eye_array(n), problem.magnitudes], format="csr")
-    equations = sp.vstack([sp.eye_array(n), problem.matrix], format="csr")[np.flatnonzero(lower == upper)]
+    items = item_rows(problem.magnitudes)
+    equations = item_rows(problem.matrix)[np.flatnonzero(lower == upper)]
     equations = abs(equations[np.flatnonzero(~dependent_rows(equations))])
     uses = sp.vstack([items[p.first] + items[p.second], equations], format="csr")
     counts = np.bincount(uses.indices, minlength=n)

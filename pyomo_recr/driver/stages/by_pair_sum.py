@@ -23,7 +23,7 @@ from pyomo_recr.search.tree import Node, Tree
 
 FEW_NODES = 12  # a tree gets these to start with, and as many again for each node that a sum has refuted
 NODE_COST, LARGE_NODE_COST = 25, 8  # steps, for finding a sum and minimising it; other steps grow more with size
-LARGE = 500  # rows
+MANY_ROWS = 500  # from here a round of the other stages costs more than a sum
 SPARSE = 20  # terms in a pair's product, on average, that cost little beside a node
 MOST_NARROW = 100  # leaders with both bounds: each costs a linear system, and loosens the sum
 SLOW_PATH = 100  # steps, for a node that follows the semidefinite path
@@ -41,7 +41,7 @@ def refute(task: Task) -> Steps:
     yield from node_steps(task, 0 if is_plain else min(density, len(factors.held) or density))
     is_monotone = yield from _tree(task, [as_written], 1)
     if is_monotone or density == 0:  # probing leaves only single squares, which a dense system seldom has
-        cost = NODE_COST if forms.problem.m < LARGE else LARGE_NODE_COST
+        cost = NODE_COST if forms.problem.m < MANY_ROWS else LARGE_NODE_COST
         is_monotone = yield from _tree(task, [as_written, by_probing], FEW_NODES, cost)
     if not is_monotone:
         yield from repeat(None, SLOW_PATH)
@@ -50,7 +50,7 @@ def refute(task: Task) -> Steps:
 
 def refute_at_once(task: Task) -> Steps:
     """For an equilibrium that misses a side condition. A small problem waits, as a short tree may name fewer causes."""
-    if task.forms.problem.m >= LARGE and fits(task):
+    if task.forms.problem.m >= MANY_ROWS and fits(task):
         yield from _tree(task, [as_written], 1)
 
 

@@ -5,7 +5,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from pyomo_recr.lcp_forms import Slcc, Start
-from pyomo_recr.linalg.storage import LARGE, Mask, Vector, is_dense
+from pyomo_recr.linalg.storage import Mask, Vector, is_dense, is_heavy
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.options import Options
 from pyomo_recr.subsolvers.guarded import Guarded
@@ -63,7 +63,7 @@ class LinearSolver:
     def __init__(self, matrix: sp.csr_array, options: Options, lo: Factory, qo: Factory, gentle: bool = True) -> None:
         self._linear, self._quadratic = Guarded(lo, matrix), Guarded(qo, matrix)
         defaults = (options.lo_solver, options.qo_solver) == (Options.lo_solver, Options.qo_solver)
-        self._dense = defaults and matrix.nnz > LARGE and is_dense(matrix)
+        self._dense = defaults and is_heavy(matrix)
         self._use_qo = (self._dense and not gentle) or (defaults and _is_long_band(matrix))
 
     def solve(self, cost: Vector, lower: Vector, upper: Vector, monitor: Monitor) -> Answer:

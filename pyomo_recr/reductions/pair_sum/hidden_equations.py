@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from pyomo_recr.linalg.storage import LARGE, is_dense
+from pyomo_recr.linalg.storage import is_heavy, item_rows
 from pyomo_recr.problem import Indices, Problem, Vector
 from pyomo_recr.proof import HUGE
 from pyomo_recr.reductions.pair_sum.probing import LinearSolver
@@ -41,15 +41,14 @@ class Hidden:
 
 def hidden_equations(problem: Problem, ends: Vector, lo: LinearSolver) -> Hidden:
     """By one linear problem, unless that would take seconds. `ends` are the items' lower and upper bounds."""
-    rows = sp.vstack([sp.eye_array(problem.n), problem.matrix], format="csr")
+    rows = item_rows(problem.matrix)
     slots, size = np.flatnonzero(np.abs(ends.ravel()) < HUGE), ends.shape[1]
     gaps = sp.hstack([rows[slots % size], -ends.ravel()[slots, None]], format="csr")
     gaps = sp.csr_array(sp.diags_array(np.where(slots < size, 1.0, -1.0)) @ gaps)
     count, is_inequality = len(slots), (ends[0] < ends[1])[slots % size]
     cost, zeros = np.append(-1.0 * is_inequality, np.full(count, EXTRA_COST)), np.zeros(problem.n + 1)
     most = np.concatenate([1.0 * is_inequality, np.full(count, np.inf), zeros])
-    is_heavy = problem.matrix.nnz > LARGE and is_dense(problem.matrix)
-    x = None if is_heavy else lo(sp.vstack([gaps, gaps]).T.tocsr(), cost, np.zeros(len(most)), most)
+    x = None if is_heavy(problem.matrix) else lo(sp.vstack([gaps, gaps]).T.tocsr(), cost, np.zeros(len(most)), most)
     weights = np.zeros(count) if x is None else x[:count] + x[count:]
     used = np.flatnonzero(weights > NOISE)
     slots, gaps, uses = slots[used], gaps[used], abs(gaps[used][:, :-1])

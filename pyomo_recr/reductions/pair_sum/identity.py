@@ -15,6 +15,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
+from pyomo_recr.linalg.storage import item_rows
 from pyomo_recr.linalg.sums import Sums
 from pyomo_recr.problem import Indices, Mask, Objective, Problem, Vector, entries_of, scatter
 from pyomo_recr.proof.term_sum import CANCELLED
@@ -28,7 +29,7 @@ class Factors:
 
     def __init__(self, problem: Problem) -> None:
         p, (lower, upper) = problem.pairs, problem.relaxation
-        self.problem, self._items = problem, sp.vstack([sp.eye_array(problem.n), problem.matrix], format="csr")
+        self.problem, self._items = problem, item_rows(problem.matrix)
         self.way = np.where(np.isfinite(p.lower), 1.0, -1.0)
         self.widths = np.where(p.ranged, p.upper - p.lower, 0.0)
         self.first = self._affine(p.first, np.where(self.way > 0, p.lower, p.upper), self.way)

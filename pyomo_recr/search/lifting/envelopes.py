@@ -12,6 +12,7 @@ factor is fixed. A kink is exact once the sign of its f is known.
 import numpy as np
 import scipy.sparse as sp
 
+from pyomo_recr.linalg.storage import item_rows
 from pyomo_recr.linalg.sums import EPS
 from pyomo_recr.problem import Problem, Vector
 from pyomo_recr.reductions.pair_sum.identity import Quadratics
@@ -77,7 +78,7 @@ class Envelopes:
     def kink_rows(self) -> sp.csr_array:
         """f + s, less the constant of f."""
         problem, count = self.problem, len(self.kinked)
-        items = sp.vstack([sp.eye_array(problem.n), problem.matrix], format="csr")
+        items = item_rows(problem.matrix)
         sides = sp.diags_array(self._pairs.sign) @ items[self._pairs.second]
         return sp.hstack([sides, sp.csr_array((count, len(self))), sp.eye_array(count)], format="csr")
 

@@ -13,6 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pyomo_recr.linalg.semidefinite import Curvature
+from pyomo_recr.linalg.storage import padded
 from pyomo_recr.problem import Choices, Problem, Vector
 from pyomo_recr.proof import Farkas, margin
 from pyomo_recr.search.lifting.cuts import Cuts, Rows
@@ -115,7 +116,10 @@ class Lifted:
         if self._latest is not None:
             solvers = self._latest[2].solvers.on(matrix)
         else:
-            solvers = Solvers(matrix, _padded(plain.solvers.hessian, n), plain.solvers.lo, plain.solvers.qo)
+            hessian = padded(plain.solvers.hessian, n)
+            solvers = Solvers(
+                matrix, None if hessian is None else Curvature(hessian), plain.solvers.lo, plain.solvers.qo
+            )
         lower, upper = np.full(n + m, -np.inf), np.full(n + m, np.inf)
         own_items, none = np.append(np.arange(own.n), n + np.arange(own.m)), own.integers[:0]
         lower[own_items], upper[own_items] = own.relaxation
@@ -153,11 +157,3 @@ def lift(plain: Relaxation, minimand: Minimand, cuts: Cuts | None = None) -> Rel
     """The relaxation as it is, if there is nothing to add."""
     is_plain = not cuts and minimand.products is None and not minimand.kinks.any()
     return plain if is_plain else Lifted(plain, minimand, cuts or Cuts())
-
-
-def _padded(hessian: sp.csr_array | None, size: int) -> Curvature | None:
-    if hessian is None:
-        return None
-    hessian = hessian.copy()
-    hessian.resize((size, size))
-    return Curvature(hessian)

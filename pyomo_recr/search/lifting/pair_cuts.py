@@ -16,6 +16,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pyomo_recr.linalg.factor import solve_many
+from pyomo_recr.linalg.storage import item_rows
 from pyomo_recr.linalg.sums import FEW_EPS
 from pyomo_recr.problem import Choices, Indices, Vector
 from pyomo_recr.search.lifting.cuts import Rows
@@ -33,7 +34,7 @@ def pair_cuts(program: Program, matrix: sp.csr_array, choices: Choices, items: V
     n, gaps = matrix.shape[1], choices.gaps(items)
     order = np.argsort(-gaps.min(axis=1))[: np.count_nonzero(gaps.min(axis=1) > VIOLATED)]
     violated = order[: min(MOST_CUTS, MOST_NUMBERS // len(items))]
-    on_items = sp.vstack([sp.eye_array(n), matrix], format="csr")
+    on_items = item_rows(matrix)
     pulls = choices.direction[violated] / gaps[violated]
     a, b = (sp.diags_array(pulls[:, case]) @ on_items[choices.item[violated, case]] for case in (0, 1))
     D = solve_many(sp.csr_array(on_items[held].T), (b - a).toarray().T).T
