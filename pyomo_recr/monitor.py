@@ -16,7 +16,7 @@ Log = Callable[[str], None] | None
 
 GRACE = 0.3  # seconds that a solve gets to stop by itself before its caller goes on without it
 HEARTBEAT = 2.0  # seconds of silence after which the log says where the solve stands
-LINES_IN_FULL = 60  # after this many lines, the log shows one iteration a second
+LINES_IN_FULL = 10  # after this many lines, the log shows one iteration a second
 HISTORY_IN_FULL = 20_000  # after this many records, the history keeps one iteration a second
 
 
@@ -39,6 +39,7 @@ class Monitor:
         self.nodes = 0
         self.statistics = Statistics()
         self.point: Vector | None = None  # the best checked point so far, for a solve that is cut short
+        self.best_try: Callable[[], Vector | None] = lambda: None  # and what stands in for one until then
         self.incumbent, self.bound = math.inf, -math.inf
         self.sense = 0  # for the log: 1 if the user minimises, -1 if the problem's objective is the negative of theirs
         self._log, self._lines, self._spoke, self._interrupted = log, 0, -math.inf, False
@@ -57,10 +58,10 @@ class Monitor:
 
     def record(self, method: str, gap: float, violated: int) -> None:
         now, history = self.elapsed, self.history
-        changed, self.stage = method != self.stage, method
+        self.stage = method
         if len(history) < HISTORY_IN_FULL or now > history[-1].time + 1:
             history.append(Iteration(method, float(gap), int(violated), now))
-        if self._log and (self._lines < LINES_IN_FULL or now > self._spoke + (0.2 if changed else 1)):
+        if self._log and (self._lines < LINES_IN_FULL or now > self._spoke + 1):
             self._row(f"{gap:.3e}", str(violated))
         self.check()
 

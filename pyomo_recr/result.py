@@ -94,7 +94,7 @@ class Outcome:
     INFEASIBLE, and `ray` when it is UNBOUNDED. `bound` is a proved lower bound on the objective.
     `duals` has one entry per item: the rate at which the objective changes with that item's bound, on
     the piece that holds the point. `stage` names the method that decided. `optimality` is there only if it
-    was asked for.
+    was asked for. `best_try` is what came nearest, if the solve has ended with neither a point nor a proof.
     """
 
     status: Status
@@ -105,6 +105,7 @@ class Outcome:
     optimality: list[BlockBound] | None = None
     ray: Vector | None = None
     duals: Vector | None = None
+    best_try: Vector | None = None
     bound: float = -np.inf
     nodes: int = 0
     time: float = 0.0

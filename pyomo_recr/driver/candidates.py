@@ -1,6 +1,7 @@
 """What the stages of the methods share: from a point y of a reduced system to candidates, and the finish."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -19,7 +20,9 @@ def if_exact(task: Task, form: Reduced, y: Vector, method: str | None = None) ->
     """The point, if it solves the system to rounding. Given a method, records the step as its own."""
     system, F = form.system, form.system.values(y)
     if method:
-        task.monitor.record(method, *system.progress(y, F))
+        progress = system.progress(y, F)
+        task.tries.offer(*progress, partial(form.invert, y.copy()))
+        task.monitor.record(method, *progress)
     size = min(np.abs(y).max(initial=0), DRIFT * np.abs(system.q).max(initial=1))
     if system.errors(y, F).max(initial=0) <= EXACT + 1e-14 * size:
         yield Candidate(form.invert(y))

@@ -69,11 +69,11 @@ def solve_again(
         outcome = replace(outcome, message=message, nodes=monitor.nodes, history=History(monitor.history))
         if options.prove_optimum and outcome.point is not None:
             outcome = _with_proof(problem, options, monitor, outcome)
-        seconds = monitor.elapsed
-        monitor.say(f"LO solves: {counts.lo_solves}, with {counts.lo_pivots} pivots.")
-        monitor.say(f"QO solves: {counts.qo_solves}, with {counts.qo_pivots} pivots.")
-        monitor.say(f"{outcome.message} Stage: {outcome.stage}. Nodes: {outcome.nodes}. Seconds: {seconds:.2f}.")
-    return replace(outcome, time=seconds, statistics=counts), memory
+    if outcome.point is None and outcome.proof is None:
+        with np.errstate(all="ignore"):
+            outcome = replace(outcome, best_try=monitor.best_try())
+    monitor.best_try = lambda: None  # or the two would keep each other alive
+    return replace(outcome, time=monitor.elapsed, statistics=counts), memory
 
 
 def _with_proof(problem: Problem, options: Options, monitor: Monitor, outcome: Outcome) -> Outcome:
@@ -147,7 +147,7 @@ def _no_worse_than(solution: Start, problem: Problem, outcome: Outcome) -> Outco
 def _decide(task: Task) -> Outcome:
     """After each step the monitor gets the best point and bound, for the log and for a solve that is cut short."""
     findings, monitor, scaling = Findings(task.new_incumbent()), task.monitor, task.forms.scaling
-    best = findings.incumbent
+    best, monitor.best_try = findings.incumbent, task.best_try
     try:
         for _ in decide(task, findings, plan(task)):
             monitor.bound = findings.bound

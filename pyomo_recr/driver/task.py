@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import wraps
 from typing import Any, TypeVar
 
+from pyomo_recr.driver.best_try import BestTry
 from pyomo_recr.driver.problem_forms import Forms
 from pyomo_recr.linalg.factor import LastFactor
 from pyomo_recr.monitor import Monitor
@@ -41,6 +42,12 @@ class Task:
     start: Vector | None
     best: Callable[[], Vector | None] = lambda: None
     worked_out: dict[object, Any] = field(default_factory=dict)  # by `once`
+    tries: BestTry = field(default_factory=BestTry)
+
+    def best_try(self) -> Vector | None:
+        """In the units of the original problem."""
+        point = self.tries.point()
+        return None if point is None else self.forms.scaling.invert(point)
 
     def new_relaxation(self) -> Relaxation:
         return Relaxation(self.forms.problem, self.forms.widening, self.solvers, self.monitor)

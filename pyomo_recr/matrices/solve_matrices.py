@@ -11,6 +11,7 @@ import numpy as np
 from pyomo_recr.certificates.certificate import Certificate
 from pyomo_recr.certificates.text import count
 from pyomo_recr.driver.solve import solve
+from pyomo_recr.driver.summary import summarize
 from pyomo_recr.errors import ModelError, OptionError
 from pyomo_recr.linalg.storage import Matrix
 from pyomo_recr.matrices.input_checks import join, read_matrix, read_vector
@@ -174,5 +175,7 @@ def _solve(problem: Problem, options: Options, x0: Any, z0: Any, tee: bool, bega
             start[:n] = read_vector("x0", x0, n, "one entry for each column of M", allow_nan=True)
         if z0 is not None:
             start[n:] = read_vector("z0", z0, problem.n - n, "one entry for each column of Q and B", allow_nan=True)
-    outcome = solve(problem, options, start=start, log=partial(print, flush=True) if tee else None, began=began)
+    log = partial(print, flush=True) if tee else None
+    outcome = solve(problem, options, start=start, log=log, began=began)
+    summarize(log, problem, outcome)
     return Result(problem, outcome, options.tolerance, began)

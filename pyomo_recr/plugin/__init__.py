@@ -2,6 +2,7 @@
 
 import sys
 
+from pyomo_recr.plugin import contrib_solver  # noqa: F401 (registers itself)
 from pyomo_recr.plugin.compiled_model import compile_model
 from pyomo_recr.plugin.reading import pairs
 from pyomo_recr.plugin.solver import RecrSolver

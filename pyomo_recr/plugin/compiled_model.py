@@ -9,7 +9,8 @@ from pyomo.common.collections import ComponentMap
 
 from pyomo_recr.errors import ModelError
 from pyomo_recr.plugin.reading.active_components import listed
-from pyomo_recr.plugin.reading.reader import Reader, Reading
+from pyomo_recr.plugin.reading.model_reading import Reading
+from pyomo_recr.plugin.reading.reader import Reader
 from pyomo_recr.reductions.standard_form import StandardForm, standard_form
 
 
@@ -17,7 +18,8 @@ from pyomo_recr.reductions.standard_form import StandardForm, standard_form
 class CompiledModel(StandardForm):
     """w = Mx + Qz - r >= 0,  Ax + Bz = b,  x, z >= 0,  x'w = 0.
 
-    x[i] comes from the Complementarity `pairs[i]`. The model's unfixed `variables` are lift @ [x, z] + shift.
+    x[i] comes from the component `pairs[i]`, which is None for an abs, a max or a min. The model's unfixed `variables`
+    are lift @ [x, z] + shift.
     """
 
     pairs: list[Any]
@@ -29,7 +31,7 @@ class CompiledModel(StandardForm):
         x, z = np.ravel(np.asarray(x, float)), np.ravel(np.asarray(() if z is None else z, float))
         if (len(x), len(z)) != self.Q.shape:
             raise ModelError(f"x and z must have the lengths {self.Q.shape}, not {len(x), len(z)}.")
-        return self._reading.values(self.lift @ np.concatenate([x, z]) + self.shift)
+        return self._reading.values(self._reading.completed(self.lift @ np.concatenate([x, z]) + self.shift))
 
     def __repr__(self) -> str:
         return f"<CompiledModel: {len(self.r)} x, {self.Q.shape[1]} z, {len(self.b)} equations>"
@@ -41,9 +43,12 @@ def compile_model(model: Any) -> CompiledModel:
     refuse_objective(reading, "The paper's form has none: deactivate it to compile the constraints.")
     if integers := [reading.variables[j] for j in reading.problem.integers]:
         raise ModelError(f"Var {listed(integers)}: the paper's form has no integer variables. Fix or relax them.")
+    if reading.inexact is not None:
+        raise ModelError(reading.inexact)
     form, origins = standard_form(reading.problem)
-    pairs = [reading.component("pair", k) for k in origins.tolist()]
-    return CompiledModel(**vars(form), pairs=pairs, variables=reading.variables, _reading=reading)
+    pairs = [next(iter(reading.sources("pair", k)), None) for k in origins.tolist()]
+    shown = {"lift": form.lift[: len(reading.variables)], "shift": form.shift[: len(reading.variables)]}
+    return CompiledModel(**vars(form) | shown, pairs=pairs, variables=reading.variables, _reading=reading)
 
 
 def refuse_objective(reading: Reading, advice: str) -> None:

@@ -3,44 +3,53 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
-from math import inf
 from time import perf_counter
 from typing import Any
 
-import numpy as np
 from pyomo.opt import OptSolver, SolverFactory
 
-from pyomo_recr.driver.solve import solve_again
-from pyomo_recr.driver.task import Memory
 from pyomo_recr.errors import OptionError
 from pyomo_recr.monitor import Log
 from pyomo_recr.options import Options, suggest
-from pyomo_recr.plugin.model_cache import Cache, find_cache, private
-from pyomo_recr.plugin.reading.active_components import check_model
-from pyomo_recr.plugin.reading.expression_table import OutOfTime
-from pyomo_recr.plugin.reading.reader import Reading
-from pyomo_recr.plugin.writing.conflict_suffix import ModelCertificate, certify, mark_conflict, outdate
+from pyomo_recr.plugin.one_solve import run
 from pyomo_recr.plugin.writing.load_values import SUFFIXES, load, store
-from pyomo_recr.plugin.writing.solver_results import Results, bare_results, make_results
-from pyomo_recr.result import Outcome, Status
+from pyomo_recr.plugin.writing.solver_results import Results
 from pyomo_recr.version import __version__
 
-_FILE_KEYWORDS = ("keepfiles", "symbolic_solver_labels", "file_determinism")
-"""These shape the files that are written for other solvers. No file is written here, so they have no effect."""
+DESCRIPTION = "Linear complementarity constraints, with proofs of infeasibility"
+VERSION = tuple(int(number) for number in re.findall(r"\d+", __version__)[:3])
+
+# fmt: off
+_FILE_KEYWORDS = {
+    # of a solver that runs as a program
+    "available", "executable", "keepfiles", "select", "solnfile", "solver_io", "tmpdir", "use_signal_handling",
+    "validate", "warmstart_file",
+    # of the writers of its files
+    "allow_quadratic_constraint", "allow_quadratic_objective", "column_order", "export_defined_variables",
+    "export_nonlinear_variables", "file_determinism", "force_objective_constant", "include_all_variable_bounds",
+    "io_options", "labeler", "linear_presolve", "output_fixed_variable_bounds", "output_fixed_variables", "row_order",
+    "scale_model", "show_section_timing", "skip_objective_sense", "skip_trivial_constraints", "symbolic_solver_labels",
+    # of GAMS, and of the direct interfaces
+    "add_options", "limcol", "limrow", "mtype", "put_results", "put_results_format", "save_results", "solprint",
+    "solvelink", "solver",
+}
+"""Other solvers take these for their files and processes. There are none here, so they have no effect."""
+# fmt: on
 
 
-@SolverFactory.register("recr", doc="Linear complementarity constraints, with proofs of infeasibility")
+@SolverFactory.register("recr", doc=DESCRIPTION)
 class RecrSolver(OptSolver):
     """Solves models with linear constraints and pyomo.mpec pairs. Keep the object to make re-solves quick."""
 
     def __init__(self, **keywords: Any) -> None:
-        for name in keywords.keys() - {"options", "name", "solver_io", "executable", "validate"}:
+        for name in keywords.keys() - {"options", "name"} - _FILE_KEYWORDS:
             raise OptionError(f"Unknown keyword {name!r}. Give options as SolverFactory('recr', options={{...}}).")
-        super().__init__(type="recr", **keywords)
+        super().__init__(type="recr", **{name: keywords[name] for name in keywords.keys() - _FILE_KEYWORDS})
         self._capabilities.update({"linear": True, "integer": True, "quadratic_objective": True})
+        self._capabilities.update({"sos1": True, "sos2": True})
 
     def version(self) -> tuple[int, ...]:
-        return tuple(int(number) for number in re.findall(r"\d+", __version__)[:3])
+        return VERSION
 
     def warm_start_capable(self) -> bool:
         return True
@@ -65,22 +74,14 @@ class RecrSolver(OptSolver):
         began = perf_counter()
         _check_keywords(others, suffixes or ())
         settings = self._settings(options, options_string, timelimit, executor)
-        check_model(model)
-        deadline = began + (inf if settings.time_limit is None else settings.time_limit)
-        cache = find_cache(model, self) or Cache()
         with _open_log(tee, logfile) as log:
-            try:
-                reading = cache.reader.read(model, deadline)
-            except (OutOfTime, KeyboardInterrupt) as stop:
-                read = solved = perf_counter()
-                results = _unread(model, isinstance(stop, OutOfTime), log)
+            done = run(model, self, settings, warmstart, log, began)
+        results, read, solved = done.results, done.read, done.solved
+        if done.reading is not None and done.point is not None:
+            if load_solutions:
+                load(model, done.reading, done.outcome, done.point)
             else:
-                read, private(model).caches[self] = perf_counter(), cache
-                start = np.array([v.value for v in reading.variables], float) if warmstart else None
-                memory, cache.memory = cache.memory, Memory()
-                outcome, cache.memory = solve_again(reading.problem, settings, memory, start, log, began, reading.sense)
-                solved = perf_counter()
-                results = _answer(model, reading, outcome, settings.tolerance, load_solutions, suffixes or ())
+                store(model, done.reading, done.outcome, done.point, results, suffixes or ())
         ended = perf_counter()
         results.solver.wallclock_time = results.solver.time = ended - began
         if report_timing:
@@ -116,32 +117,6 @@ def _check_keywords(others: Mapping[str, Any], suffixes: Sequence[str]) -> None:
     for name in suffixes:
         if name not in SUFFIXES:
             raise OptionError(f"There is no suffix {name!r} to import. {suggest(name, list(SUFFIXES))}")
-
-
-def _unread(model: Any, timed_out: bool, log: Log) -> Results:
-    """The results of a solve that was stopped before the model had been read."""
-    status, event = (Status.TIME_LIMIT, "The time limit passed") if timed_out else (Status.INTERRUPTED, "Interrupted")
-    outcome = Outcome(status, "reading", f"{event} while the model was being read.")
-    if log is not None:
-        log(outcome.message)
-    outdate(model)
-    return bare_results(model.name, outcome)
-
-
-def _answer(
-    model: Any, reading: Reading, outcome: Outcome, tolerance: float, load_solutions: bool, suffixes: Sequence[str]
-) -> Results:
-    outdate(model)
-    certificate = certify(reading, outcome, tolerance)
-    results = make_results(model.name, reading, outcome, certificate, tolerance)
-    if isinstance(certificate, ModelCertificate):
-        mark_conflict(model, reading, certificate)
-    if outcome.point is not None and outcome.status is not Status.UNBOUNDED:
-        if load_solutions:
-            load(model, reading, outcome, outcome.point)
-        else:
-            store(model, reading, outcome, outcome.point, results, suffixes)
-    return results
 
 
 @contextmanager

@@ -5,6 +5,7 @@ its support does. Each branching looks first where case 0 is strictly missed, so
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,8 +27,19 @@ FINE = 1e-9  # of an item's size, on top of the tolerance: an answer whose round
 Region = tuple[Vector, Vector, Mask]
 """Bounds, and the cases that must be strictly missed."""
 
-Found = Iterator[tuple[Vector, bool | None]]
-"""A point of each piece, and whether it is the only one: None if rounding has left that open."""
+
+class Piece(NamedTuple):
+    """A point of it, and whether that is the only one: None if rounding has left that open."""
+
+    point: Vector
+    isolated: bool | None
+    support: Mask
+    lower: Vector
+    upper: Vector
+
+
+def as_bits(mask: Mask) -> int:
+    return int.from_bytes(np.packbits(mask).tobytes(), "big")
 
 
 class Extent:
@@ -35,7 +47,8 @@ class Extent:
     it exceeds the rounding of the linear problem that measured it, however small it is beside the other numbers.
     """
 
-    def __init__(self, relaxation: Relaxation, options: Options) -> None:
+    def __init__(self, relaxation: Relaxation, options: Options, hidden: Mask | None = None) -> None:
+        self._is_shown = np.ones(relaxation.problem.n, bool) if hidden is None else ~hidden
         self.relaxation, self.problem, self._node_limit = relaxation, relaxation.problem, options.node_limit
         self.sure = True  # every answer of `spread` so far was exact
         choices = self.problem.choices
@@ -67,18 +80,24 @@ class Extent:
         return np.mean(points, axis=0), support
 
     def is_point(self, lower: Vector, upper: Vector) -> bool | None:
-        """Whether the bounds leave only one point, or None if that is not sure."""
+        """Whether the bounds leave only one point, the hidden variables aside, or None if that is not sure."""
         n = self.problem.n
-        wide, low, high = self._has_width(self._rng.normal(size=n), lower, upper)
+        wide, low, high = self._has_width(self._rng.normal(size=n) * self._is_shown, lower, upper)
         if wide is not False:
             return None if wide is None else False
         # The rounding of large variables may hide the width of a small one.
         apart = np.abs(high - low)[:n] > CLEAR * FEW_EPS * np.abs(low[:n])
-        for j in np.flatnonzero(apart):
+        for j in np.flatnonzero(apart & self._is_shown):
             wide = self._has_width(scatter(np.array([j]), np.ones(1), n), lower, upper)[0]
             if wide is not False:
                 return None if wide is None else False
         return True
+
+    def lowest(self, direction: Vector, lower: Vector, upper: Vector) -> Vector | None:
+        """The point within the bounds that lies least far along it, if there is one."""
+        found = self._highest(np.append(-direction, np.zeros(self.problem.m)), lower, upper)
+        self.sure &= found.rates is not None or found.exact
+        return None if found.items is None or found.rates is not None else found.items[: self.problem.n]
 
     def _widest(self, asked: Mask, lower: Vector, upper: Vector) -> tuple[Vector | None, Mask, Mask]:
         """Maximise a sum of the asked gaps. Returns the point, the cases that it misses, and those still in doubt."""
@@ -139,19 +158,19 @@ class Extent:
 
 
 class Enumeration:
-    def __init__(self, relaxation: Relaxation, incumbent: Incumbent) -> None:
+    def __init__(self, relaxation: Relaxation, incumbent: Incumbent, hidden: Mask | None = None) -> None:
         self.relaxation, self.problem, self._like = relaxation, relaxation.problem, incumbent
-        self._extent, self._lost = Extent(relaxation, incumbent.options), False
+        self.extent, self._lost = Extent(relaxation, incumbent.options, hidden), False
         self._supports: dict[bytes, list[int]] = {}  # as bit sets, for each setting of the integers
 
     @property
     def sure(self) -> bool:
         """Whether every decision so far rests on a checked answer."""
-        return self._extent.sure and not self._lost
+        return self.extent.sure and not self._lost
 
-    def run(self, known: Vector, monotone: bool) -> Found:
+    def run(self, known: Vector, monotone: bool) -> Iterator[Piece]:
         """A monotone problem has one piece, and all its points hold the cases that the known solution needs."""
-        problem, extent, items = self.problem, self._extent, self.problem.items(known)
+        problem, extent, items = self.problem, self.extent, self.problem.items(known)
         lower, upper = (ends.copy() for ends in problem.relaxation)
         bounds = piece(problem, nearest_cases(problem, items, lower, upper), items, lower, upper)
         inside, support = extent.spread(extent.real, *bounds)
@@ -191,9 +210,9 @@ class Enumeration:
         downward = isinstance(split, IntegerSplit) and np.isfinite(lower[split.variable])
         return children[::-1] if downward else children
 
-    def _report(self, items: Vector, support: Mask, lower: Vector, upper: Vector) -> Found:
+    def _report(self, items: Vector, support: Mask, lower: Vector, upper: Vector) -> Iterator[Piece]:
         """The piece's point, unless the piece lies in an earlier one."""
-        key, bits = np.round(items[self.problem.integers]) + 0.0, int.from_bytes(np.packbits(support).tobytes(), "big")
+        key, bits = np.round(items[self.problem.integers]) + 0.0, as_bits(support)
         if any(not bits & ~earlier for earlier in self._supports.get(key.tobytes(), ())):
             return
         goal = Goal(self.relaxation, Incumbent(self._like.scaling, self._like.options), lambda v: iter(()))
@@ -202,5 +221,6 @@ class Enumeration:
             self._lost |= not refuted
             return
         self._supports.setdefault(key.tobytes(), []).append(bits)
-        isolated = self._extent.is_point(lower, upper)
-        yield goal.incumbent.point, None if isolated and not self.sure else isolated  # it may lie in a missed piece
+        isolated = self.extent.is_point(lower, upper)
+        isolated = None if isolated and not self.sure else isolated  # it may lie in a missed piece
+        yield Piece(goal.incumbent.point, isolated, support, lower, upper)

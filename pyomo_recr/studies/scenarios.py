@@ -9,7 +9,7 @@ from pyomo.core import Expression, Objective, Param, Var
 
 from pyomo_recr.errors import ModelError
 from pyomo_recr.plugin.reading.active_components import find_parts
-from pyomo_recr.plugin.reading.reader import Reading
+from pyomo_recr.plugin.reading.model_reading import Reading
 from pyomo_recr.plugin.reading.variables import value_or_nan
 from pyomo_recr.problem import Vector
 
@@ -86,8 +86,9 @@ class Requests:
 
     def at(self, point: Vector, reading: Reading, settings: Settings) -> dict[str, float]:
         """NaN stands for what has no value there, such as a variable that nothing uses."""
-        with applied(settings), _restored(reading.variables):
-            for variable, number in zip(reading.variables, (point + 0.0).tolist(), strict=True):
+        solution = reading.solution(point)
+        with applied(settings), _restored([variable for variable, _ in solution]):
+            for variable, number in solution:
                 variable._value = number
             return {key: value_or_nan(expression) for key, expression in self._wanted.items()}
 

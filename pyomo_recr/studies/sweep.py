@@ -10,12 +10,14 @@ from typing import Any
 
 from tqdm import tqdm
 
-from pyomo_recr.driver.solve import solve_again
 from pyomo_recr.driver.task import Memory
+from pyomo_recr.driver.two_readings import Doubt, solve_both
 from pyomo_recr.errors import OptionError, RecrError
 from pyomo_recr.options import Options
+from pyomo_recr.plugin.one_solve import concluded
 from pyomo_recr.plugin.reading.active_components import check_model
-from pyomo_recr.plugin.reading.reader import Reader, Reading
+from pyomo_recr.plugin.reading.model_reading import Reading
+from pyomo_recr.plugin.reading.reader import Reader
 from pyomo_recr.plugin.writing.conflict_suffix import certify
 from pyomo_recr.problem import Problem
 from pyomo_recr.result import Outcome, Status
@@ -89,7 +91,7 @@ class _Sweep:
         memory = Memory()
         for position in self.settings:
             if job := self.compile(position):
-                outcome, memory = _attempt(job.reading.problem, self.options, memory)
+                outcome, memory = _attempt(job.reading.problem, job.reading.doubt, self.options, memory)
                 self.finish(job, outcome)
                 if _interrupted(outcome):
                     return
@@ -108,7 +110,7 @@ class _Sweep:
         try:
             for start in range(0, len(positions), chunk_size):
                 jobs = [job for position in positions[start : start + chunk_size] if (job := self.compile(position))]
-                chunk = partial(_solve_chunk, [job.reading.problem for job in jobs], self.options)
+                chunk = partial(_solve_chunk, [(job.reading.problem, job.reading.doubt) for job in jobs], self.options)
                 try:
                     running[executor.submit(chunk)] = jobs
                 except Exception as error:
@@ -149,8 +151,9 @@ class _Sweep:
         if isinstance(outcome, str):
             self.fail(job.position, outcome)
             return
-        found: Record = {"status": str(outcome.status), "message": outcome.message}
         try:
+            outcome = concluded(job.reading, outcome, self.options.tolerance)
+            found: Record = {"status": str(outcome.status), "message": outcome.message}
             found["certificate"] = certify(job.reading, outcome, self.options.tolerance)
             if outcome.point is not None and outcome.status is not Status.UNBOUNDED:
                 found |= self.requests.at(outcome.point, job.reading, job.settings)
@@ -164,21 +167,21 @@ class _Sweep:
         self.bar.update()
 
 
-def _solve_chunk(problems: list[Problem], options: Options) -> list[Outcome | str]:
+def _solve_chunk(problems: list[tuple[Problem, Doubt | None]], options: Options) -> list[Outcome | str]:
     """Neighbouring scenarios, in order, so that each starts from the last. They hold nothing of Pyomo."""
     memory, outcomes = Memory(), []
-    for problem in problems:
-        outcome, memory = _attempt(replace(problem), options, memory)  # the copy takes its cached arrays with it
+    for problem, doubt in problems:
+        outcome, memory = _attempt(replace(problem), doubt, options, memory)  # the copy's cached arrays go with it
         outcomes.append(outcome)
         if _interrupted(outcome):
             break
     return outcomes
 
 
-def _attempt(problem: Problem, options: Options, memory: Memory) -> tuple[Outcome | str, Memory]:
+def _attempt(problem: Problem, doubt: Doubt | None, options: Options, memory: Memory) -> tuple[Outcome | str, Memory]:
     """The outcome, or the message of the error."""
     try:
-        return solve_again(problem, options, memory)
+        return solve_both(problem, doubt, options, memory)
     except Exception as error:
         return _message(error), Memory()
 

@@ -12,7 +12,7 @@ from pyomo_recr import OptionError
 from pyomo_recr.driver.solve import solve
 from pyomo_recr.options import Options
 from pyomo_recr.problem import Objective, Pairs, Problem
-from pyomo_recr.studies.all_solutions import Pieces
+from pyomo_recr.studies.pieces import Pieces
 from tests.support.systems import branches, brute_force, check, knapsack, minimum, random_problem, violation
 
 MORE = int(os.environ.get("RECR_SEEDS", 1))

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from pyomo_recr.driver.solve import solve
 from pyomo_recr.options import Options
 from pyomo_recr.problem import Objective, Pairs, Problem
-from pyomo_recr.studies.all_solutions import Pieces
+from pyomo_recr.studies.pieces import Pieces
 from tests.support.systems import INF, check
 
 

@@ -58,8 +58,8 @@ def brute_force(model):
     free = [v for v in everything if not v.fixed]
     goals = list(model.component_data_objects(pyo.Objective, active=True))
     sense = int(goals[0].sense) if goals else 1
-    options = [[_affine(case, free) for case in ways] for ways in conditions(model)]
-    cost = sense * _affine([goals[0].expr if goals else 0], free)[0]
+    options = [[affine_rows(case, free) for case in ways] for ways in conditions(model)]
+    cost = sense * affine_rows([goals[0].expr if goals else 0], free)[0]
     bounds = Bounds(
         [-inf if v.lb is None else v.lb for v in free] + [1], [inf if v.ub is None else v.ub for v in free] + [1]
     )
@@ -79,7 +79,7 @@ def _allows(v, number):
     return (v.lb is None or v.lb <= number) and (v.ub is None or number <= v.ub) and number in v.domain
 
 
-def _affine(expressions, variables):
+def affine_rows(expressions, variables):
     """A row for each expression: its coefficients, then its constant, found by trying the unit vectors."""
     before, columns = [v._value for v in variables], []
     for one in [*variables, None]:

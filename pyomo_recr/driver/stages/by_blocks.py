@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import islice, takewhile
 
 import numpy as np
@@ -11,6 +12,7 @@ from pyomo_recr.driver.findings import Candidate, Exhausted, Findings, LowerBoun
 from pyomo_recr.driver.rounds import Turn, decide
 from pyomo_recr.driver.task import Task, prepare
 from pyomo_recr.monitor import Stop
+from pyomo_recr.problem import Vector
 from pyomo_recr.reductions.blocks import Block
 from pyomo_recr.reductions.scaling import Scaling
 from pyomo_recr.result import Status
@@ -23,12 +25,13 @@ def divide(task: Task, plan: Callable[[Task], list[Turn]]) -> Steps:
     """Leaves the verdict to the whole search where the blocks' own do not add up to one."""
     options, scaling = task.options, task.forms.scaling
     options = replace(options, rel_gap=options.rel_gap / GAP_SHARE, abs_gap=options.abs_gap / GAP_SHARE)
-    found, running = {}, {}
+    found, running, tasks = {}, {}, {}
     for block in task.forms.blocks:
         start = None if task.start is None else scaling.invert(task.start)[block.variables]
-        part = prepare(block.problem, options, task.monitor, start)
+        tasks[block] = part = prepare(block.problem, options, task.monitor, start)
         found[block] = Findings(part.new_incumbent())
         running[block] = decide(part, found[block], plan(part))
+    task.tries.offer(0.0, 0, partial(_joined_tries, scaling, found, tasks))
     while running:
         try:
             for block, steps in list(running.items()):
@@ -50,6 +53,15 @@ def _share(steps: Iterator[None], part: Findings) -> Iterator[None]:
     """A block's steps in one round. They end at its first point, so that a limit soon finds a point in every block."""
     had_point = part.incumbent.point is not None
     return takewhile(lambda _: had_point or part.incumbent.point is None, islice(steps, SHARE))
+
+
+def _joined_tries(scaling: Scaling, found: dict[Block, Findings], tasks: dict[Block, Task]) -> Vector:
+    v = np.zeros(scaling.original.n)
+    for block, part in found.items():
+        point = part.report(Status.FEASIBLE, "blocks").point
+        point = tasks[block].best_try() if point is None else point
+        v[block.variables] = np.clip(0.0, *block.problem.relaxation)[: block.problem.n] if point is None else point
+    return scaling.forward(v)
 
 
 def _joined(scaling: Scaling, found: dict[Block, Findings], final: bool) -> Steps:

@@ -34,7 +34,8 @@ def as_chosen(task: Task) -> Steps:
     steps = METHODS[options.method](shifted.slcc, options, task.solvers.lo, task.solvers.qo, task.monitor, start)
     for method, t in steps:
         y = shifted.invert(t)
-        task.monitor.record(method, *system.progress(y, system.values(y)))
-        v = scaling.forward(alignment.invert(y))
+        progress, v = system.progress(y, system.values(y)), scaling.forward(alignment.invert(y))
+        task.tries.offer(*progress, v.copy)
+        task.monitor.record(method, *progress)
         yield from (replace(found, stage=method) for found in exact_or_finished(task, form, form.forward(v)))
         yield None

@@ -66,4 +66,6 @@ def _nodes(task: Task, engine: Search, cuts: Cuts | None) -> Iterator[None]:
             engine.step()
         elif not spread(engine, executor, rewriting(task), cuts):
             executor = None
+        if engine.latest is not None:
+            task.tries.offer(*engine.latest)
         yield

@@ -3,36 +3,48 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from pyomo.core import Block, Constraint, Objective, Suffix, Var
+from pyomo.core import Block, Constraint, Objective, SOSConstraint, Suffix, Var
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
 from pyomo.core.expr import RangedExpression
+from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity
 
 from pyomo_recr.errors import ModelError
+from pyomo_recr.plugin.reading.paired_variable import paired_variable
 
-_GDP = "Apply a GDP transformation such as 'gdp.bigm' first, or deactivate it."
 _DAE = "Discretise the model first, for example with 'dae.finite_difference'."
 _ADVICE = {
-    "SOSConstraint": "Write it as Complementarity pairs, or deactivate it.",
-    "Disjunct": _GDP,
-    "Disjunction": _GDP,
+    "SubModel": "Write the follower as a Block, and turn it into pairs with 'core.kkt'.",
     "LogicalConstraint": "Apply 'core.logical_to_linear' first, or deactivate it.",
     "Arc": "Apply 'network.expand_arcs' first, or deactivate it.",
     "DerivativeVar": _DAE,
     "Integral": _DAE,
 }
+_LISTS = {Constraint: "constraints", Objective: "objectives", SOSConstraint: "sets", Disjunction: "disjunctions"}
+_REWRITINGS = {"c", "v", "bv", "expr1"}  # each mpec transformation leaves one of these components on a pair
 
 
 @dataclass
 class Parts:
-    """The variables on active blocks, and the active constraints, pairs and objective, each listed once."""
+    """The variables on active blocks, and the active conditions and objective, each listed once."""
 
     variables: list[Any] = field(default_factory=list)
     constraints: list[Any] = field(default_factory=list)
     pairs: list[Any] = field(default_factory=list)
     objectives: list[Any] = field(default_factory=list)
+    sets: list[Any] = field(default_factory=list)  # SOSConstraints
+    disjunctions: list[Any] = field(default_factory=list)
+    disjuncts: list[Any] = field(default_factory=list)
+    rewritten: list[Any] = field(default_factory=list)  # the blocks that an mpec transformation has made of pairs
+    scopes: dict[int, Any] = field(default_factory=dict)  # by a component's id: the Disjunct that it is part of
     scalings: list[Any] = field(default_factory=list)  # the factors that 'core.scale_model' has applied
+
+    def members(self) -> list[Any]:
+        """The variables that conditions use outside expressions."""
+        indicators = [disjunct.binary_indicator_var for disjunct in self.disjuncts]
+        paired = [paired_variable(block) for block in self.rewritten]
+        return [v for group in (indicators, paired, *(s.variables for s in self.sets)) for v in group if v is not None]
 
     def expressions(self) -> list[Any]:
         """Those of the constraints, then the two sides of each pair, then that of the objective."""
@@ -53,8 +65,11 @@ class Parts:
         return self.pairs[pair] if pair < len(self.pairs) else self.objectives[0]
 
     def refusal(self, position: int, reason: object) -> ModelError:
-        owner = self.owner(position)
-        return ModelError(f"{owner.ctype.__name__} '{owner.name}' {reason}")
+        return refusal(self.owner(position), reason)
+
+
+def refusal(component: Any, reason: object) -> ModelError:
+    return ModelError(f"{component.ctype.__name__} '{component.name}' {reason}")
 
 
 def find_parts(model: Any) -> Parts:
@@ -66,6 +81,7 @@ def find_parts(model: Any) -> Parts:
         if id(block) in seen:
             continue
         seen.add(id(block))
+        scope = block if block.ctype is Disjunct and block is not model else parts.scopes.get(id(block))
         for component, _ in block._decl_order:
             if component is None or not component.active:
                 continue
@@ -76,10 +92,10 @@ def find_parts(model: Any) -> Parts:
             if component.is_reference():
                 has_references = True
                 for member in component.values():
-                    _sort(member.parent_component(), [member], parts, blocks)
+                    _sort(member.parent_component(), [member], parts, blocks, scope)
             else:
                 data = getattr(component, "_data", {None: component})
-                _sort(component, data.values() if type(data) is dict else component.values(), parts, blocks)
+                _sort(component, data.values() if type(data) is dict else component.values(), parts, blocks, scope)
     outer = model
     while (outer := outer.parent_block()) is not None:
         blocks.append(outer)
@@ -87,9 +103,9 @@ def find_parts(model: Any) -> Parts:
     if parts.scalings:  # a second scaling overwrites the record of the first, and leaves only its spent Suffix
         suffixes = (block.component("scaling_factor") for block in blocks)
         parts.scalings += [suffix for suffix in suffixes if isinstance(suffix, Suffix) and not suffix.active]
-    if has_references:
-        for members in parts.variables, parts.constraints, parts.pairs, parts.objectives:
-            members[:] = {id(member): member for member in members}.values()
+    repeating = [parts.variables, parts.pairs, parts.rewritten, *(getattr(parts, name) for name in _LISTS.values())]
+    for members in [parts.disjuncts, *repeating] if has_references else [parts.disjuncts]:
+        members[:] = {id(member): member for member in members}.values()
     if len(parts.objectives) > 1:
         raise ModelError(f"Several objectives are active: {listed(parts.objectives)}. Deactivate all but one.")
     return parts
@@ -123,7 +139,7 @@ def _matters(component: Any) -> bool:
     return ctype is Var or (isinstance(component, ActiveComponent) and ctype is not Suffix) or ctype.__name__ in _ADVICE
 
 
-def _sort(component: Any, members: Any, parts: Parts, blocks: list[Any]) -> None:
+def _sort(component: Any, members: Any, parts: Parts, blocks: list[Any], scope: Any) -> None:
     ctype = component.ctype
     if ctype is Var:
         parts.variables += members
@@ -131,20 +147,33 @@ def _sort(component: Any, members: Any, parts: Parts, blocks: list[Any]) -> None
     if not _matters(component):
         return
     active = [member for member in members if getattr(member, "_active", True)]
-    if ctype is Constraint:
-        parts.constraints += active
-    elif ctype is Objective:
-        parts.objectives += active
-    elif ctype is Complementarity:
+    if scope is not None:
+        _note_scope(active, parts, scope)
+    if ctype is Complementarity:
         parts.pairs += active
         blocks += [pair for pair in active if pair._decl]
-    elif active and isinstance(component, Complementarity):
-        raise ModelError(
-            f"Complementarity '{component.name}' has been rewritten by an mpec transformation. "
-            "Solve the model without the transformation: recr reads the pairs themselves."
-        )
-    elif ctype is Block:
+    elif isinstance(component, Complementarity):  # a pair that was added after the transformation is still a pair
+        for pair in active:
+            (parts.pairs if _REWRITINGS.isdisjoint(pair._decl) else parts.rewritten).append(pair)
         blocks += active
-    elif active:
-        advice = _ADVICE.get(ctype.__name__, "Transform it into linear constraints and pairs, or deactivate it.")
-        raise ModelError(f"{ctype.__name__} '{active[0].name}' is not something that recr can solve. {advice}")
+    elif ctype in _LISTS:
+        getattr(parts, _LISTS[ctype]).extend(active)
+    elif ctype is Block and type(component).__name__ not in _ADVICE:
+        blocks += active
+    elif active and ctype is not Disjunct:
+        kind = type(component).__name__ if ctype is Block else ctype.__name__
+        advice = _ADVICE.get(kind, "Transform it into linear constraints and pairs, or deactivate it.")
+        raise ModelError(f"{kind} '{active[0].name}' is not something that recr can solve. {advice}")
+    if ctype is Disjunction:  # its Disjuncts may be declared anywhere
+        active = [disjunct for disjunction in active for disjunct in disjunction.disjuncts if disjunct.active]
+    if ctype is Disjunction or ctype is Disjunct:
+        parts.disjuncts += active
+        blocks += active
+
+
+def _note_scope(members: list[Any], parts: Parts, disjunct: Any) -> None:
+    for member in members:
+        if member.ctype is Objective:
+            raise refusal(member, f"is inside the Disjunct '{disjunct.name}'. Declare it outside.")
+        if parts.scopes.setdefault(id(member), disjunct) is not disjunct:
+            raise refusal(member, "is part of two Disjuncts, through a Reference. Give each a copy of its own.")

@@ -8,18 +8,21 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from pyomo.common.errors import PyomoException
 
 from pyomo_recr.plugin.reading.active_components import Parts
-from pyomo_recr.plugin.reading.linear_terms import Form, Mutable, Unreadable, Visitors
+from pyomo_recr.plugin.reading.linear_terms import Form, Mutable, Visitors, reason
 
-_EVALUATION_ERRORS = (ArithmeticError, AttributeError, LookupError, TypeError, ValueError, PyomoException)
 _IMMUTABLE = int, float, np.number, str  # any other value, such as an array, may change and stay the same object
 _UNFIXED = "unfixed"
 
 
 class OutOfTime(Exception):
     """The time limit passed while the model was being read."""
+
+
+def check_time(deadline: float) -> None:
+    if perf_counter() > deadline:
+        raise OutOfTime
 
 
 def same(these: list[Any], those: list[Any]) -> bool:
@@ -56,13 +59,15 @@ class Watch:
 class Table:
     """Row i stands for `parts.expressions()[i]`:  lower <= constant + matrix @ variables <= upper.
 
-    `variables` are the model's own, then any others that its expressions use. `used` marks those that occur,
-    even with a coefficient of zero. After an exception in `update`, the table must be thrown away.
+    The terms that are `nonlinear` are left out. `variables` are the model's own, then any others that its conditions
+    use. `used` marks those that occur, even with a coefficient of zero. After an exception in `update`, the table must
+    be thrown away.
     """
 
     def __init__(self) -> None:
         self.variables: list[Any] = []
         self._declared: list[Any] | None = None
+        self._members: list[Any] = []
         self._sources: list[Any] = []
         self._forms: list[Form] = []
         self._has_objective = False
@@ -81,7 +86,9 @@ class Table:
             if not revalued.isdisjoint(part.leaves) or part.volatile or (kept is not None and id(part) not in kept)
         ]
         self._evaluate(parts, stale, deadline)
-        if kept is not None or self._declared is None or not same(parts.variables, self._declared):
+        members, self._members = self._members, parts.members()
+        is_alike = self._declared is not None and same(parts.variables, self._declared) and same(members, self._members)
+        if kept is not None or not is_alike:
             self._gather(parts)
         elif stale:
             self._patch(parts, stale)
@@ -90,6 +97,10 @@ class Table:
     def variables_of(self, row: int) -> list[Any]:
         """All that occur in it, also fixed ones and those with a coefficient of zero."""
         return self._forms[row].variables
+
+    def nonlinear(self) -> dict[int, Any]:
+        """By row, the expression that has been left out."""
+        return {row: part.general for row, part in self._mutables.items() if part.is_nonlinear}
 
     def hessian(self, parts: Parts) -> sp.csr_array | None:
         """That of the objective, over `variables`."""
@@ -113,13 +124,12 @@ class Table:
             if form.mutable is None or rewritten.isdisjoint(form.mutable.leaves)
         }
         forms: list[Form] = []
-        try:
-            for row, source in enumerate(sources):
+        for row, source in enumerate(sources):
+            try:
                 forms.append((known and known.get((id(source), row == goal))) or Form(source, row == goal))
-                if perf_counter() > deadline:
-                    raise OutOfTime
-        except (Unreadable, *_EVALUATION_ERRORS) as error:
-            raise parts.refusal(len(forms), _reason(error)) from None
+            except Exception as error:
+                raise parts.refusal(row, reason(error)) from None
+            check_time(deadline)
         kept = {id(form.mutable) for form in known.values()}
         self._sources, self._forms, self._has_objective = sources, forms, bool(parts.objectives)
         self._mutables = {row: form.mutable for row, form in enumerate(forms) if form.mutable is not None}
@@ -131,10 +141,9 @@ class Table:
         for row in rows:
             try:
                 self._mutables[row].evaluate(self._forms[row], visitors)
-            except (Unreadable, *_EVALUATION_ERRORS) as error:
-                raise parts.refusal(row, _reason(error)) from None
-            if perf_counter() > deadline:
-                raise OutOfTime
+            except Exception as error:
+                raise parts.refusal(row, reason(error)) from None
+            check_time(deadline)
 
     def _gather(self, parts: Parts) -> None:
         """Build the arrays from all the forms."""
@@ -142,20 +151,23 @@ class Table:
         self._declared, self.variables = parts.variables, list(parts.variables)
         self._column = column = dict(zip(map(id, self.variables), range(len(self.variables)), strict=True))
         entries = list(chain.from_iterable([form.variables for form in forms]))
-        self._indices = np.fromiter(map(column.get, map(id, entries), repeat(-1)), np.int32, len(entries))
-        for entry in np.flatnonzero(self._indices < 0).tolist():
+        count = len(entries)
+        entries += self._members
+        indices = np.fromiter(map(column.get, map(id, entries), repeat(-1)), np.int32, len(entries))
+        for entry in np.flatnonzero(indices < 0).tolist():
             if id(entries[entry]) not in column:
                 column[id(entries[entry])] = len(self.variables)
                 self.variables.append(entries[entry])
-            self._indices[entry] = column[id(entries[entry])]
+            indices[entry] = column[id(entries[entry])]
+        self._indices = indices[:count]
         try:
-            self._data = np.fromiter(chain.from_iterable([form.coefficients for form in forms]), float, len(entries))
+            self._data = np.fromiter(chain.from_iterable([form.coefficients for form in forms]), float, count)
             self.constant, self.lower, self.upper = _numbers(forms)
         except OverflowError as error:
-            raise parts.refusal(list(map(_overflows, forms)).index(True), _reason(error)) from None
+            raise parts.refusal(list(map(_overflows, forms)).index(True), reason(error)) from None
         self._starts = np.cumsum([0] + [len(form.variables) for form in forms], dtype=np.int32)
         self.used = np.zeros(len(self.variables), bool)
-        self.used[self._indices] = True
+        self.used[indices] = True
         self.kind = np.array([form.kind for form in forms], np.int8)
         self._build_matrix(parts)
 
@@ -201,9 +213,3 @@ def _numbers(forms: list[Form]) -> list[Any]:
 def _overflows(form: Form) -> bool:
     """Whether it holds a whole number too large for a float."""
     return any(sys.float_info.max < abs(number) < np.inf for number in (form.lower, form.upper, *form.coefficients))
-
-
-def _reason(error: Exception) -> str:
-    if isinstance(error, Unreadable):
-        return str(error)
-    return f"cannot be evaluated ({type(error).__name__}: {error}). Check the data in it."

@@ -25,11 +25,21 @@ FREE, INEQUALITY, RANGE, EQUATION, TRUE, FALSE = range(6)
 Terms = list[tuple[float, Any]]
 
 _ARITHMETIC = {E.NPV_DivisionExpression, E.NPV_NegationExpression, E.NPV_ProductExpression, E.NPV_SumExpression}
+_BEYOND_VISITORS = E.MaxExpression, E.MinExpression, E.Expr_ifExpression, E.GetItemExpression
 _PARAMETERS = {ParamData, ScalarParam, kernel_parameter}  # their value is `_value`; another kind's may be anything
 
 
 class Unreadable(Exception):
     """Its text completes a sentence that begins with the component's name."""
+
+
+def reason(error: Exception) -> str:
+    """Why an expression is refused. Evaluating one runs the user's own code, so any error can come of it."""
+    if isinstance(error, MemoryError):
+        raise error
+    if isinstance(error, Unreadable):
+        return str(error)
+    return f"cannot be evaluated ({type(error).__name__}: {error}). Check the data in it."
 
 
 class Visitors:
@@ -124,6 +134,8 @@ class Mutable:
         self.named: list[Any] = []
         self.variables: list[Any] = []
         self.opaque: list[Any] = []  # leaves that are not Params, and give their value only when called
+        self.suits_visitors = True
+        self.is_nonlinear = False  # as last evaluated; `general` is then left to the translations
         self.volatile = False  # it depends on something whose changes cannot be seen
         self._find_leaves([*self.bounds, *(term for _, term in self.offsets + self.factors), *others])
         self.leaves = list(map(id, self.parameters + self.named + self.variables))
@@ -142,6 +154,8 @@ class Mutable:
                     if node.args[0] is None:
                         raise Unreadable(f"uses the Expression '{node.name}', which has no value. Give it one.")
                 self.volatile |= isinstance(node, E.ExternalFunctionExpression)
+                if isinstance(node, _BEYOND_VISITORS) and node.is_potentially_variable():
+                    self.suits_visitors = False
             elif node.is_indexed():
                 self.volatile = True
             elif node.is_variable_type():
@@ -162,24 +176,23 @@ class Mutable:
         form.lower, form.upper = _bound(self.bounds[0]), _bound(self.bounds[1])
         form.constant, linear = self.constant, {}
         for weight, term in self.offsets:
-            form.constant += weight * float(_value(term))
-        if self.general is not None:
-            odd = self.opaque + [leaf for leaf in self.parameters if type(leaf._value) not in native_numeric_types]
-            numbers = {id(leaf): float(leaf()) for leaf in odd}  # Pyomo's walkers cannot compute with those
-            general = E.replace_expressions(self.general, numbers) if odd else self.general
-            terms = visitors.walk(general, self.is_objective)
-            if terms.nonlinear is not None:
-                allowed = "linear or quadratic" if self.is_objective else "linear"
-                raise Unreadable(
-                    f"has the nonlinear term {_shortened(terms.nonlinear)}. "
-                    f"It must be {allowed}: rewrite the term, or fix variables in it."
-                )
+            form.constant += weight * float(value_of(term))
+        terms = self._walk(visitors) if self.general is not None and self.suits_visitors else None
+        self.is_nonlinear, self.products = self.general is not None and terms is None, {}
+        if terms is not None:
             form.constant += _number(terms.constant)
             linear = terms.linear
             self.products = {ids: _number(a) for ids, a in (getattr(terms, "quadratic", None) or {}).items()}
-        form.coefficients[self.start :] = [weight * float(_value(factor)) for weight, factor in self.factors] + [
+        form.coefficients[self.start :] = [weight * float(value_of(factor)) for weight, factor in self.factors] + [
             _number(linear.get(id(variable), 0.0)) for variable in self.variables
         ]
+
+    def _walk(self, visitors: Visitors) -> Any:
+        """The terms of `general`, or None if it is not linear; in an objective, quadratic."""
+        odd = self.opaque + [leaf for leaf in self.parameters if type(leaf._value) not in native_numeric_types]
+        numbers = {id(leaf): float(leaf()) for leaf in odd}  # Pyomo's walkers cannot compute with those
+        terms = visitors.walk(E.replace_expressions(self.general, numbers) if odd else self.general, self.is_objective)
+        return terms if terms.nonlinear is None else None
 
 
 def _split(source: Any) -> tuple[int, Any, Terms, Any]:
@@ -205,7 +218,7 @@ def _split(source: Any) -> tuple[int, Any, Terms, Any]:
         return FREE, -inf, [(1.0, float(source))], inf
     if hasattr(source, "is_numeric_type") and source.is_numeric_type():
         return FREE, -inf, [(1.0, source)], inf
-    raise Unreadable(f"holds {_shortened(source)}. Write a linear expression, inequality or equation there.")
+    raise Unreadable(f"holds {shortened(source)}. Write a linear expression, inequality or equation there.")
 
 
 def _multiple(term: Any) -> tuple[float, Any] | None:
@@ -224,12 +237,12 @@ def _multiple(term: Any) -> tuple[float, Any] | None:
     return None
 
 
-def _value(node: Any, depth: int = 8) -> Any:
+def value_of(node: Any, depth: int = 8) -> Any:
     """Most data are an operation or two on Params, for which starting Pyomo's walker costs more than the work."""
     if type(node) in native_types:
         return node
     if depth and type(node) in _ARITHMETIC:
-        return node._apply_operation([_value(argument, depth - 1) for argument in node.args])
+        return node._apply_operation([value_of(argument, depth - 1) for argument in node.args])
     return node()
 
 
@@ -237,14 +250,14 @@ def _bound(bound: Any) -> float:
     if type(bound) in native_numeric_types:
         return float(bound)
     if bound.is_potentially_variable() and not bound.is_fixed():
-        raise Unreadable(f"has a range with the variable bound {_shortened(bound)}. Write it as two inequalities.")
-    return float(_value(bound))
+        raise Unreadable(f"has a range with the variable bound {shortened(bound)}. Write it as two inequalities.")
+    return float(value_of(bound))
 
 
 def _number(number: Any) -> float:
     return np.nan if type(number) is InvalidNumber else float(number)
 
 
-def _shortened(expression: Any) -> str:
+def shortened(expression: Any) -> str:
     text = str(expression)
     return f"'{text}'" if len(text) <= 80 else f"'{text[:77]}...'"

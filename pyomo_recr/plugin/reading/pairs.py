@@ -4,6 +4,7 @@
 - A range against a free expression f: f >= 0 at the lower end, f <= 0 at the upper end, and f = 0 between.
   An end may be infinite. If both are, this is the equation f = 0.
 - An equation: it holds, and the other side is ignored, as it is throughout Pyomo.
+- A side that Python has evaluated to True: the other side holds. Whether it must also be tight is undecided.
 """
 
 from dataclasses import dataclass
@@ -16,14 +17,19 @@ from pyomo_recr.plugin.reading.expression_table import Table
 from pyomo_recr.plugin.reading.linear_terms import EQUATION, FALSE, FREE, RANGE, TRUE
 from pyomo_recr.problem import Indices, Mask, Pairs, Vector
 
+EVALUATED = (
+    "has a side that Python has evaluated to True, so it is unknown whether that side is tight or slack. "
+    "Keep a variable or a mutable Param in it, as in 0 * x + 3 >= 0."
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Shapes:
     """The pairs sorted by meaning. Entries are rows of the table.
 
     `first` and `second` are the sides of the true pairs, and `ranged` marks those whose second side is free.
-    Every other pair is one plain row, in `plain`. Of those, the `zeroed` are free sides that must be zero, and
-    the `lossy` have a bound on the side that is ignored.
+    Every other pair is one plain row, in `plain`. Of those, the `zeroed` are free sides that must be zero,
+    the `lossy` have a bound on the side that is ignored, and the `undecided` are opposite a True.
     """
 
     first: Indices
@@ -32,6 +38,7 @@ class Shapes:
     plain: Indices
     zeroed: Indices
     lossy: Indices
+    undecided: Indices
 
 
 def find_shapes(table: Table, parts: Parts, bare: Mask) -> Shapes:
@@ -46,13 +53,12 @@ def find_shapes(table: Table, parts: Parts, bare: Mask) -> Shapes:
     a_ranged = (kind[a] == RANGE) & ((kind[b] == FREE) | ((bounds[a] == 2) & (bounds[b] == 0)))
     b_ranged = (kind[b] == RANGE) & ((kind[a] == FREE) | ((bounds[b] == 2) & (bounds[a] == 0)))
     ranged = a_ranged | b_ranged
-    decided = ~plain & ((kind[a] == TRUE) | (kind[b] == TRUE))
-    if decided.any():
-        raise parts.refusal(
-            int(a[np.argmax(decided)]),
-            "has a side that Python has evaluated to True, so it is unknown whether that side is tight or slack. "
-            "Keep a variable or a mutable Param in it, as in 0 * x + 3 >= 0.",
-        )
+    undecided = ~plain & ((kind[a] == TRUE) | (kind[b] == TRUE))
+    other = np.where(kind[a] == TRUE, b, a)
+    hopeless = undecided & (kind[other] != FREE) & (bounds[other] != 1)
+    if hopeless.any():
+        raise parts.refusal(int(a[np.argmax(hopeless)]), EVALUATED)
+    plain, b_holds = plain | undecided, np.where(undecided, other == b, b_holds)
     wrong = ~(plain | ranged | ((bounds[a] == 1) & (bounds[b] == 1)))
     if wrong.any():
         row = int(a[np.argmax(wrong)])
@@ -69,24 +75,26 @@ def find_shapes(table: Table, parts: Parts, bare: Mask) -> Shapes:
     true = ~(plain | zeroed)
     lossy = first[equation & (bounds[second] > 0)]
     rows = np.append(first[plain], second[zeroed])
-    return Shapes(first[true], second[true], ranged[true], rows, second[zeroed], lossy)
+    return Shapes(first[true], second[true], ranged[true], rows, second[zeroed], lossy, first[undecided])
 
 
 def check_unscaled(table: Table, parts: Parts) -> None:
-    """'core.scale_model' changes the units of variables, but not in pairs. That is harmless only in a side whose
-    bounds are zero, and whose terms all have the same positive factor.
+    """'core.scale_model' changes the units of variables, but not in pairs and Disjuncts. That is harmless only in a
+    row whose bounds are zero, and whose terms all have the same positive factor.
     """
     first = len(parts.constraints)
-    for factors, row in product(parts.scalings, range(first, first + 2 * len(parts.pairs))):
+    conditional = [row for row, constraint in enumerate(parts.constraints) if id(constraint) in parts.scopes]
+    nonlinear = table.nonlinear()
+    for factors, row in product(parts.scalings, [*conditional, *range(first, first + 2 * len(parts.pairs))]):
         variables = table.variables_of(row)
         found = {factors.get(v, factors.get(v.parent_component(), 1)) for v in variables}
         ends = np.array([table.lower[row], table.upper[row]])
         offsets = ends[np.isfinite(ends)] - table.constant[row] if np.isfinite(ends).any() else table.constant[row]
-        homogeneous = not offsets.any() and not any(variable.fixed for variable in variables)
+        homogeneous = row not in nonlinear and not offsets.any() and not any(variable.fixed for variable in variables)
         if found - {1} and not (len(found) == 1 and min(found) > 0 and homogeneous):
             raise parts.refusal(
                 row,
-                "was left in the old units by 'core.scale_model', which does not know pairs. "
+                "was left in the old units by 'core.scale_model', which knows neither pairs nor Disjuncts. "
                 "Solve the model without that transformation: recr scales it by itself.",
             )
 

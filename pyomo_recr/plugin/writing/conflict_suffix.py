@@ -3,29 +3,59 @@
 import weakref
 from typing import Any
 
+import numpy as np
 from pyomo.common.collections import ComponentMap
 from pyomo.core import Suffix
 from pyomo.core.staleflag import StaleFlagManager
 
 from pyomo_recr.certificates.certificate import Certificate
+from pyomo_recr.certificates.conflict import Member
 from pyomo_recr.certificates.match import difference, difference_at_optimum
 from pyomo_recr.certificates.optimum import OptimumCertificate
 from pyomo_recr.plugin.model_cache import private
-from pyomo_recr.plugin.reading.reader import Reader, Reading, logger
-from pyomo_recr.problem import Problem
-from pyomo_recr.result import Outcome
+from pyomo_recr.plugin.reading.model_reading import Reading
+from pyomo_recr.plugin.reading.reader import Reader, logger
+from pyomo_recr.problem import Problem, Vector
+from pyomo_recr.proof import Proof
+from pyomo_recr.result import BlockBound, Outcome
 
 NAME = "recr_conflict"
+GROUND = "part of a pair"
+
+Sources = dict[tuple[str, int], list[str]]
 
 
 class ModelCertificate(Certificate):
     """A certificate that can be checked against a model, and keeps that model's Suffix in step with itself."""
 
     _marker: "weakref.ref[Marker] | None" = None
+    _sources: Sources | None = None  # by kind and index, where they are not just the member's own name
+
+    def __init__(self, reading: Reading, proof: Proof, tolerance: float) -> None:
+        super().__init__(reading.widest, proof, tolerance, reading)
+        if type(reading) is not Reading:
+            self._sources = {
+                (kind, index): [reading.name_of(source, f"{kind} {index}") for source in reading.sources(kind, index)]
+                for kind, indices in self._conflict.origins.items()
+                for index in indices.tolist()
+            }
+
+    @property
+    def conflict(self) -> list[Member]:
+        """The user's components, each once: what only defines an auxiliary variable is left out."""
+        members, sources = self._conflict.members, self._sources
+        if sources is None:
+            return list(members)
+        named = [member for member in members if sources[member[:2]]]
+        grounds = [m._replace(name=name, part=GROUND) for m in named for name in sources[m[:2]][1:]]
+        unique: dict[str, Member] = {}
+        for member in named + grounds:
+            unique.setdefault(member.name, member)
+        return list(unique.values())
 
     def _read(self, model: Any) -> tuple[Problem, Reading]:
         reading = Reader().read(model)
-        return reading.problem, reading
+        return reading.widest, reading
 
     def _changed(self) -> None:
         if self._marker is not None and (marker := self._marker()) is not None:
@@ -36,12 +66,29 @@ class ModelCertificate(Certificate):
 
 
 class ModelOptimum(OptimumCertificate):
+    _shown: dict[str, float] | None = None  # the point, where the problem's variables are not the model's
+
+    def __init__(self, reading: Reading, optimality: list[BlockBound], point: Vector, tolerance: float) -> None:
+        super().__init__(reading.widest, optimality, point, tolerance, reading, reading.sense)
+        if type(reading) is not Reading:
+            solution = enumerate(reading.solution(point))
+            self._shown = {reading.name_of(variable, f"variable {j}"): value for j, (variable, value) in solution}
+
+    @property
+    def point(self) -> dict[str, float]:
+        """Each variable's value, by its name."""
+        return super().point if self._shown is None else dict(self._shown)
+
     def _difference(self, model: Any) -> str | None:
         document, reading = self._document, Reader().read(model)
-        problem = reading.problem
-        return difference(document, problem, reading) or difference_at_optimum(
+        problem, stated = reading.widest, super().point
+        change = difference(document, problem, reading) or difference_at_optimum(
             document, problem, reading, reading.sense
         )
+        if change or reading.inexact is None:
+            return change
+        point = np.array([stated[reading.variable(j)] for j in range(problem.n)])
+        return None if reading.accepts(point, self._tolerance) else "the point is no longer a solution"
 
 
 class Marker:
@@ -52,8 +99,9 @@ class Marker:
 
     def mark(self, certificate: Certificate) -> None:
         parts = ComponentMap()
-        for entry in certificate.conflict:
-            parts.setdefault(self.reading.component(entry.kind, entry.index), {})[entry.part] = None
+        for member in certificate._conflict.members:
+            for number, component in enumerate(self.reading.sources(member.kind, member.index)):
+                parts.setdefault(component, {})[GROUND if number else member.part] = None
         self.suffix.clear()
         for component, texts in parts.items():
             self.suffix[component] = "; ".join(texts)
@@ -61,8 +109,8 @@ class Marker:
 
 def certify(reading: Reading, outcome: Outcome, tolerance: float) -> ModelCertificate | ModelOptimum | None:
     if outcome.optimality is not None and outcome.point is not None:
-        return ModelOptimum(reading.problem, outcome.optimality, outcome.point, tolerance, reading, reading.sense)
-    return None if outcome.proof is None else ModelCertificate(reading.problem, outcome.proof, tolerance, reading)
+        return ModelOptimum(reading, outcome.optimality, outcome.point, tolerance)
+    return None if outcome.proof is None else ModelCertificate(reading, outcome.proof, tolerance)
 
 
 def outdate(model: Any) -> None:

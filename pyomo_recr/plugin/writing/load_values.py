@@ -1,6 +1,7 @@
 """Hands a checked point to the user: in the model's variables, or in the results for `load_from`."""
 
 from collections.abc import Collection
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,12 @@ from pyomo.core.base.suffix import active_import_suffix_generator
 from pyomo.core.staleflag import StaleFlagManager
 from pyomo.opt import Solution, SolutionStatus
 
-from pyomo_recr.plugin.reading.reader import Reading
+from pyomo_recr.plugin.reading.model_reading import Reading, Values
 from pyomo_recr.plugin.writing.solver_results import Results
 from pyomo_recr.problem import Vector
 from pyomo_recr.result import Outcome, Status
 
-SUFFIXES = ("dual", "rc")
+SUFFIXES = ("dual", "rc", "slack")
 
 
 def load(model: Any, reading: Reading, outcome: Outcome, point: Vector) -> None:
@@ -28,7 +29,7 @@ def load(model: Any, reading: Reading, outcome: Outcome, point: Vector) -> None:
 
 def _load(model: Any, reading: Reading, outcome: Outcome, point: Vector) -> None:
     StaleFlagManager.mark_all_as_stale()
-    for variable, value in zip(reading.variables, (point + 0.0).tolist(), strict=True):
+    for variable, value in reading.solution(point):
         if not variable._fixed:  # one that is fixed just outside its bounds is a column too
             variable.set_value(value, skip_validation=True)
     StaleFlagManager.mark_all_as_stale(delayed=True)
@@ -37,10 +38,10 @@ def _load(model: Any, reading: Reading, outcome: Outcome, point: Vector) -> None
     record.status, record.gap = _status(outcome), _gap(reading, outcome, point)
     for name, suffix in active_import_suffix_generator(model):
         suffix.clear()
-        for component, value in _suffix(name, reading, outcome):
+        for component, value in suffix_values(name, reading, outcome, point):
             suffix[component] = value
-            if name == "dual":
-                record._entry["constraint"][id(component)] = component, {"Dual": value}
+            if name != "rc":
+                record._entry["constraint"].setdefault(id(component), (component, {}))[1][name.title()] = value
     # `model.solutions.store_to`, which the pyomo command calls, reports the model's values once for each record.
     if isinstance(solutions := getattr(model, "solutions", None), ModelSolutions):
         solutions.clear(clear_symbol_maps=False)
@@ -54,30 +55,34 @@ def store(
     solution, symbols = Solution(), SymbolMap()
     solution._cuid = False
     solution.status, solution.gap = _status(outcome), _gap(reading, outcome, point)
-    variables, constraints = solution.variable, solution.constraint
-    for j, (variable, value) in enumerate(zip(reading.variables, (point + 0.0).tolist(), strict=True)):
-        variables[symbols.getSymbol(variable, lambda _, j=j: reading.variable(j))] = {"Value": value}
+
+    def entry(table: Any, component: Any) -> dict[str, float]:
+        name = symbols.getSymbol(component, partial(reading.name_of, place=str(len(symbols.bySymbol))))
+        if name not in table:
+            table[name] = {}
+        return table[name]
+
+    for variable, value in reading.solution(point):
+        entry(solution.variable, variable)["Value"] = value
     for goal in reading.parts.objectives:
-        solution.objective[symbols.getSymbol(goal, lambda goal: goal.name)] = {"Value": reading.objective_value(point)}
+        entry(solution.objective, goal)["Value"] = reading.objective_value(point)
     wanted = {*suffixes, *(name for name, _ in active_import_suffix_generator(model))}
-    if "rc" in wanted:
-        for variable, value in _suffix("rc", reading, outcome):
-            variables[symbols.getSymbol(variable)]["Rc"] = value
-    if "dual" in wanted:
-        for i, (constraint, value) in enumerate(_suffix("dual", reading, outcome)):
-            constraints[symbols.getSymbol(constraint, lambda _, i=i: reading.row(i))] = {"Dual": value}
+    for name in (name for name in SUFFIXES if name in wanted):
+        for component, value in suffix_values(name, reading, outcome, point):
+            entry(solution.variable if name == "rc" else solution.constraint, component)[name.title()] = value
     results.solution.insert(solution)
     results._smap = symbols
 
 
-def _suffix(name: str, reading: Reading, outcome: Outcome) -> list[tuple[Any, float]]:
-    """The rate at which the model's objective changes with the bound of each constraint, or of each variable."""
+def suffix_values(name: str, reading: Reading, outcome: Outcome, point: Vector) -> Values:
+    """A dual or a reduced cost is the rate at which the model's objective changes with a bound."""
     problem = reading.problem
+    if name == "slack":
+        return reading.slacks(point)
     duals = np.zeros(problem.n + problem.m) if problem.objective is None else outcome.duals
     if duals is None or name not in SUFFIXES:
         return []
-    components, start = (reading.parts.constraints, problem.n) if name == "dual" else (reading.variables, 0)
-    return list(zip(components, (reading.sense * duals[start : start + len(components)] + 0.0).tolist(), strict=True))
+    return reading.duals(duals) if name == "dual" else reading.reduced_costs(duals)
 
 
 def _status(outcome: Outcome) -> SolutionStatus:

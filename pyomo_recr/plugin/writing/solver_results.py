@@ -12,7 +12,7 @@ from pyomo.opt import SolverResults, SolverStatus, TerminationCondition
 
 from pyomo_recr.certificates.certificate import Certificate
 from pyomo_recr.errors import RecrError
-from pyomo_recr.plugin.reading.reader import Reading
+from pyomo_recr.plugin.reading.model_reading import Reading
 from pyomo_recr.problem import Vector
 from pyomo_recr.reductions.standard_form import Witness, witness
 from pyomo_recr.result import History, Outcome, Status, tight_sides
@@ -54,6 +54,7 @@ class _Solved:
 
     def __init__(self, reading: Reading, point: Vector, tolerance: float) -> None:
         self.problem, self.point, self.tolerance = reading.problem, point, tolerance
+        self.written = reading.as_written(point)
         self.shapes, self.first_side = reading.shapes, len(reading.parts.constraints)
         self.pairs: list[Any] | None = reading.weak_pairs
 
@@ -68,7 +69,7 @@ class _Solved:
         if self.pairs is None or any(pair is None for pair in pairs):
             return None
         shapes, tight = self.shapes, np.zeros(self.first_side + 2 * len(pairs), bool)
-        tight[shapes.first], tight[shapes.second] = tight_sides(self.problem, self.point, self.tolerance)
+        tight[shapes.first], tight[shapes.second] = tight_sides(*self.written, self.tolerance)
         tight[shapes.plain] = True
         return ByName(zip(pairs, map(tuple, tight[self.first_side :].reshape(-1, 2).tolist()), strict=True))
 
@@ -168,7 +169,7 @@ def make_results(
     _describe(results.problem[0], reading, outcome)
     if outcome.point is not None and outcome.ray is not None:
         results._point = ByName(reading.values(outcome.point).items())
-        results._ray = ByName(zip(reading.variables, (outcome.ray + 0.0).tolist(), strict=True))
+        results._ray = ByName(zip(reading.variables, (outcome.ray + 0.0).tolist(), strict=False))
     elif outcome.point is not None:
         results._solved = _Solved(reading, outcome.point, tolerance)
         results._objective = reading.objective_value(outcome.point) if reading.parts.objectives else None
@@ -185,11 +186,12 @@ def _solver_status(condition: TerminationCondition, outcome: Outcome) -> SolverS
 
 def _describe(information: Any, reading: Reading, outcome: Outcome) -> None:
     problem, sense = reading.problem, reading.sense
+    count, integers = reading.counts()
     information.number_of_objectives = len(reading.parts.objectives)
     information.number_of_constraints = len(reading.parts.constraints) + len(reading.parts.pairs)
-    information.number_of_variables = problem.n
-    information.number_of_integer_variables = len(problem.integers)
-    information.number_of_continuous_variables = problem.n - len(problem.integers)
+    information.number_of_variables = count
+    information.number_of_integer_variables = integers
+    information.number_of_continuous_variables = count - integers
     information.number_of_nonzeros = int(problem.matrix.nnz)
     if not reading.parts.objectives:
         return

@@ -1,0 +1,132 @@
+"""A model as it stood at one moment: its problem, and the way back from an answer to its components."""
+
+import weakref
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from pyomo.common.collections import ComponentMap
+
+from pyomo_recr.driver.two_readings import Doubt
+from pyomo_recr.plugin.reading.active_components import Parts
+from pyomo_recr.plugin.reading.pairs import Shapes
+from pyomo_recr.problem import Indices, Problem, Vector
+from pyomo_recr.reductions.hidden_choices import HiddenChoices
+from pyomo_recr.result import Outcome
+
+Values = list[tuple[Any, float]]
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """The `variables` are the first columns of the problem, and the constraints its first rows, in order.
+
+    `rows` gives the position of every row in `parts.expressions()`. The model's objective is `sense` times the
+    problem's, or else `constant`. A model that needs translations has a subclass, which differs in its methods.
+    """
+
+    problem: Problem
+    parts: Parts
+    variables: list[Any]
+    fixed: Values
+    rows: Indices
+    shapes: Shapes
+    sense: int
+    constant: float
+    model: weakref.ref[Any]
+    weak_pairs: list[weakref.ref[Any]]
+    doubt: Doubt | None = None
+
+    @property
+    def widest(self) -> Problem:
+        """The problem that proofs are about."""
+        return self.problem if self.doubt is None else self.doubt.wider
+
+    @property
+    def inexact(self) -> str | None:
+        """Why the problem's solutions may not be the model's, as the text of an error."""
+        return None if self.doubt is None else self.doubt.refusal
+
+    def counts(self) -> tuple[int, int]:
+        """Of the variables that the solver decides, and of the integers among them."""
+        return len(self.variables), len(self.problem.integers)
+
+    def hidden_choices(self) -> HiddenChoices | None:
+        return None
+
+    def sources(self, kind: str, index: int) -> list[Any]:
+        """The components that the problem's "variable", "row" or "pair" of this index comes from, the main one first.
+
+        There is none if it only defines an auxiliary variable.
+        """
+        if kind == "variable":
+            return self.variables[index : index + 1]
+        return [self.parts.owner(int((self.rows if kind == "row" else self.shapes.first)[index]))]
+
+    def variable(self, index: int) -> str:
+        return self._name("variable", index)
+
+    def row(self, index: int) -> str:
+        return self._name("row", index)
+
+    def pair(self, index: int) -> str:
+        return self._name("pair", index)
+
+    def _name(self, kind: str, index: int) -> str:
+        return self.name_of(self.sources(kind, index)[0], f"{kind} {index}")
+
+    def name_of(self, component: Any, place: str) -> str:
+        if component.model() is self._root:
+            return str(component.name)
+        return f"{component.name} (outside the model, {place})"  # its own name may be taken
+
+    @cached_property
+    def _root(self) -> Any:
+        model = self.model()
+        return None if model is None else model.model()
+
+    def completed(self, values: Vector) -> Vector:
+        """The problem's point for these values of the `variables`."""
+        return values
+
+    def accepts(self, point: Vector, tolerance: float) -> bool:
+        return self.problem.residual(point) <= tolerance
+
+    def settled(self, outcome: Outcome, tolerance: float) -> Outcome:
+        """The outcome with a point that has been checked on the forms as the user wrote them."""
+        return outcome
+
+    def as_written(self, point: Vector) -> tuple[Problem, Vector]:
+        """The problem that `rows` and `shapes` are about, and the point in it."""
+        return self.problem, point
+
+    def objective_value(self, point: Vector) -> float:
+        goal = self.problem.objective
+        return self.constant if goal is None else self.sense * goal.value(point) + 0.0
+
+    def solution(self, point: Vector) -> Values:
+        """The value of every variable that the solver decides: the `variables`, and then those that follow."""
+        return list(zip(self.variables, (point[: len(self.variables)] + 0.0).tolist(), strict=True))
+
+    def values(self, point: Vector) -> ComponentMap:
+        """The value of every variable that the model uses, the fixed ones included."""
+        return ComponentMap([*self.solution(point), *self.fixed])
+
+    def duals(self, duals: Vector) -> Values:
+        """For each constraint that has one, from those of the problem's items."""
+        rates = self.sense * duals[self.problem.n :] + 0.0
+        return list(zip(self.parts.constraints, rates.tolist(), strict=False))
+
+    def reduced_costs(self, duals: Vector) -> Values:
+        return list(zip(self.variables, (self.sense * duals + 0.0).tolist(), strict=False))
+
+    def slacks(self, point: Vector) -> Values:
+        """Each constraint's bound less its body. For a range it is the farther bound, as with Pyomo's other solvers."""
+        problem, bodies = self._bodies(point)
+        below, above = problem.lower[problem.n :] - bodies, problem.upper[problem.n :] - bodies
+        slacks = np.where(np.isinf(below) | (np.isfinite(above) & (above > -below)), above, below) + 0.0
+        return list(zip(self.parts.constraints, slacks.tolist(), strict=False))
+
+    def _bodies(self, point: Vector) -> tuple[Problem, Vector]:
+        return self.problem, self.problem.matrix @ point

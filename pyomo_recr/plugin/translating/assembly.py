@@ -1,0 +1,108 @@
+"""Makes one problem of a finished draft."""
+
+from dataclasses import replace
+from math import inf
+
+import numpy as np
+import scipy.sparse as sp
+
+from pyomo_recr.plugin.translating.affine import Affine, is_close, total
+from pyomo_recr.plugin.translating.auxiliaries import Origin
+from pyomo_recr.plugin.translating.draft import Draft, Pair
+from pyomo_recr.plugin.translating.nonlinear_rows import as_rows
+from pyomo_recr.plugin.translating.signs import Signs
+from pyomo_recr.problem import Indices, Objective, Pairs, Problem, Vector
+
+
+class Assembly:
+    """The problem has these `columns` of the draft, its `rows` and then those of `row_origins`, and its `pairs` and
+    then the added ones. The draft's held rows have their own bounds in `wider`. `constant` is the objective's.
+    """
+
+    def __init__(self, draft: Draft, signs: Signs) -> None:
+        self._draft, self._signs, base = draft, signs, draft.base
+        self._bodies = [gap.affine for gap in draft.gaps + draft.equations]
+        self.row_origins = [gap.origin for gap in draft.gaps + draft.equations]
+        added = [self._pair(pair) for pair in draft.pairs]
+
+        is_kept = np.ones(draft.size, bool)
+        is_kept[[derived.column for derived in draft.derived]] = False
+        is_stated = draft.is_bounded | draft.is_side()[base.n :]
+        self.columns, self.rows = np.flatnonzero(is_kept), np.flatnonzero(is_stated)
+        self.pairs = np.flatnonzero(draft.keeps_pair)
+        is_item = np.concatenate([is_kept, is_stated, np.ones(len(self._bodies), bool)])
+        place = np.cumsum(is_item) - 1
+
+        written = sp.csr_array((base.matrix.data, base.matrix.indices, base.matrix.indptr), (base.m, draft.size))
+        bodies, constants = as_rows(self._bodies, draft.size)
+        matrix = sp.csr_array(sp.vstack([written[self.rows], bodies], format="csr")[:, self.columns])
+        lower, upper = self._bounds(constants)
+        objective = _objective(draft, self.columns)
+        self.constant = objective.constant
+        goal = objective if objective.hessian is not None or objective.linear.any() else None
+        integers, pairs = place[base.integers[is_kept[base.integers]]], self._pairs(added, place)
+        self.wider = Problem(matrix, lower[is_item], upper[is_item], pairs, integers, goal)
+
+        held = [draft.size + row for row in draft.held]
+        lower[held] = upper[held] = list(draft.held.values())
+        self.problem = replace(self.wider, lower=lower[is_item], upper=upper[is_item])
+
+    def _bounds(self, constants: Vector) -> Vector:
+        """On all columns, rows and added rows."""
+        draft, base = self._draft, self._draft.base
+        columns, added = (np.tile([[-inf], [inf]], count) for count in (draft.size, len(constants)))
+        columns[:, : base.n] = base.lower[: base.n], base.upper[: base.n]
+        columns[:, list(draft.bounds)] = np.reshape(list(draft.bounds.values()), (-1, 2)).T
+        gaps, stated = len(draft.gaps), len(draft.gaps) + len(draft.equations)
+        added[0, :stated], added[1, gaps:stated] = 0.0 - constants[:stated], 0.0 - constants[gaps:stated]
+        return np.hstack([columns, [draft.lower, draft.upper], added])
+
+    def _pairs(self, added: list[tuple[float, ...]], place: Indices) -> Pairs:
+        base, kept = self._draft.base, self._draft.base.pairs.take(self.pairs)
+        moved = np.append(place[: base.n], place[self._draft.size :])
+        first, lower, upper, second, sign, offset = np.reshape(added, (-1, 6)).T + 0.0
+        new = Pairs(place[first.astype(int)], lower, upper, place[second.astype(int)], sign, offset)
+        return replace(kept, first=moved[kept.first], second=moved[kept.second]).join(new)
+
+    def _pair(self, pair: Pair) -> tuple[float, ...]:
+        """The fields of `Pairs`."""
+        (first, slope), (second, second_slope) = self._item(pair.a, pair.origin), self._item(pair.f, pair.origin)
+        ends = [self._snapped(first, slope * (end - pair.a.constant)) for end in (pair.lower, pair.upper)][::slope]
+        offset = self._snapped(second, -second_slope * pair.f.constant)
+        return first, *ends, second, slope * second_slope, offset
+
+    def _item(self, side: Affine, origin: Origin) -> tuple[int, int]:
+        """The item that has these terms, and their sign in it. A second row like a constraint's would be degenerate."""
+        draft, terms = self._draft, list(side.terms.items())
+        if len(terms) == 1 and abs(terms[0][1]) == 1:
+            return terms[0][0], int(terms[0][1])
+        for row, multiple in self._signs.parallel_rows(side) if origin.component is not None else ():
+            if is_close(abs(multiple), 1.0) and (draft.lower[row] > -inf) != (draft.upper[row] < inf):
+                return draft.size + row, round(multiple)
+        self._bodies.append(side)
+        self.row_origins.append(origin)
+        return draft.size + draft.base.m + len(self._bodies) - 1, 1
+
+    def _snapped(self, item: int, value: float) -> float:
+        """A shared row's own bound, if that differs only by rounding."""
+        row = item - self._draft.size
+        ends = self._draft.ends(row) if 0 <= row < self._draft.base.m else ()
+        return next((end for end in ends if is_close(end, value)), value)
+
+
+def _objective(draft: Draft, columns: Indices) -> Objective:
+    """With a = A v + p and b = B v + q, the sum of the products a b is v'A'B v + (A'q + B'p)'v + p'q."""
+    products, base = [product for part in draft.objective for product in part.products], draft.base.objective
+    A, p = as_rows([product.factors[0] * product.weight for product in products], draft.size)
+    B, q = as_rows([product.factors[1] for product in products], draft.size)
+    half = sp.csr_array(A.T @ B)
+    hessian = half + half.T
+    if base is not None and base.hessian is not None:
+        own = base.hessian.copy()
+        own.resize(draft.size, draft.size)
+        hessian = hessian + own
+    hessian = sp.csr_array(hessian[columns][:, columns])
+    hessian.sum_duplicates()
+    linear = draft.costs() + A.T @ q + B.T @ p
+    constant = draft.written.sense * draft.written.constant + total(part.linear for part in draft.objective).constant
+    return Objective(linear[columns], hessian if hessian.nnz else None, constant + float(p @ q))

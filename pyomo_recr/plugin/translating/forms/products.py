@@ -1,0 +1,147 @@
+"""Constraints on the sign of a product of affine factors, such as x * y == 0, or of a sum of products of one sign."""
+
+from collections.abc import Iterator, Sequence
+from itertools import product as combinations
+from math import inf, prod
+from typing import Any, NamedTuple
+
+from pyomo_recr.plugin.translating.affine import Affine, Product, total
+from pyomo_recr.plugin.translating.auxiliaries import Gap, Origin
+from pyomo_recr.plugin.translating.draft import Draft, Pair
+from pyomo_recr.plugin.translating.either import either, zero
+from pyomo_recr.plugin.translating.signs import Signs
+
+MOST_UNSIGNED = 4  # factors of unknown sign in an inequality: each doubles its cases
+
+
+class Term(NamedTuple):
+    """`sign` times the `unsigned` factors, times something positive except where one of the `zeros` is zero."""
+
+    sign: int
+    zeros: list[Affine]
+    unsigned: list[Affine]
+    grounds: list[Any]
+
+    @property
+    def opposite(self) -> "Term":
+        return self._replace(sign=-self.sign)
+
+
+def translate(draft: Draft, signs: Signs) -> None:
+    halves = Halves(draft, signs)
+    for row in [row for row in draft.products if row < len(draft.parts.constraints)]:
+        (lower, upper), origin = draft.ends(row), draft.origin_of("row", row)
+        if (lower > -inf and upper < inf) != (lower == upper) or lower == -upper == -inf:
+            continue
+        rest = draft.row(row) - (upper if upper < inf else lower)
+        terms = [_term(signs, origin, *product[:2]) for product in _factored(draft.products[row], rest)]
+        terms = terms if upper < inf else [term.opposite for term in terms]  # so their sum is at most zero
+        if len(terms) != 1:
+            is_done = _sum_of_terms(draft, signs, terms, lower == upper, origin)
+        elif lower == upper:
+            is_done = _vanishes(draft, signs, terms[0], origin)
+        else:
+            is_done = halves.take(terms[0], origin) or _at_most_zero(draft, signs, terms[0], origin)
+        if is_done:
+            draft.drop_row(row)
+    halves.finish()
+
+
+def _vanishes(draft: Draft, signs: Signs, term: Term, origin: Origin) -> bool:
+    cases = [zero(factor, origin) for factor in term.zeros + term.unsigned]
+    either(draft, signs, cases or [[Gap(Affine({}, -1.0), origin)]], origin)
+    return True
+
+
+def _at_most_zero(draft: Draft, signs: Signs, term: Term, origin: Origin) -> bool:
+    if len(term.unsigned) > MOST_UNSIGNED:
+        return False
+    origin = origin._replace(grounds=tuple(term.grounds))
+    patterns = [p for p in combinations((1, -1), repeat=len(term.unsigned)) if term.sign * prod(p) < 0]
+    cases = [[Gap(factor * s, origin) for factor, s in zip(term.unsigned, p, strict=True)] for p in patterns]
+    cases = [zero(factor, origin) for factor in term.zeros] + cases
+    either(draft, signs, cases or [[Gap(Affine({}, -1.0), origin)]], origin)
+    return True
+
+
+def _sum_of_terms(draft: Draft, signs: Signs, terms: list[Term], is_equation: bool, origin: Origin) -> bool:
+    """Where all terms have one sign, the sum is zero only if each is."""
+    if any(term.unsigned or term.sign != terms[0].sign for term in terms):
+        return False
+    origin = origin._replace(grounds=tuple(component for term in terms for component in term.grounds))
+    for term in terms if is_equation or terms[0].sign > 0 else ():
+        _vanishes(draft, signs, term, origin)
+    return True
+
+
+def _factored(products: Sequence[Product], rest: Affine) -> list[Product]:
+    """The terms of the sum; a single one if they have a common factor, as in x * y - 3 * x."""
+    terms = [*products, *([Product(1.0, (rest,), None)] if rest.terms or rest.constant else [])]
+    for common in terms[0].factors if len(terms) > 1 and all(len(term.factors) <= 2 for term in terms) else ():
+        others = [next(_quotients(term, common), None) for term in terms]
+        if None not in others:
+            return [Product(1.0, (common, total(filter(None, others))), None)]
+    return terms
+
+
+def _quotients(term: Product, common: Affine) -> Iterator[Affine]:
+    for factor, other in zip(term.factors, (*term.factors, Affine({}, 1.0))[1::-1], strict=False):
+        if multiple := factor.multiple_of(common):
+            yield other * (term.weight * multiple)
+
+
+def _term(signs: Signs, origin: Origin, weight: float, factors: Sequence[Affine]) -> Term:
+    zeros, unsigned, grounds, sign = list[Affine](), list[Affine](), list[Any](), 1 if weight > 0 else -1
+    for factor in (_in_own_units(signs, factor) for factor in factors):
+        twin = next((other for other in unsigned if factor.multiple_of(other)), None)
+        if twin is not None:  # a square
+            sign *= 1 if factor.is_like(twin) else -1
+            unsigned.remove(twin)
+            zeros.append(twin)
+            continue
+        for side in 1, -1:
+            if (reasons := signs.nonnegative(factor * side, origin.scope)) is not None:
+                sign, grounds = sign * side, [*grounds, *reasons]
+                zeros += [factor * side] * (not any(factor.multiple_of(other) for other in zeros))
+                break
+        else:
+            unsigned.append(factor)
+    return Term(sign, zeros, unsigned, grounds)
+
+
+def _in_own_units(signs: Signs, factor: Affine) -> Affine:
+    """A product leaves the scale of its factors open. Take that of the variable, or of a constraint like it."""
+    if len(factor.terms) == 1:
+        ((j, a),) = factor.terms.items()
+        return Affine({j: a / abs(a)}, factor.constant / abs(a))
+    return factor * (1 / abs(next(signs.parallel_rows(factor), (0, 1.0))[1]))
+
+
+class Halves:
+    """Joins (v - l) f <= 0 and (v - u) f <= 0, for l <= v <= u, into the ranged pair that they spell."""
+
+    def __init__(self, draft: Draft, signs: Signs) -> None:
+        self._draft, self._signs = draft, signs
+        self._waiting: dict[object, list[tuple[Term, Origin]]] = {}
+
+    def take(self, term: Term, origin: Origin) -> bool:
+        if len(term.zeros) != 1 or len(term.unsigned) != 1:
+            return False
+        (a,), f = term.zeros, term.unsigned[0] * term.sign
+        if self._signs.nonnegative(a, origin.scope) is None:
+            return False
+        waiting = self._waiting.setdefault((id(origin.scope), a.direction()[0], f.direction()[0]), [])
+        for number, (other, first) in enumerate(waiting):
+            b, g = other.zeros[0], other.unsigned[0] * other.sign
+            if not (a + b).terms and g.is_like(-f):
+                first = first._replace(grounds=(origin.component, *term.grounds, *other.grounds))
+                self._draft.pairs.append(Pair(Affine(b.terms), g, first, -b.constant, a.constant))
+                del waiting[number]
+                return True
+        waiting.append((term, origin))
+        return True
+
+    def finish(self) -> None:
+        for waiting in self._waiting.values():
+            for term, origin in waiting:
+                _at_most_zero(self._draft, self._signs, term, origin)

@@ -1,0 +1,70 @@
+"""The pairs that 'mpec.standard_form' and 'mpec.nl' leave: a constraint `c`, matched with a variable and its bounds.
+
+The other two mpec transformations write products and Disjunctions, which need nothing of their own.
+"""
+
+from math import inf, isinf
+from typing import Any
+
+from pyomo.core.expr import RangedExpression
+
+from pyomo_recr.plugin.reading.active_components import refusal
+from pyomo_recr.plugin.reading.paired_variable import paired_variable
+from pyomo_recr.plugin.reading.variables import value_or_nan
+from pyomo_recr.plugin.translating.draft import Draft, Pair
+from pyomo_recr.plugin.translating.signs import Signs
+
+AT_LOWER, AT_UPPER = 1, 2  # the bits in which 'mpec.nl' says which bounds of the variable count
+INEQUALITY = 1  # the type that 'mpec.standard_form' gives c if both sides have a bound
+BROKEN = "has been rewritten by an mpec transformation, and {} Solve the model without the transformation."
+
+
+def translate(draft: Draft, signs: Signs) -> None:
+    for block in draft.parts.rewritten:
+        variable = paired_variable(block)
+        if variable is None:
+            continue
+        if draft.row_of(block.c) in draft.products:
+            continue  # it will be refused as nonlinear
+        read = _from_nl if hasattr(block.c, "_complementarity") else _from_standard_form
+        read(draft, block, variable)
+
+
+def _from_standard_form(draft: Draft, block: Any, variable: Any) -> None:
+    row, (lower, upper) = draft.row_of(block.c), _bounds(variable)
+    if block.c._complementarity_type != INEQUALITY:
+        f = draft.row(row) + draft.offset(row)
+        _add(draft, Pair(draft.variable(variable), f, draft.origin(block, block.c), lower, upper))
+    elif len(gaps := draft.gaps_of(row)) == 1 and lower > -inf:
+        _add(draft, Pair(draft.variable(variable), gaps[0].affine, draft.origin(block, block.c), lower))
+    elif not block.c.equality:
+        raise refusal(block, BROKEN.format("its `c` and `v` no longer have one bound each."))
+
+
+def _from_nl(draft: Draft, block: Any, variable: Any) -> None:
+    """As in an NL file, the bounds of c itself mean nothing."""
+    row, flags, (lower, upper) = draft.row_of(block.c), block.c._complementarity, _bounds(variable)
+    body, origin = draft.row(row) + draft.offset(row), draft.origin(block)
+    draft.drop_row(row)
+    ranges = [side for side in block._args if isinstance(side, RangedExpression)]
+    if flags or not ranges:
+        lower, upper = lower if flags & AT_LOWER else -inf, upper if flags & AT_UPPER else inf
+        _add(draft, Pair(draft.variable(variable), body, origin, lower, upper))
+        return
+    # The transformation has mistaken the free side for the variable. The body is then the lower end less the range's.
+    lower, _, upper = (value_or_nan(end) if number != 1 else 0.0 for number, end in enumerate(ranges[0].args))
+    if not lower <= upper or isinf(lower):
+        raise refusal(block, BROKEN.format("has lost its range in that."))
+    _add(draft, Pair(-body, draft.variable(variable), origin, 0.0, upper - lower))
+
+
+def _add(draft: Draft, pair: Pair) -> None:
+    if isinf(pair.lower) and isinf(pair.upper):
+        draft.equate(pair.f, pair.origin)
+    else:
+        draft.pairs.append(pair)
+
+
+def _bounds(variable: Any) -> tuple[float, float]:
+    lower, upper = variable.bounds
+    return -inf if lower is None else float(lower), inf if upper is None else float(upper)

@@ -1,0 +1,167 @@
+"""The reading of a model that has been translated. It shows the user's components, and none of the auxiliaries."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pyomo_recr.driver.solve import MESSAGES
+from pyomo_recr.errors import ModelError
+from pyomo_recr.plugin.reading.active_components import refusal
+from pyomo_recr.plugin.reading.model_reading import Reading, Values
+from pyomo_recr.plugin.translating.affine import Affine, Polynomial, Product
+from pyomo_recr.plugin.translating.assembly import Assembly
+from pyomo_recr.plugin.translating.auxiliaries import Origin
+from pyomo_recr.plugin.translating.draft import Draft
+from pyomo_recr.plugin.translating.nonlinear_rows import as_rows
+from pyomo_recr.problem import ROUNDING, Problem, Vector
+from pyomo_recr.reductions.hidden_choices import HiddenChoices
+from pyomo_recr.result import Outcome, Status
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Translated(Reading):
+    """`rows` and `shapes` are those of the problem as written, `draft.base`, whose rows also had these `products`."""
+
+    draft: Draft
+    assembly: Assembly
+    products: dict[int, Sequence[Product]]
+
+    @property
+    def inexact(self) -> str | None:
+        return super().inexact or next((str(self._bound_refusal(j)) for j in self.draft.unchecked), None)
+
+    def counts(self) -> tuple[int, int]:
+        return self.draft.written.counts()
+
+    def sources(self, kind: str, index: int) -> list[Any]:
+        if kind == "variable":
+            return super().sources(kind, index)
+        origin = self._origin(kind, index)
+        return [] if origin.component is None else [*_with_pair(origin.component), *origin.grounds]
+
+    def _origin(self, kind: str, index: int) -> Origin:
+        kept = self.assembly.rows if kind == "row" else self.assembly.pairs
+        if index < len(kept):
+            return self.draft.origin_of(kind, int(kept[index]))
+        index -= len(kept)
+        return self.assembly.row_origins[index] if kind == "row" else self.draft.pairs[index].origin
+
+    def _name(self, kind: str, index: int) -> str:
+        if self.sources(kind, index):
+            return super()._name(kind, index)
+        j = self.assembly.columns[index] if kind == "variable" else self._origin(kind, index).defines
+        return self._formulas[j - self.draft.auxiliaries.first]
+
+    @cached_property
+    def _formulas(self) -> list[str]:
+        return self.draft.auxiliaries.names(self.draft.written.variable)
+
+    def completed(self, values: Vector) -> Vector:
+        values = np.where(np.isfinite(values), values, np.clip(0.0, *self.problem.relaxation)[: len(values)])
+        return self._settle(np.append(values, np.full(self.problem.n - len(values), np.nan)))
+
+    def settled(self, outcome: Outcome, tolerance: float) -> Outcome:
+        """With exact auxiliaries, the problem's own check is one of the forms as written."""
+        if outcome.point is None:
+            return outcome
+        point = self._settle(outcome.point)
+        outside = self._outside_bounds(point, tolerance) or (outcome.ray is not None and list(self.draft.unchecked))
+        if outside and outcome.status in (Status.SOLVED, Status.FEASIBLE, Status.UNBOUNDED):
+            raise self._bound_refusal(outside[0])
+        if self.accepts(point, tolerance):
+            return replace(outcome, point=point)
+        if outcome.status in (Status.SOLVED, Status.FEASIBLE, Status.UNBOUNDED):
+            failure = Status.NUMERICAL_FAILURE
+            outcome = replace(outcome, status=failure, message=MESSAGES[failure], best_try=point)
+        return replace(outcome, point=None, ray=None, duals=None, optimality=None)
+
+    def accepts(self, point: Vector, tolerance: float) -> bool:
+        return super().accepts(point, tolerance) and not self._outside_bounds(point, tolerance)
+
+    def _outside_bounds(self, point: Vector, tolerance: float) -> list[int]:
+        """The defined variables whose bounds, which the problem lacks, the point misses."""
+        base, columns = self.draft.base, list(self.draft.unchecked)
+        values = np.array(self._all_columns(point))[columns] if columns else np.zeros(0)
+        misses = np.maximum(base.lower[columns] - values, values - base.upper[columns]) - ROUNDING * np.abs(values)
+        return [j for j, miss in zip(columns, misses, strict=True) if not miss <= tolerance]
+
+    def _bound_refusal(self, j: int) -> ModelError:
+        name = self.draft.written.variables[j].name
+        return refusal(
+            self.draft.unchecked[j].component,
+            f"defines '{name}' by a nonlinear term, so a bound on '{name}' that matters is a nonlinear constraint. "
+            "Remove the bound.",
+        )
+
+    def _settle(self, point: Vector) -> Vector:
+        values, auxiliaries = self._spread(point), self.draft.auxiliaries
+        for j, auxiliary in enumerate(auxiliaries, auxiliaries.first):
+            values[j] = auxiliary.settled(values[j], values)
+        return np.array(values)[self.assembly.columns]
+
+    def _spread(self, point: Vector) -> list[float]:
+        values = np.zeros(self.draft.size)
+        values[self.assembly.columns] = point
+        return values.tolist()
+
+    def _all_columns(self, point: Vector) -> list[float]:
+        values = self._spread(point)
+        for derived in reversed(self.draft.derived):
+            values[derived.column] = derived.value(values) + 0.0
+        return values
+
+    def as_written(self, point: Vector) -> tuple[Problem, Vector]:
+        return self.draft.base, np.array(self._all_columns(point)[: self.draft.base.n])
+
+    def solution(self, point: Vector) -> Values:
+        values, variables = self._all_columns(point), self.draft.written.variables
+        return super().solution(point) + [(variables[j], values[j]) for j, _ in self.draft.derived]
+
+    def duals(self, duals: Vector) -> Values:
+        kept, own = self.assembly.rows, duals[self.problem.n :].tolist()
+        rates = dict.fromkeys(range(len(self.parts.constraints)), 0.0) | self.draft.duals
+        links = [(row, 1.0) for row in kept.tolist()] + [origin.dual for origin in self.assembly.row_origins]
+        for link, dual in zip(links, own, strict=True):
+            if link is not None and (rate := rates.get(link[0])) is not None:
+                rates[link[0]] = rate + link[1] * dual
+        found = ((constraint, rates[row]) for row, constraint in enumerate(self.parts.constraints))
+        return [(constraint, self.sense * rate + 0.0) for constraint, rate in found if rate is not None]
+
+    def reduced_costs(self, duals: Vector) -> Values:
+        variables = self.draft.written.variables
+        return super().reduced_costs(duals) + [(variables[j], 0.0) for j, _ in self.draft.derived]
+
+    def _bodies(self, point: Vector) -> tuple[Problem, Vector]:
+        base, values = self.draft.base, self._all_columns(point)
+        bodies = base.matrix @ values[: base.n]
+        for row, products in self.products.items():
+            bodies[row] += Polynomial(Affine({}), products).at(values)
+        return base, bodies
+
+    def hidden_choices(self) -> HiddenChoices | None:
+        draft, hidden = self.draft, set(self.draft.hidden)
+        if not hidden:
+            return None
+        for j, auxiliary in enumerate(draft.auxiliaries, draft.auxiliaries.first):
+            if any(not hidden.isdisjoint(argument.terms) for argument in auxiliary.arguments):
+                hidden.add(j)
+        cases = [(group, case) for group, choice in enumerate(draft.choices) for case in choice.cases]
+        gaps, constants = as_rows([gap for _, case in cases for gap in case], draft.size)
+        return HiddenChoices(
+            hidden=np.isin(self.assembly.columns, list(hidden)),
+            gaps=gaps[:, self.assembly.columns],
+            constants=constants,
+            case_of_gap=np.repeat(np.arange(len(cases)), [len(case) for _, case in cases]),
+            group_of_case=np.array([group for group, _ in cases], int),
+            needed=np.array([choice.needed for choice in draft.choices], int),
+            settle=self._settle,
+        )
+
+
+def _with_pair(component: Any) -> list[Any]:
+    """With the Complementarity that a transformation has made it of."""
+    block = component.parent_block()
+    return [component, block] if hasattr(block, "_args") else [component]

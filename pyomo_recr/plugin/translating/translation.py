@@ -1,0 +1,51 @@
+"""Runs the translations, in order."""
+
+from typing import Any
+
+from pyomo_recr.driver.two_readings import Doubt
+from pyomo_recr.plugin.reading.active_components import refusal
+from pyomo_recr.plugin.reading.model_reading import Reading
+from pyomo_recr.plugin.reading.pairs import EVALUATED
+from pyomo_recr.plugin.translating.assembly import Assembly
+from pyomo_recr.plugin.translating.draft import Draft
+from pyomo_recr.plugin.translating.forms import (
+    definitions,
+    disjunctions,
+    evaluated_sides,
+    kinks,
+    leftovers,
+    ordered_sets,
+    products,
+    rewritten_pairs,
+)
+from pyomo_recr.plugin.translating.nonlinear_rows import Expanded
+from pyomo_recr.plugin.translating.signs import Signs
+from pyomo_recr.plugin.translating.translated import Translated
+
+FORMS = [rewritten_pairs, evaluated_sides, products, ordered_sets, definitions, leftovers, disjunctions, kinks]
+"""None before `disjunctions` need know of them: it makes conditional whatever they have added for a Disjunct."""
+
+
+def translate(written: Reading, expanded: Expanded, deadline: float) -> Reading:
+    """A model of plain rows and pairs is returned as it is."""
+    parts = written.parts
+    components = parts.rewritten or parts.sets or parts.disjuncts or parts.disjunctions
+    terms = expanded.auxiliaries or expanded.products or expanded.objective
+    if not (components or terms or len(written.shapes.undecided)):
+        return written
+
+    draft = Draft(written, expanded, deadline)
+    signs, as_written = Signs(draft), dict(draft.products)
+    for form in FORMS:
+        form.translate(draft, signs)
+    assembly = Assembly(draft, signs)
+
+    undecided = [draft.origin_of("row", row).component for row in draft.held]
+    changes: dict[str, Any] = {
+        "problem": assembly.problem,
+        "variables": [written.variables[j] for j in assembly.columns.tolist() if j < len(written.variables)],
+        "constant": written.sense * assembly.constant + 0.0,
+        "doubt": Doubt(assembly.wider, str(refusal(undecided[0], EVALUATED))) if undecided else None,
+    }
+    known = {name: getattr(written, name) for name in Reading.__dataclass_fields__}
+    return Translated(**known | changes, draft=draft, assembly=assembly, products=as_written)
