@@ -60,4 +60,6 @@ def plan(task: Task) -> list[Turn]:
         return [Turn("paper", by_paper.as_chosen, always), *complete]
     if task.forms.problem.objective is None:
         return AUTO
-    return sorted(AUTO, key=lambda turn: not turn.optimises)  # the others run only if the search has no point at first
+    # The others run only if the search has no point at first. A nonconvex node can take seconds, so quick tries lead.
+    leading = ("warm start", "propagation", "active set", "first lo") if task.forms.is_nonconvex else ()
+    return sorted(AUTO, key=lambda turn: (turn.name not in leading, not turn.optimises))

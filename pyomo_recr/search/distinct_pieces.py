@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_recr.monitor import Stop
-from pyomo_recr.problem import ROUNDING, Mask, Vector
+from pyomo_recr.problem import ROUNDING, Mask
 from pyomo_recr.reductions.hidden_choices import HiddenChoices
 from pyomo_recr.reductions.scaling import Scaling
 from pyomo_recr.search.enumeration import Extent, Piece, as_bits
 
+SHARE = 0.381966  # of the way; not a round number, so that two pieces do not arrive at the same point
 MOST_WAITING = 200  # pieces; beyond that the oldest is listed, so that an endless list still comes out
 
 
@@ -39,8 +40,7 @@ class DistinctPieces:
         """A piece on which another hidden choice would do as well may lie in one that comes later, so it waits."""
         choices, listed, waiting = self._choices, list[Seen](), list[Seen]()
         try:
-            for piece in pieces:
-                missed = self._missed_cases(piece)
+            for piece, missed in map(self._explore, pieces):
                 support = as_bits(np.append(piece.support[self._is_shown], missed))
                 seen = Seen(piece, (np.round(piece.point[self._integers]) + 0.0).tobytes(), support)
                 if any(map(seen.lies_in, listed + waiting)):
@@ -60,19 +60,23 @@ class DistinctPieces:
             raise
         yield from (seen.piece for seen in waiting)
 
-    def _missed_cases(self, piece: Piece) -> Mask:
-        choices, v = self._choices, self._choices.settle(self._scaling.invert(piece.point))
-        allowed = self._tolerance + ROUNDING * (abs(choices.gaps) @ np.abs(v) + np.abs(choices.constants))
+    def _explore(self, piece: Piece) -> tuple[Piece, Mask]:
+        """The cases that the piece misses. Its point moves toward each, away from the pieces that it may touch."""
+        choices, scaling, point = self._choices, self._scaling, piece.point
+        v = choices.settle(scaling.invert(point))
+        floors = -choices.constants - self._tolerance - ROUNDING * (abs(choices.gaps) @ abs(v) + abs(choices.constants))
         missed = np.zeros(len(choices.group_of_case), bool)
-        missed[choices.case_of_gap[choices.gaps @ v + choices.constants < -allowed]] = True
-        for gap in () if piece.isolated else np.flatnonzero(~missed[choices.case_of_gap]):
-            case, slope = choices.case_of_gap[gap], choices.gaps[[gap]].toarray()[0]
-            missed[case] = missed[case] or self._least(slope, piece) + choices.constants[gap] < -allowed[gap]
-        return missed
-
-    def _least(self, slope: Vector, piece: Piece) -> float:
-        lowest = self._extent.lowest(self._scaling.invert(slope), piece.lower, piece.upper)
-        return -np.inf if lowest is None else float(slope @ self._scaling.invert(lowest))
+        missed[choices.case_of_gap[choices.gaps @ v < floors]] = True
+        for gap, case in () if piece.isolated else enumerate(choices.case_of_gap.tolist()):
+            if missed[case]:
+                continue
+            slope = scaling.invert(choices.gaps[[gap]].toarray()[0])
+            lowest, is_endless = self._extent.lowest(slope, piece.lower, piece.upper)
+            missed[case] = is_endless or (lowest is not None and slope @ lowest < floors[gap])
+            if missed[case] and lowest is not None:
+                point = point + SHARE * (lowest - point)
+        is_solution = scaling.original.residual(scaling.invert(point)) <= self._tolerance
+        return piece._replace(point=point) if is_solution else piece, missed
 
 
 def _unsure(piece: Piece) -> Piece:

@@ -93,11 +93,14 @@ class Extent:
                 return None if wide is None else False
         return True
 
-    def lowest(self, direction: Vector, lower: Vector, upper: Vector) -> Vector | None:
-        """The point within the bounds that lies least far along it, if there is one."""
+    def lowest(self, direction: Vector, lower: Vector, upper: Vector) -> tuple[Vector | None, bool]:
+        """The point within the bounds that lies least far along it, and whether there is no least."""
         found = self._highest(np.append(-direction, np.zeros(self.problem.m)), lower, upper)
         self.sure &= found.rates is not None or found.exact
-        return None if found.items is None or found.rates is not None else found.items[: self.problem.n]
+        if found.items is None:
+            return None, True
+        step = 0.0 if found.rates is None else found.rates / np.abs(found.rates).max()
+        return (found.items + step)[: self.problem.n], found.rates is not None
 
     def _widest(self, asked: Mask, lower: Vector, upper: Vector) -> tuple[Vector | None, Mask, Mask]:
         """Maximise a sum of the asked gaps. Returns the point, the cases that it misses, and those still in doubt."""

@@ -124,7 +124,8 @@ class Highs:
             self._configure({"threads": 0})  # HiGHS has run in this thread with another number, and insists on it
             highs.run()
         counter = "simplex_iteration_count" if self._hessian is None else "qp_iteration_count"
-        self._pivots += max(0, highs.getInfoValue(counter)[1])
+        is_known, count = highs.getInfoValue(counter)  # after some failures, the count is uninitialised memory
+        self._pivots += max(0, count) if is_known == highspy.HighsStatus.kOk else 0
         return highs.getModelStatus()
 
     def _refined(self, y: Vector) -> Vector:

@@ -60,7 +60,10 @@ class Piqp:
             self._set_up(moving, equations, ranges, vectors)
             self._pattern = pattern
 
-        state, result = self._run(monitor), self._solver.result
+        if not self._run(monitor):
+            return Answer(State.UNKNOWN)
+        result = self._solver.result
+        state = _state(result.info)
         answer = Answer(state, pivots=result.info.iter)
         if state is State.UNKNOWN:
             return answer
@@ -88,8 +91,8 @@ class Piqp:
         P, A, G = part(self._hessian, moving), part(self._matrix, equations), part(self._matrix, ranges)
         self._solver.setup(P=P, A=A, G=G, **vectors)
 
-    def _run(self, monitor: Monitor) -> State:
-        """PIQP has no clock and holds the GIL, so it gets only the iterations that fit in the time left.
+    def _run(self, monitor: Monitor) -> bool:
+        """Whether it ran at all. PIQP has no clock and holds the GIL, so it gets only the iterations that fit.
 
         It cannot resume. A run that was cut short is repeated if its own pace shows that a longer one fits.
         """
@@ -101,7 +104,7 @@ class Piqp:
             self._pace = (time.perf_counter() - began) / (solver.result.info.iter + 1)  # the start costs one more
             if status != piqp.PIQP_MAX_ITER_REACHED:
                 break
-        return _state(solver.result.info) if tried else State.UNKNOWN
+        return tried > 0
 
     def _affordable(self, seconds: float) -> int:
         if self._small or seconds == math.inf:

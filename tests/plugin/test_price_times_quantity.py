@@ -1,6 +1,7 @@
 """Nonconvex objectives through Pyomo: proved optima however the follower is written, and the user's own duals."""
 
 import itertools
+import re
 from concurrent.futures import ThreadPoolExecutor
 from math import inf
 
@@ -199,7 +200,7 @@ def test_a_target_is_met_by_moving_a_spare_variable():
 
 def test_the_log_shows_a_profit_as_a_profit(capsys):
     solve(reservoir("equations"), tee=True, options={"rel_gap": 0})
-    rows = [line.split() for line in capsys.readouterr().out.splitlines() if line.endswith("%")]
+    rows = [line.split() for line in capsys.readouterr().out.splitlines() if re.fullmatch(" .*%", line)]
     assert rows and all(float(row[-3]) <= best_of_reservoir() + 1e-6 <= float(row[-2]) + 2e-6 for row in rows)
 
 

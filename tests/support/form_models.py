@@ -30,10 +30,13 @@ def both(*meanings):
 
 
 class Random:
-    """`model` has a condition of each of the `forms`, some in sub-blocks, indexed, or deactivated."""
+    """`model` has a condition of each of the `forms`, some in sub-blocks, indexed, or deactivated.
 
-    def __init__(self, seed, forms, objective=False, size=3, equations=0, ranges=True):
-        self.ranges, self.may_fix = ranges, True
+    `ranges` allows ranged pairs, and `locals` allows Disjuncts to have variables of their own.
+    """
+
+    def __init__(self, seed, forms, objective=False, size=3, equations=0, ranges=True, locals=True):
+        self.ranges, self.locals, self.may_fix = ranges, locals, True
         self.rng, self.model, self.count = random.Random(seed), pyo.ConcreteModel(), itertools.count()
         m, rng = self.model, self.rng
         m.x, m.p = pyo.Var(range(size)), pyo.Param(range(2), initialize=lambda m, i: rng.randint(1, 3), mutable=True)
@@ -179,8 +182,9 @@ class Random:
         return meaning
 
     def pair(self, block):
-        """Its variable is one of its own, with no bounds, which 'mpec.nl' would take into the pair."""
+        """Only its own variable stands bare in it, as 'mpec.nl' would confuse the others' bounds with the pair's."""
         rng, v, f, g = self.rng, self.add(self.model, pyo.Var()), self.affine(), self.affine()
+        f = f if self.ranges else 2 * f
         a = v if rng.random() < 0.6 else v + 1
         sides = rng.choice(
             [[a >= 0, f >= 0], [a <= 1, f >= -1], [a >= -1, f <= 1], [pyo.inequality(0, a, 2), f]][: 3 + self.ranges]
@@ -197,7 +201,11 @@ class Random:
         for disjunct in disjuncts:
             before, y = len(self.indicators), disjunct.binary_indicator_var
             self.indicators.append(y)
-            forms = rng.choices(["row", *FORMS], [14 + 20 * depth, *[1] * 5, 2 * (not depth), 1], k=rng.randint(1, 2))
+            forms = rng.choices(
+                ["row", *FORMS],
+                [14 + 20 * depth, 1, 1, 1, 1, self.locals, 2 * (not depth), self.locals],
+                k=rng.randint(1, 2),
+            )
             on = both([zero(y - 1)], *(self.condition(form, disjunct, depth + 1) for form in forms))
             ways.append((on, [[gap for inner in self.indicators[before:] for gap in zero(inner)]]))
         self.add(block, Disjunction(["only"], rule=lambda b, i: disjuncts, xor=xor))

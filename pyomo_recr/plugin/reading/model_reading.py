@@ -10,7 +10,7 @@ from pyomo.common.collections import ComponentMap
 
 from pyomo_recr.driver.two_readings import Doubt
 from pyomo_recr.plugin.reading.active_components import Parts
-from pyomo_recr.plugin.reading.pairs import Shapes
+from pyomo_recr.plugin.reading.pairs import LOSSY, UNDECIDED, Shapes
 from pyomo_recr.problem import Indices, Problem, Vector
 from pyomo_recr.reductions.hidden_choices import HiddenChoices
 from pyomo_recr.result import Outcome
@@ -47,6 +47,11 @@ class Reading:
     def inexact(self) -> str | None:
         """Why the problem's solutions may not be the model's, as the text of an error."""
         return None if self.doubt is None else self.doubt.refusal
+
+    def warnings(self) -> dict[str, list[Any]]:
+        """The pairs that each text is about."""
+        kinds = {LOSSY: self.shapes.lossy, UNDECIDED: self.shapes.undecided}
+        return {text: list(map(self.parts.owner, rows.tolist())) for text, rows in kinds.items()}
 
     def counts(self) -> tuple[int, int]:
         """Of the variables that the solver decides, and of the integers among them."""

@@ -4,6 +4,8 @@ from typing import Any
 
 from pyomo.core.expr import identify_variables
 
+from pyomo_recr.plugin.reading.variables import value_or_nan
+
 
 def paired_variable(block: Any) -> Any:
     """None if the block no longer states such a match."""
@@ -26,6 +28,15 @@ def paired_variable(block: Any) -> Any:
         return sum(map(_can_vary, _operands(side))) == 1, id(variable) not in restated, not variable.fixed
 
     return max(candidates, key=likelihood)[0] if candidates and hasattr(c, "_vid") else None
+
+
+def written_bounds(block: Any, variable: Any) -> set[float]:
+    """The numbers that the pair, as it was written, compared with this variable."""
+    for side in reversed(block._args):
+        bounds = [operand for operand in _operands(side) if operand is not variable]
+        if len(bounds) < len(_operands(side)) and not any(map(_can_vary, bounds)):
+            return {value_or_nan(bound) for bound in bounds if bound is not None}
+    return set()
 
 
 def _operands(side: Any) -> list[Any]:

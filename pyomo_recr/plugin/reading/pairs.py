@@ -17,6 +17,15 @@ from pyomo_recr.plugin.reading.expression_table import Table
 from pyomo_recr.plugin.reading.linear_terms import EQUATION, FALSE, FREE, RANGE, TRUE
 from pyomo_recr.problem import Indices, Mask, Pairs, Vector
 
+LOSSY = (
+    "one side is an equation, so the other side is ignored, its bound included, as everywhere in Pyomo. For the GAMS "
+    "meaning of an equation f == 0 matched with x >= 0, write complements(x >= 0, f >= 0). To keep both the equation "
+    "and the bound, use two Constraints."
+)
+UNDECIDED = (
+    "Python has evaluated one side to True, so it is unknown whether that side is tight or slack. The other side is "
+    "held tight, which is right in both cases. To settle it, keep a variable in the side, as in 0 * x + 3 >= 0."
+)
 EVALUATED = (
     "has a side that Python has evaluated to True, so it is unknown whether that side is tight or slack. "
     "Keep a variable or a mutable Param in it, as in 0 * x + 3 >= 0."

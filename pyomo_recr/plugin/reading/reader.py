@@ -22,16 +22,6 @@ from pyomo_recr.problem import Indices, Mask, Objective, Problem
 
 logger = logging.getLogger("pyomo.recr")
 
-LOSSY = (
-    "one side is an equation, so the other side is ignored, its bound included, as everywhere in Pyomo. For the GAMS "
-    "meaning of an equation f == 0 matched with x >= 0, write complements(x >= 0, f >= 0). To keep both the equation "
-    "and the bound, use two Constraints."
-)
-UNDECIDED = (
-    "Python has evaluated one side to True, so it is unknown whether that side is tight or slack. The other side is "
-    "held tight, which is right in both cases. To settle it, keep a variable in the side, as in 0 * x + 3 >= 0."
-)
-
 
 class Reader:
     """Reads a model again and again, each time parsing only what has changed."""
@@ -109,13 +99,11 @@ class Reader:
 
     def _warn(self, reading: Reading) -> None:
         """Once for each pair, for as long as it stays so."""
-        warned = set[int]()
-        for rows, text in (reading.shapes.lossy, LOSSY), (reading.shapes.undecided, UNDECIDED):
-            pairs = [reading.parts.owner(row) for row in rows.tolist()]
+        warnings = reading.warnings()
+        for text, pairs in warnings.items():
             if new := [pair for pair in pairs if id(pair) not in self._warned]:
                 logger.warning(f"Complementarity {listed(new)}: {text}")
-            warned.update(map(id, pairs))
-        self._warned = warned
+        self._warned = {id(pair) for pairs in warnings.values() for pair in pairs}
 
 
 def _rows(matrix: sp.csr_array, counts: Indices, is_row: Mask, column: Indices, n: int) -> sp.csr_array:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from operator import add, sub
 from typing import Any, NamedTuple
 
 from pyomo_recr.plugin.translating.affine import Affine, column
@@ -39,29 +40,47 @@ class Auxiliary:
     sign: int = 1
     loose: bool = False
     origins: Sequence[Origin | None] = ()
-    label: tuple[str, Any] | None = None  # words, and the component that they are about
+    disjunct: Any = None  # whose violation it measures
 
     @property
     def is_magnitude(self) -> bool:
         arguments = [argument for argument in self.arguments if argument.terms or argument.constant]
         return self.sign > 0 and len(arguments) == 2 and arguments[0] == -arguments[1]
 
-    def settled(self, value: float, values: Sequence[float]) -> float:
-        """The exact value, unless the given one, which may be NaN, differs from it by rounding alone."""
-        ends = [(self.sign * argument.at(values), argument.noise(values)) for argument in self.arguments]
-        low, exact, high = (max(middle + side * noise for middle, noise in ends) for side in (-1, 0, 1))
-        return value if low <= self.sign * value <= high else self.sign * exact
-
 
 class Auxiliaries(list[Auxiliary]):
-    """In an order in which they can be evaluated. They are the columns from `first` on."""
+    """In an order in which they can be evaluated. They are the columns from `first` on.
+
+    One without arguments is a *weight*: 1 if a certain argument of another is the one that counts, and otherwise 0.
+    """
 
     def __init__(self, first: int) -> None:
         self.first = first
+        self._weights: dict[int, range] = {}
 
     def add(self, auxiliary: Auxiliary) -> Affine:
         self.append(auxiliary)
         return column(self.first + len(self) - 1)
+
+    def add_weights(self, j: int) -> range:
+        """The columns of one for each argument of that in column j."""
+        start, count = self.first + len(self), len(self[j - self.first].arguments)
+        self.extend([Auxiliary(())] * count)
+        self._weights[j] = range(start, start + count)
+        return self._weights[j]
+
+    def settle(self, values: list[float]) -> None:
+        """Gives each its exact value, unless the present one, which may be NaN, differs from that by rounding alone."""
+        for j, auxiliary in enumerate(self, self.first):
+            if not auxiliary.arguments:
+                continue
+            exact = [auxiliary.sign * argument.at(values) for argument in auxiliary.arguments]
+            noise = [argument.noise(values) for argument in auxiliary.arguments]
+            if not max(map(sub, exact, noise)) <= auxiliary.sign * values[j] <= max(map(add, exact, noise)):
+                values[j] = auxiliary.sign * max(exact)
+            best = max(range(len(exact)), key=exact.__getitem__)
+            for number, weight in enumerate(self._weights.get(j, ())):
+                values[weight] = float(number == best)
 
     def extreme(self, arguments: Sequence[Affine], sign: int) -> Affine:
         """Their maximum or minimum."""
@@ -78,16 +97,21 @@ class Auxiliaries(list[Auxiliary]):
         def name(j: int) -> str:
             return name_of(j) if j < self.first else names[j - self.first]
 
-        for auxiliary in self:
-            text = _formula(auxiliary, name)
+        weighed = {weight: (j, i) for j, weights in self._weights.items() for i, weight in enumerate(weights)}
+        for j, auxiliary in enumerate(self, self.first):
+            if j in weighed:
+                owner, number = weighed[j]
+                text = f"share of {_text(self[owner - self.first].arguments[number], name)} in {name(owner)}"
+            else:
+                text = _formula(auxiliary, name)
             seen[text] += 1
             names.append(text if seen[text] == 1 else f"{text} #{seen[text]}")
         return names
 
 
 def _formula(auxiliary: Auxiliary, name: Callable[[int], str]) -> str:
-    if auxiliary.label is not None:
-        return f"{auxiliary.label[0]} {auxiliary.label[1].name}"
+    if auxiliary.disjunct is not None:
+        return f"violation of {auxiliary.disjunct.name}"
     if auxiliary.is_magnitude:
         function, arguments = "abs", [argument for argument in auxiliary.arguments if argument.terms][:1]
     else:

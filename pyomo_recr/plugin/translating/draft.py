@@ -64,6 +64,7 @@ class Draft:
         self.duals: dict[int, float | None] = {}  # of rows that are gone; None if there is no such thing
         self.hidden: set[int] = set()
         self.choices: list[Choice] = []
+        self.warnings: dict[str, list[Any]] = {}  # the pairs that each text is about
 
     @property
     def size(self) -> int:

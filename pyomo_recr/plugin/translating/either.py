@@ -19,14 +19,15 @@ def either(
     if len(cases) == 1:
         draft.gaps += cases[0]
         return
+    reasons = [[signs.nonnegative(-gap.affine, origin.scope) for gap in case] for case in cases]
+    may_fold = not disjuncts or not any(None in case for case in reasons)  # a Disjunct's rows keep duals otherwise
     slacks, grounds, size = [], list(origin.grounds), draft.size
     for number, case in enumerate(cases):
-        reasons = [signs.nonnegative(-gap.affine, origin.scope) for gap in case]
-        if None in reasons:
-            slacks.append(slack(draft, case, disjuncts[number] if disjuncts else None))
-        else:
+        if may_fold and None not in reasons[number]:
             slacks.append(-total(gap.affine for gap in case))
-            grounds += [*folded(draft, case), *(component for reason in reasons for component in reason or ())]
+            grounds += [*folded(draft, case), *(part for reason in reasons[number] for part in reason or ())]
+        else:
+            slacks.append(slack(draft, case, disjuncts[number] if disjuncts else None))
     first = hidden_extreme(draft, slacks[:-1], -1)
     draft.pairs.append(Pair(first, slacks[-1], origin._replace(grounds=tuple(grounds))))
     if draft.size > size:
@@ -37,8 +38,7 @@ def slack(draft: Draft, gaps: Sequence[Gap], disjunct: Any = None) -> Affine:
     """A new variable, at least 0 and at least the violation of each gap. Nothing bounds it above: it is no big-M."""
     arguments = [ZERO, *(-gap.affine for gap in gaps)]
     origins = [None, *(gap.origin._replace(scope=None) for gap in gaps)]
-    label = None if disjunct is None else ("violation of", disjunct)
-    return draft.auxiliaries.add(Auxiliary(arguments, loose=True, origins=origins, label=label))
+    return draft.auxiliaries.add(Auxiliary(arguments, loose=True, origins=origins, disjunct=disjunct))
 
 
 def hidden_extreme(draft: Draft, arguments: Sequence[Affine], sign: int) -> Affine:

@@ -151,8 +151,8 @@ def _operands(node: Any) -> Any:
     """Of an Expr_if on data, only the branch that is taken: the other need not have a value."""
     if isinstance(node, E.GetItemExpression):
         raise Unreadable(
-            f"has {shortened(node)}, whose index is not a plain value. Index by value(...) of it, or if the index is "
-            "a decision, write a Disjunction with a case for each of its values."
+            f"has {shortened(node)}, whose index is unresolved. If it is a decision, write a Disjunction with a case "
+            "for each of its values. Otherwise index by value(...) of it."
         )
     if isinstance(node, E.ExternalFunctionExpression):
         if node.is_fixed():

@@ -20,13 +20,19 @@ Grounds = tuple[Any, ...]
 class Signs:
     def __init__(self, draft: Draft) -> None:
         self._draft, self._base = draft, draft.base
+        self._asked: dict[object, Grounds | None] = {}
 
     def nonnegative(self, affine: Affine, scope: Any) -> Grounds | None:
         """The components that keep it so, wherever this Disjunct holds; None if that is not known."""
+        key = id(scope), affine.constant, *affine.terms.items()
+        if key not in self._asked:
+            self._asked[key] = next(self._grounds(affine, scope), None)
+        return self._asked[key]
+
+    def _grounds(self, affine: Affine, scope: Any) -> Iterator[Grounds]:
         for floor, size, grounds in self._floors(affine, scope):
-            if floor + affine.constant >= -(10.0**-DIGITS) * (size + abs(affine.constant)) and floor > -inf:
-                return grounds
-        return None
+            if floor > -inf and floor + affine.constant >= -(10.0**-DIGITS) * (size + abs(affine.constant)):
+                yield grounds
 
     def parallel_rows(self, affine: Affine) -> Iterator[tuple[int, float]]:
         """Each row of which its terms are a multiple, with that multiple."""
@@ -38,7 +44,8 @@ class Signs:
     def _floors(self, affine: Affine, scope: Any) -> Iterator[tuple[float, float, Grounds]]:
         """Lower bounds on its terms, the cheapest first, each with the size of what was added up for it."""
         yield _added([self._own_floor(j, a) for j, a in affine.terms.items()])
-        yield _added([self._row_floor(affine, scope)])
+        if len(affine.terms) > 1:
+            yield _added([self._row_floor(affine, scope)])
         yield _added([self._term_floor(j, a, scope) for j, a in affine.terms.items()])
 
     def _own_floor(self, j: int, a: float) -> tuple[float, Grounds]:

@@ -33,6 +33,9 @@ class Translated(Reading):
     def inexact(self) -> str | None:
         return super().inexact or next((str(self._bound_refusal(j)) for j in self.draft.unchecked), None)
 
+    def warnings(self) -> dict[str, list[Any]]:
+        return super().warnings() | self.draft.warnings
+
     def counts(self) -> tuple[int, int]:
         return self.draft.written.counts()
 
@@ -97,9 +100,8 @@ class Translated(Reading):
         )
 
     def _settle(self, point: Vector) -> Vector:
-        values, auxiliaries = self._spread(point), self.draft.auxiliaries
-        for j, auxiliary in enumerate(auxiliaries, auxiliaries.first):
-            values[j] = auxiliary.settled(values[j], values)
+        values = self._spread(point)
+        self.draft.auxiliaries.settle(values)
         return np.array(values)[self.assembly.columns]
 
     def _spread(self, point: Vector) -> list[float]:

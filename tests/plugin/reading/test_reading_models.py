@@ -7,6 +7,7 @@ from math import inf, nan
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from pyomo.core.base.block import ScalarBlock
 from pyomo.core.base.matrix_constraint import MatrixConstraint
 from pyomo.dae import ContinuousSet, DerivativeVar
 from pyomo.gdp import Disjunction
@@ -222,9 +223,23 @@ def derivative(m):
     return DerivativeVar(m.path)
 
 
-def special_ordered_set(m):
+def external(m):
+    m.function = pyo.ExternalFunction(lambda x: 2 * x)
+    return pyo.Constraint(expr=m.function(m.x) >= 1)
+
+
+def missing_library(m):
+    m.function = pyo.ExternalFunction(library="no_such_library.so", function="f")
+    return pyo.Constraint(expr=m.x >= m.function(mutable(m, 1)))
+
+
+def lookup(m):
     m.z = pyo.Var([1, 2])
-    return pyo.SOSConstraint(var=m.z, sos=1)
+    return pyo.Constraint(expr=m.z[m.y] >= 1)
+
+
+class SubModel(ScalarBlock):
+    """As in PAO, whose followers are blocks of this name."""
 
 
 def logical(m):
@@ -246,7 +261,16 @@ def pair(a, b):
     [
         (lambda m: pair(m.x >= 0, m.x * m.y >= 1), "nonlinear term 'x\\*y'"),
         (lambda m: pyo.Constraint(expr=pyo.exp(m.x) <= 1), "nonlinear"),
-        (lambda m: pyo.Constraint(expr=abs(m.x) <= 1), "nonlinear"),
+        (lambda m: pyo.Constraint(expr=abs(m.x * m.y + 1) <= 2), "nonlinear"),
+        (lambda m: pyo.Constraint(expr=m.x * m.y <= 1e-3), "nonlinear"),
+        (lambda m: pyo.Constraint(expr=m.x * m.y + (m.x - 1) * (m.y - 1) == 0), "nonlinear"),
+        (lambda m: pyo.Constraint(expr=pyo.Expr_if(m.x >= 0, 1, 0) <= m.y), "jumps"),
+        (lambda m: pyo.Constraint(expr=abs(nan * m.x) <= 1), "Check the data"),
+        (external, "external function"),
+        (missing_library, "cannot be evaluated"),
+        (lookup, "Disjunction with a case"),
+        (lambda m: SubModel(), "core.kkt"),
+        (lambda m: SubModel(ctype=SubModel), "core.kkt"),
         (lambda m: pyo.Objective(expr=m.x**3), "linear or quadratic"),
         (lambda m: pair(m.x >= 0, nan * m.y >= 1), "nan"),
         (lambda m: pair(m.x >= 0, inf * m.y >= 1), "inf"),
@@ -264,12 +288,11 @@ def pair(a, b):
         (lambda m: pair(pyo.inequality(0, m.x, 1), m.y >= 0), "two finite bounds, but has 3"),
         (lambda m: pair(pyo.inequality(m.y, m.x, 1), m.y), "variable bound"),
         (lambda m: pair(m.x > 0, m.y >= 0), "strict"),
-        (lambda m: pair(m.x >= 0, True), "evaluated to True"),
+        (lambda m: pair(True, True), "evaluated to True"),
         (lambda m: pair(m.x >= 0, "y >= 0"), "Write a linear"),
         (lambda m: pair(m.x >= 0, None), "Write a linear"),
-        (lambda m: Disjunction(expr=[[m.x <= 1], [m.x >= 2]]), "gdp.bigm"),
+        (lambda m: Disjunction(expr=[[m.x <= 1], [pyo.exp(m.x) >= 2]]), "nonlinear"),
         (lambda m: pyo.Var(bounds=(unset(m), None)), "no finite value"),
-        (special_ordered_set, "Complementarity pairs"),
         (logical, "logical_to_linear"),
         (derivative, "Discretise"),
         (second_objective, "'goal'"),
@@ -295,14 +318,6 @@ def test_unusable_variables_are_refused(m):
     m.y.domain = pyo.RangeSet(0, 10, 5)
     with pytest.raises(ModelError, match="'y' has the domain"):
         solve(m)
-
-
-@pytest.mark.parametrize("name", ["standard_form", "nl", "simple_nonlinear", "simple_disjunction"])
-def test_rewritten_pairs_are_refused(name):
-    model = market()
-    pyo.TransformationFactory(f"mpec.{name}").apply_to(model)
-    with pytest.raises(ModelError, match="'profit' has been rewritten"):
-        solve(model)
 
 
 def test_only_models_are_taken():

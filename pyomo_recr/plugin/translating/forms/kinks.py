@@ -8,9 +8,9 @@ from math import inf
 
 import numpy as np
 
-from pyomo_recr.plugin.translating.affine import Affine, column
+from pyomo_recr.plugin.translating.affine import Affine, column, total
 from pyomo_recr.plugin.translating.auxiliaries import Auxiliary, Gap, Origin
-from pyomo_recr.plugin.translating.draft import Draft, Pair
+from pyomo_recr.plugin.translating.draft import Choice, Draft, Pair
 from pyomo_recr.plugin.translating.signs import Signs
 
 Wishes = set[tuple[int, int]]
@@ -20,15 +20,10 @@ Wishes = set[tuple[int, int]]
 def translate(draft: Draft, signs: Signs) -> None:
     wishes, auxiliaries = _wishes(draft), draft.auxiliaries
     for j, auxiliary in reversed(list(enumerate(auxiliaries, auxiliaries.first))):  # users before what they use
-        if len(auxiliary.arguments) == 1:
-            draft.equate(column(j) - auxiliary.arguments[0], Origin(defines=j))
-        elif auxiliary.loose or (j, auxiliary.sign) not in wishes:
-            _bound(draft, j, auxiliary)
-            wishes.update(wish for argument in auxiliary.arguments for wish in _of(argument, -auxiliary.sign))
-            continue
-        else:
-            _pin(draft, j, auxiliary)
-        wishes.update(wish for argument in auxiliary.arguments for wish in _of(argument, 1, -1))
+        is_convex = auxiliary.loose or (j, auxiliary.sign) not in wishes
+        (_bound if is_convex else _pin)(draft, j, auxiliary)
+        ways = [-auxiliary.sign] if is_convex else [1, -1]
+        wishes.update(wish for argument in auxiliary.arguments for wish in _of(argument, *ways))
 
 
 def _bound(draft: Draft, j: int, auxiliary: Auxiliary) -> None:
@@ -42,15 +37,16 @@ def _bound(draft: Draft, j: int, auxiliary: Auxiliary) -> None:
 
 
 def _pin(draft: Draft, j: int, auxiliary: Auxiliary) -> None:
-    """By a tournament, with one pair for each variable. A square system then stays square."""
-    sign, rivals = auxiliary.sign, list(auxiliary.arguments)
-    while len(rivals) > 1:
-        a, b, *rivals = rivals
-        winner = draft.auxiliaries.add(Auxiliary([a, b], sign)) if rivals else column(j)
-        draft.pairs.append(Pair((winner - a) * sign, (winner - b) * sign, Origin(defines=j)))
-        if j in draft.hidden:
-            draft.hidden.update(winner.terms)
-        rivals.append(winner)
+    """Of more than two gaps, one is zero if weights that add up to 1 are paired with them. The system stays square."""
+    gaps, origin = [(column(j) - argument) * auxiliary.sign for argument in auxiliary.arguments], Origin(defines=j)
+    if len(gaps) == 2:
+        draft.pairs.append(Pair(gaps[0], gaps[1], origin))
+        return
+    weights = draft.auxiliaries.add_weights(j)
+    draft.pairs += [Pair(column(weight), gap, origin) for weight, gap in zip(weights, gaps, strict=True)]
+    draft.equate(total(map(column, weights)) - 1.0, origin)
+    draft.hidden.update(weights)
+    draft.choices.append(Choice([[-gap] for gap in gaps]))
 
 
 def _wishes(draft: Draft) -> Wishes:

@@ -1,20 +1,24 @@
 """An SOSConstraint of type n: at most n members are nonzero, and they are neighbours in the order of the weights.
 
-That is so exactly when, wherever n - 1 members are skipped, those before or those after them are all zero.
+It becomes pairs of sums of the members' sizes: in each pair, one of two groups of members is zero throughout.
 """
 
-from itertools import accumulate
+from collections.abc import Iterator
+from itertools import compress
 from typing import Any
+
+import numpy as np
 
 from pyomo_recr.plugin.reading.active_components import refusal
 from pyomo_recr.plugin.reading.variables import value_or_nan
-from pyomo_recr.plugin.translating.affine import Affine
-from pyomo_recr.plugin.translating.auxiliaries import Auxiliary, Origin
+from pyomo_recr.plugin.translating.affine import Affine, total
+from pyomo_recr.plugin.translating.auxiliaries import Origin
 from pyomo_recr.plugin.translating.draft import Choice, Draft, Pair
 from pyomo_recr.plugin.translating.either import slack, zero
 from pyomo_recr.plugin.translating.signs import Signs
+from pyomo_recr.problem import Mask
 
-LONGEST_SUM = 24  # terms; a longer one gets a variable, so that the entries grow only with the size of the set
+LONG = 64  # members; beyond this, a pair for each costs more than the square system is worth
 
 
 def translate(draft: Draft, signs: Signs) -> None:
@@ -26,10 +30,30 @@ def translate(draft: Draft, signs: Signs) -> None:
         sizes = [_size(draft, signs, member, origin, grounds) for member in members]
         if draft.size > size:
             draft.choices.append(Choice([[member, -member] for member in members], len(members) - level))
-        before = _running_sums(draft, sizes[:-level], constraint)
-        after = _running_sums(draft, sizes[level:][::-1], constraint)[::-1]
         origin = origin._replace(grounds=tuple(grounds))
-        draft.pairs += [Pair(a, b, origin) for a, b in zip(before, after, strict=True)]
+        groups = _by_bits if len(members) > LONG and level <= 2 else _by_cuts
+        for sides in groups(len(members), level):
+            a, b = (total(compress(sizes, side)) for side in sides)
+            draft.pairs.append(Pair(a, b, origin))
+
+
+def _by_cuts(count: int, level: int) -> Iterator[tuple[Mask, Mask]]:
+    """Wherever level - 1 members are skipped, those before or those after them are zero.
+
+    With a pair for each inner breakpoint, an equilibrium with `Piecewise` curves is a square system.
+    """
+    place = np.arange(count)
+    return ((place <= cut, place >= cut + level) for cut in range(count - level))
+
+
+def _by_bits(count: int, level: int) -> Iterator[tuple[Mask, Mask]]:
+    """Number the runs of neighbours by a Gray code, and choose a run bit by bit (Vielma and Nemhauser 2011)."""
+    place = np.arange(count)
+    runs = np.clip([place - level + 1, place], 0, count - level)  # the first and the last that hold each member
+    codes = runs ^ (runs >> 1)
+    for bit in range((count - level).bit_length()):
+        is_set = (codes >> bit) & 1 == 1
+        yield is_set.all(axis=0), (~is_set).all(axis=0)
 
 
 def _in_order(constraint: Any) -> list[Any]:
@@ -46,12 +70,3 @@ def _size(draft: Draft, signs: Signs, member: Affine, origin: Origin, grounds: l
             grounds += reasons
             return signed
     return slack(draft, zero(member, origin))
-
-
-def _running_sums(draft: Draft, sizes: list[Affine], constraint: Any) -> list[Affine]:
-    def add(so_far: Affine, size: Affine) -> Affine:
-        if len(so_far.terms) >= LONGEST_SUM:
-            so_far = draft.auxiliaries.add(Auxiliary([so_far], label=("sum of members of", constraint)))
-        return so_far + size
-
-    return list(accumulate(sizes, add))

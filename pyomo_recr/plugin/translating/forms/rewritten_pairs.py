@@ -9,13 +9,17 @@ from typing import Any
 from pyomo.core.expr import RangedExpression
 
 from pyomo_recr.plugin.reading.active_components import refusal
-from pyomo_recr.plugin.reading.paired_variable import paired_variable
+from pyomo_recr.plugin.reading.paired_variable import paired_variable, written_bounds
 from pyomo_recr.plugin.reading.variables import value_or_nan
 from pyomo_recr.plugin.translating.draft import Draft, Pair
 from pyomo_recr.plugin.translating.signs import Signs
 
 AT_LOWER, AT_UPPER = 1, 2  # the bits in which 'mpec.nl' says which bounds of the variable count
 INEQUALITY = 1  # the type that 'mpec.standard_form' gives c if both sides have a bound
+MOVED = (
+    "after 'mpec.nl', the bound in the pair is that of its variable, which differs from the one that was written in "
+    "the pair. The variable's counts, as it does for PATH. If that is not meant, solve without the transformation."
+)
 BROKEN = "has been rewritten by an mpec transformation, and {} Solve the model without the transformation."
 
 
@@ -50,6 +54,8 @@ def _from_nl(draft: Draft, block: Any, variable: Any) -> None:
     if flags or not ranges:
         lower, upper = lower if flags & AT_LOWER else -inf, upper if flags & AT_UPPER else inf
         _add(draft, Pair(draft.variable(variable), body, origin, lower, upper))
+        if not written_bounds(block, variable) <= {lower, upper}:
+            draft.warnings.setdefault(MOVED, []).append(block)
         return
     # The transformation has mistaken the free side for the variable. The body is then the lower end less the range's.
     lower, _, upper = (value_or_nan(end) if number != 1 else 0.0 for number, end in enumerate(ranges[0].args))
