@@ -189,8 +189,8 @@ class Story:
             "bounded or integer variable": bounded(self.document["variables"]),
         }
         for noun, records in groups.items():
-            if records:
-                yield f"It uses {count(len(records), noun)}: {listing([quote(r['name']) for r in records], 8)}."
+            if names := list(dict.fromkeys(quote(record["name"]) for record in records)):
+                yield f"It uses {count(len(names), noun)}: {listing(names, 8)}."
 
 
 def _contradiction(names: list[str], bounds: list[str]) -> str:

@@ -63,11 +63,12 @@ def find_shapes(table: Table, parts: Parts, bare: Mask) -> Shapes:
     b_ranged = (kind[b] == RANGE) & ((kind[a] == FREE) | ((bounds[b] == 2) & (bounds[a] == 0)))
     ranged = a_ranged | b_ranged
     undecided = ~plain & ((kind[a] == TRUE) | (kind[b] == TRUE))
-    other = np.where(kind[a] == TRUE, b, a)
-    hopeless = undecided & (kind[other] != FREE) & (bounds[other] != 1)
-    if hopeless.any():
-        raise parts.refusal(int(a[np.argmax(hopeless)]), EVALUATED)
-    plain, b_holds = plain | undecided, np.where(undecided, other == b, b_holds)
+    if undecided.any():
+        other = np.where(kind[a] == TRUE, b, a)
+        hopeless = undecided & (kind[other] != FREE) & (bounds[other] != 1)
+        if hopeless.any():
+            raise parts.refusal(int(a[np.argmax(hopeless)]), EVALUATED)
+        plain, b_holds = plain | undecided, np.where(undecided, other == b, b_holds)
     wrong = ~(plain | ranged | ((bounds[a] == 1) & (bounds[b] == 1)))
     if wrong.any():
         row = int(a[np.argmax(wrong)])

@@ -18,7 +18,7 @@ from pyomo_recr.plugin.reading.pairs import build_pairs, check_unscaled, find_sh
 from pyomo_recr.plugin.reading.variables import read_variables
 from pyomo_recr.plugin.translating.nonlinear_rows import Expanded, expand_rows
 from pyomo_recr.plugin.translating.translation import translate
-from pyomo_recr.problem import Indices, Mask, Objective, Problem
+from pyomo_recr.problem import Indices, Mask, Objective, Problem, Vector
 
 logger = logging.getLogger("pyomo.recr")
 
@@ -29,7 +29,7 @@ class Reader:
     def __init__(self) -> None:
         self._table = Table()
         self._last: Reading | None = None
-        self._matrix: sp.csr_array | None = None
+        self._translated_rows: sp.csr_array | None = None
         self._warned: set[int] = set()
 
     def read(self, model: Any, deadline: float = inf) -> Reading:
@@ -44,7 +44,7 @@ class Reader:
             variables = read_variables(table.variables, table.used)
             expanded = _without_fixed(expand_rows(table, parts, variables, deadline), parts)
             self._last = self._assemble(model, parts, table, expanded)
-            reading = self._with_last_matrix(translate(self._last, expanded, deadline))
+            reading = self._translated(self._last, expanded, deadline)
         self._warn(reading)
         return reading
 
@@ -79,23 +79,20 @@ class Reader:
         lower = np.concatenate([variables.lower[kept], np.where(is_plain, lower, -inf)[is_row]])
         upper = np.concatenate([variables.upper[kept], np.where(is_plain, upper, inf)[is_row]])
         integers, rows = np.flatnonzero(variables.integer[kept]), np.flatnonzero(is_row)
-        problem = Problem(_rows(matrix, counts, is_row, column, n), lower, upper, pairs, integers, goal)
+        problem = Problem(_rows(matrix, counts, is_row, column, n, self._last), lower, upper, pairs, integers, goal)
 
         columns, last = list(compress(table.variables, kept.tolist())), self._last
         values = [(table.variables[j], float(variables.values[j])) for j in np.flatnonzero(fixed).tolist()]
         weak = last.weak_pairs if last and same(parts.pairs, last.parts.pairs) else list(map(weakref.ref, parts.pairs))
         return Reading(problem, parts, columns, values, rows, shapes, sense, offset, weakref.ref(model), weak)
 
-    def _with_last_matrix(self, reading: Reading) -> Reading:
-        """The problem's matrix is the same object as last time if it is equal, which the solver makes use of."""
-        last, self._matrix = self._matrix, reading.problem.matrix
-        parts = "indptr", "indices", "data"
-        if last is None or last.shape != self._matrix.shape:
+    def _translated(self, written: Reading, expanded: Expanded, deadline: float) -> Reading:
+        reading = translate(written, expanded, deadline)
+        if reading is written:
             return reading
-        if not all(np.array_equal(getattr(last, part), getattr(self._matrix, part)) for part in parts):
-            return reading
-        self._matrix = last
-        return replace(reading, problem=replace(reading.problem, matrix=last))
+        new = reading.problem.matrix
+        self._translated_rows = _matrix(new.data, new.indices, new.indptr, reading.problem.n, self._translated_rows)
+        return replace(reading, problem=replace(reading.problem, matrix=self._translated_rows))
 
     def _warn(self, reading: Reading) -> None:
         """Once for each pair, for as long as it stays so."""
@@ -106,12 +103,23 @@ class Reader:
         self._warned = {id(pair) for pairs in warnings.values() for pair in pairs}
 
 
-def _rows(matrix: sp.csr_array, counts: Indices, is_row: Mask, column: Indices, n: int) -> sp.csr_array:
+def _rows(
+    matrix: sp.csr_array, counts: Indices, is_row: Mask, column: Indices, n: int, last: Reading | None
+) -> sp.csr_array:
     entries = np.repeat(is_row, counts)
     data, indices = matrix.data[entries], matrix.indices[entries]
     if n < len(column):
         indices = column[indices]
     starts = np.concatenate([[0], np.cumsum(counts[is_row])]).astype(indices.dtype)
+    return _matrix(data, indices, starts, n, None if last is None else last.problem.matrix)
+
+
+def _matrix(data: Vector, indices: Indices, starts: Indices, n: int, last: sp.csr_array | None) -> sp.csr_array:
+    """The same object as last time if it is equal, which the solver makes use of."""
+    if last is not None and last.shape[1] == n:
+        arrays = (last.indptr, starts), (last.indices, indices), (last.data, data)
+        if all(np.array_equal(old, new) for old, new in arrays):
+            return last
     return sp.csr_array((data, indices, starts), shape=(len(starts) - 1, n))
 
 
