@@ -22,9 +22,18 @@ def movable(document: Record, leaves: Leaves) -> set[tuple[int, int]]:
     relied = set[tuple[int, int]]().union(*(leaves.relies({"sum": s}) for s in range(len(leaves.sums))))
     slots = {(item, end) for item, record in enumerate(items) for end in (0, 1) if _is_own(record, end)}
     slots -= _repeated_by_pairs(document, slots)
+    made = translated(document)
+    slots = {(item, end) for item, end in slots if item not in made}
     equations = {(item, end) for item, end in slots if items[item].get("lower") == items[item].get("upper")}
     targets = {(item, end) for item, end in equations if leaves.sums and not {(item, 0), (item, 1)} & relied}
     return slots - equations - relied or targets
+
+
+def translated(document: Record) -> set[int]:
+    """The items that a translation has made: such a row is named as its pair, or as the variable that it defines."""
+    variables, rows, pairs = ({record["name"] for record in document[kind]} for kind in ("variables", "rows", "pairs"))
+    named_twice, items = (variables | pairs) & rows - {""}, document["variables"] + document["rows"]
+    return {item for item, record in enumerate(items) if record["name"] in named_twice}
 
 
 def _repeated_by_pairs(document: Record, slots: set[tuple[int, int]]) -> set[tuple[int, int]]:

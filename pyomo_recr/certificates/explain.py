@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from pyomo_recr.certificates.advice import advice, movable
+from pyomo_recr.certificates.advice import advice, movable, translated
 from pyomo_recr.certificates.multipliers import Leaves
 from pyomo_recr.certificates.text import count, harmless, listing, printable, quote
 from pyomo_recr.certificates.trim import subtree_ends
@@ -143,7 +143,8 @@ class Story:
         given = f" (given {listing(grounds)})" if grounds else ""
         conclusion = self.claim(split, 1 - closed)
         if self.is_named_side(split, closed):
-            return f"{self.subject(split)} is always slack{given}, so {conclusion}."
+            verb = "cannot hold" if self.is_disjunct(split) else "is always slack"
+            return f"{self.subject(split)} {verb}{given}, so {conclusion}."
         source = "" if self.is_named_side(split, 1 - closed) else f", by {self.subject(split)},"
         if "integer" in split:
             source = ", as an integer,"
@@ -159,9 +160,13 @@ class Story:
             return False
         return case(self.document, split, which)[0] >= self.n > case(self.document, split, 1 - which)[0]
 
+    def is_disjunct(self, split: Record) -> bool:
+        pair = self.document["pairs"][split["pair"]]
+        return bool(self.items[pair["first"]]["name"] == f"{pair['name']}.binary_indicator_var")
+
     def claim(self, split: Record, which: int) -> str:
         if self.is_named_side(split, which):
-            return f"{self.subject(split)} is tight"
+            return f"{self.subject(split)} {'holds' if self.is_disjunct(split) else 'is tight'}"
         item, direction, value = case(self.document, split, which)
         opposite = self.root[direction < 0][item]
         return self.relation(item, "=" if value == opposite else "<=" if direction > 0 else ">=", value)
@@ -180,13 +185,16 @@ class Story:
         return (text or "0") + " + ..." * (len(record["columns"]) > 4)
 
     def summary(self) -> Iterator[str]:
-        def bounded(records: list[Record]) -> list[Record]:
+        made = translated(self.document)
+
+        def bounded(items: range) -> list[Record]:
+            records = [self.items[item] for item in items if item not in made]
             return [record for record in records if "lower" in record or "upper" in record or record.get("integer")]
 
         groups = {
             "pair": self.document["pairs"],
-            "constraint": bounded(self.document["rows"]),
-            "bounded or integer variable": bounded(self.document["variables"]),
+            "constraint": bounded(range(self.n, len(self.items))),
+            "bounded or integer variable": bounded(range(self.n)),
         }
         for noun, records in groups.items():
             if names := list(dict.fromkeys(quote(record["name"]) for record in records)):

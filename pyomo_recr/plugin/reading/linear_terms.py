@@ -158,7 +158,7 @@ class Mutable:
                     self.suits_visitors = False
             elif node.is_indexed():
                 self.volatile = True
-            elif node.is_variable_type():
+            elif node.is_variable_type() and node.is_numeric_type():
                 self.variables.append(node)
             elif type(node) in _PARAMETERS:
                 self.parameters.append(node)
@@ -193,6 +193,22 @@ class Mutable:
         numbers = {id(leaf): float(leaf()) for leaf in odd}  # Pyomo's walkers cannot compute with those
         terms = visitors.walk(E.replace_expressions(self.general, numbers) if odd else self.general, self.is_objective)
         return terms if terms.nonlinear is None else None
+
+
+def check_index(node: Any) -> None:
+    if isinstance(node, E.GetItemExpression):
+        raise Unreadable(
+            f"has {shortened(node)}, whose index is unresolved. If it is a decision, write a Disjunction with a case "
+            "for each of its values. Otherwise index by value(...) of it."
+        )
+
+
+def check_callable(node: Any) -> None:
+    if isinstance(node, E.ExternalFunctionExpression) and not node.is_fixed():
+        raise Unreadable(
+            f"calls the external function '{node.getname()}' on variables. Write it as a Pyomo expression, "
+            "or fix its arguments."
+        )
 
 
 def _split(source: Any) -> tuple[int, Any, Terms, Any]:

@@ -118,6 +118,9 @@ class Reading:
         """The value of every variable that the model uses, the fixed ones included."""
         return ComponentMap([*self.solution(point), *self.fixed])
 
+    def direction(self, point: Vector, ray: Vector) -> Values:
+        return list(zip(self.variables, (ray + 0.0).tolist(), strict=False))
+
     def duals(self, duals: Vector) -> Values:
         """For each constraint that has one, from those of the problem's items."""
         rates = self.sense * duals[self.problem.n :] + 0.0

@@ -21,7 +21,11 @@ class Assembly:
 
     def __init__(self, draft: Draft, signs: Signs) -> None:
         self._draft, self._signs, base = draft, signs, draft.base
-        self._bodies = [gap.affine for gap in draft.gaps + draft.equations]
+        self._is_upper = np.array([gap.origin.is_upper for gap in draft.gaps], bool)
+        self._bodies = [
+            -gap.affine if turn else gap.affine for gap, turn in zip(draft.gaps, self._is_upper, strict=True)
+        ]
+        self._bodies += [gap.affine for gap in draft.equations]
         self.row_origins = [gap.origin for gap in draft.gaps + draft.equations]
         added = [self._pair(pair) for pair in draft.pairs]
 
@@ -53,8 +57,8 @@ class Assembly:
         columns, added = (np.tile([[-inf], [inf]], count) for count in (draft.size, len(constants)))
         columns[:, : base.n] = base.lower[: base.n], base.upper[: base.n]
         columns[:, list(draft.bounds)] = np.reshape(list(draft.bounds.values()), (-1, 2)).T
-        gaps, stated = len(draft.gaps), len(draft.gaps) + len(draft.equations)
-        added[0, :stated], added[1, gaps:stated] = 0.0 - constants[:stated], 0.0 - constants[gaps:stated]
+        gaps, equations = np.arange(len(draft.gaps)), slice(len(draft.gaps), len(draft.gaps) + len(draft.equations))
+        added[self._is_upper * 1, gaps], added[:, equations] = 0.0 - constants[gaps], 0.0 - constants[equations]
         return np.hstack([columns, [draft.lower, draft.upper], added])
 
     def _pairs(self, added: list[tuple[float, ...]], place: Indices) -> Pairs:

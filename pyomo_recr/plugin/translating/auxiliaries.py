@@ -19,7 +19,8 @@ class Origin(NamedTuple):
     scope: Any = None  # the Disjunct under which it holds
     grounds: tuple[Any, ...] = ()  # other components without which it would not follow
     defines: int = -1
-    dual: tuple[int, float] | None = None  # the constraint's row that gets its dual, and the factor
+    row: int | None = None  # of the constraint that it restates, which gets its dual
+    is_upper: bool = False  # whether it is that row's upper bound
 
 
 class Gap(NamedTuple):
@@ -113,7 +114,7 @@ def _formula(auxiliary: Auxiliary, name: Callable[[int], str]) -> str:
     if auxiliary.disjunct is not None:
         return f"violation of {auxiliary.disjunct.name}"
     if auxiliary.is_magnitude:
-        function, arguments = "abs", [argument for argument in auxiliary.arguments if argument.terms][:1]
+        function, arguments = "abs", [max(auxiliary.arguments, key=lambda a: a.terms[min(a.terms)] if a.terms else 0)]
     else:
         function, arguments = "max" if auxiliary.sign > 0 else "min", list(auxiliary.arguments[: TERMS_SHOWN + 1])
     text = ", ".join(_text(argument, name) for argument in arguments)

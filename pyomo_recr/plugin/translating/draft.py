@@ -101,8 +101,8 @@ class Draft:
 
     def gaps_of(self, i: int) -> list[Gap]:
         body, origin, (lower, upper) = self.row(i), self.origin_of("row", i), self.ends(i)
-        below = [Gap(body - lower, origin._replace(dual=(i, 1.0)))] if lower > -inf else []
-        return below + ([Gap(-body + upper, origin._replace(dual=(i, -1.0)))] if upper < inf else [])
+        below = [Gap(body - lower, origin._replace(row=i))] if lower > -inf else []
+        return below + ([Gap(-body + upper, origin._replace(row=i, is_upper=True))] if upper < inf else [])
 
     def ends(self, i: int) -> tuple[float, float]:
         return float(self.lower[i]), float(self.upper[i])

@@ -50,7 +50,7 @@ def hidden_extreme(draft: Draft, arguments: Sequence[Affine], sign: int) -> Affi
 
 def folded(draft: Draft, gaps: Sequence[Gap]) -> list[Any]:
     """Notes that these gaps live on only as sides of a pair, which have no duals. Returns their components."""
-    draft.duals |= {gap.origin.dual[0]: None for gap in gaps if gap.origin.dual is not None}
+    draft.duals |= {gap.origin.row: None for gap in gaps if gap.origin.row is not None}
     return [component for gap in gaps for component in (gap.origin.component, *gap.origin.grounds)]
 
 

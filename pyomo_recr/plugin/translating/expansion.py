@@ -10,7 +10,7 @@ from typing import Any
 from pyomo.common.numeric_types import native_types
 from pyomo.core import expr as E
 
-from pyomo_recr.plugin.reading.linear_terms import Unreadable, shortened, value_of
+from pyomo_recr.plugin.reading.linear_terms import Unreadable, check_callable, check_index, shortened, value_of
 from pyomo_recr.plugin.translating.affine import Affine, Polynomial, Product, column, total
 from pyomo_recr.plugin.translating.auxiliaries import Auxiliaries
 
@@ -121,7 +121,9 @@ class Expander:
         if not margin.terms:
             return Polynomial(a if node.args[0]._apply_operation([0.0, margin.constant]) else b)
         if (slope := (a - b).multiple_of(margin)) is None:
-            raise Unreadable(f"has {shortened(node)}, which jumps where its test changes. Write it as a Disjunction.")
+            raise Unreadable(
+                f"has {shortened(node)}, which is no max or min of its branches. Write it as a Disjunction."
+            )
         return Polynomial(self._extreme([a, b], 1 if slope > 0 else -1))
 
     def _magnitude(self, affine: Affine) -> Affine:
@@ -149,22 +151,14 @@ def _is_branch(node: Any) -> bool:
 
 def _operands(node: Any) -> Any:
     """Of an Expr_if on data, only the branch that is taken: the other need not have a value."""
-    if isinstance(node, E.GetItemExpression):
-        raise Unreadable(
-            f"has {shortened(node)}, whose index is unresolved. If it is a decision, write a Disjunction with a case "
-            "for each of its values. Otherwise index by value(...) of it."
-        )
+    check_index(node)
+    check_callable(node)
     if isinstance(node, E.ExternalFunctionExpression):
-        if node.is_fixed():
-            return [node()]
-        raise Unreadable(
-            f"calls the external function '{node.getname()}' on variables. Write it as a Pyomo expression, "
-            "or fix its arguments."
-        )
+        return [node()]
     if not isinstance(node, E.Expr_ifExpression):
         return node.args
     test, then, otherwise = node.args
-    if not _is_branch(test) or test.is_fixed():
+    if type(test) in native_types or test.is_fixed():
         return [then if value_of(test) else otherwise]
     if not isinstance(test, E.InequalityExpression):
         raise Unreadable(f"has {shortened(node)}, whose test is on variables. Write it as a Disjunction.")

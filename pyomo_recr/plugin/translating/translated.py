@@ -122,13 +122,18 @@ class Translated(Reading):
         values, variables = self._all_columns(point), self.draft.written.variables
         return super().solution(point) + [(variables[j], values[j]) for j, _ in self.draft.derived]
 
+    def direction(self, point: Vector, ray: Vector) -> Values:
+        """A defined variable may follow a parabola, and gets its rate at the point."""
+        ahead, behind = self._all_columns(point + ray), self._all_columns(point - ray)
+        rates = [(self.draft.written.variables[j], (ahead[j] - behind[j]) / 2) for j, _ in self.draft.derived]
+        return super().direction(point, ray) + [(v, rate * v.is_continuous() + 0.0) for v, rate in rates]
+
     def duals(self, duals: Vector) -> Values:
         kept, own = self.assembly.rows, duals[self.problem.n :].tolist()
         rates = dict.fromkeys(range(len(self.parts.constraints)), 0.0) | self.draft.duals
-        links = [(row, 1.0) for row in kept.tolist()] + [origin.dual for origin in self.assembly.row_origins]
-        for link, dual in zip(links, own, strict=True):
-            if link is not None and (rate := rates.get(link[0])) is not None:
-                rates[link[0]] = rate + link[1] * dual
+        for row, dual in zip([*kept.tolist(), *(origin.row for origin in self.assembly.row_origins)], own, strict=True):
+            if row is not None and (rate := rates.get(row)) is not None:
+                rates[row] = rate + dual
         found = ((constraint, rates[row]) for row, constraint in enumerate(self.parts.constraints))
         return [(constraint, self.sense * rate + 0.0) for constraint, rate in found if rate is not None]
 

@@ -169,7 +169,7 @@ def make_results(
     _describe(results.problem[0], reading, outcome)
     if outcome.point is not None and outcome.ray is not None:
         results._point = ByName(reading.values(outcome.point).items())
-        results._ray = ByName(zip(reading.variables, (outcome.ray + 0.0).tolist(), strict=False))
+        results._ray = ByName(reading.direction(outcome.point, outcome.ray))
     elif outcome.point is not None:
         results._solved = _Solved(reading, outcome.point, tolerance)
         results._objective = reading.objective_value(outcome.point) if reading.parts.objectives else None

@@ -109,6 +109,8 @@ def test_a_relaxed_product_is_no_pair():
         (lambda x, y: MinExpression((x, y)) == 0, 6),
         (lambda x, y: x * (x - 1) * (x - 2) == 0, 8),
         (lambda x, y: x * y + x == 0, 6),
+        (lambda x, y: x * y - 2 * x - 3 * y + 6 == 0, 9),
+        (lambda x, y: x * (y + 1) + (4 - x) * (4 - y) == x + (4 - x), 6),
         (lambda x, y: x * y >= 0, 10),
         (lambda x, y: MinExpression((x, y, inf)) <= 1, 7),
     ],
@@ -307,3 +309,45 @@ def test_expr_if_on_data_is_followed_wherever_it_stands():
     for m.on.value, expected in (1, (3, 1, 1)), (0, (4, 2, 2)), (1, (3, 1, 1)):
         assert pyo.check_optimal_termination(solver.solve(m))
         assert (m.x.value, m.y.value, m.w.value) == pytest.approx(expected, abs=1e-6)
+
+
+def test_a_boolean_test_counts_only_while_it_is_fixed():
+    m, solver = model(x=(-1, 9)), pyo.SolverFactory("recr")
+    m.up = pyo.BooleanVar()
+    m.goal = pyo.Objective(expr=pyo.Expr_if(m.up, -m.x, m.x))
+    for truth, expected in (True, 9), (False, -1):
+        m.up.fix(truth)
+        assert pyo.check_optimal_termination(solver.solve(m)) and m.x.value == pytest.approx(expected)
+    m.up.unfix()
+    for m.goal.expr in m.goal.expr, m.x + pyo.Expr_if(m.up, 1, 2):
+        with pytest.raises(ModelError, match="test is on variables"):
+            solver.solve(m)
+
+
+def test_a_factor_that_is_held_at_zero_has_either_sign():
+    m = model(x=(0, 1), y=(0, 2), z=(0, 3), w=(0, 4))
+    m.held, m.row = pyo.Constraint(expr=m.x <= 0), pyo.Constraint(expr=m.y * m.z - m.w * m.x == 0)
+    m.goal = pyo.Objective(expr=m.y + m.z + m.w, sense=pyo.maximize)
+    assert verdict(m) == "optimal" and pyo.value(m.goal) == pytest.approx(7)
+
+
+def test_an_inequality_defines_nothing_without_an_objective():
+    m = model(x=(2, 2), z=None)
+    m.above = pyo.Constraint(expr=m.z >= m.x**2)
+    with pytest.raises(ModelError, match="'above' has the nonlinear term"):
+        pyomo_recr.all_solutions(m)
+
+
+def test_a_ray_moves_a_defined_variable():
+    m = model(x=(0, 1), y=None, z=None)
+    m.define, m.goal = pyo.Constraint(expr=m.z == m.x**2 - 2 * m.y), pyo.Objective(expr=m.z)
+    ray = solve(m).ray
+    assert ray[m.z] == pytest.approx(-2 * ray[m.y]) and ray[m.z] < 0
+
+
+def test_advice_is_only_on_bounds_that_the_user_wrote():
+    m = model(x=(3, 4))
+    m.way = Disjunction(expr=[[m.x <= 1], [m.x >= 15], [abs(m.x - 20) <= 1]])
+    text = str(solve(m).certificate)
+    assert "`way_disjuncts[0].constraint[1]`: its upper bound, now 1, must rise" in text
+    assert "`way_disjuncts[0]` cannot hold" in text and "`abs(x - 20)`:" not in text

@@ -67,11 +67,11 @@ def _peel(draft: Draft) -> list[Definition]:
 
 
 def _definition(draft: Draft, row: int, j: int, multiple: float) -> Definition | None:
-    """The row is tight at the end that the objective prefers. A variable with bounds must be the point of the row."""
+    """The objective must hold an inequality tight. A variable with bounds must be the point of its row."""
     lower, upper = draft.ends(row)
-    level = lower if multiple > 0 or (multiple == 0 and lower > -inf) else upper
-    is_pointless = _has_bounds(draft, j) and not multiple and not (lower == upper and row in draft.products)
-    return None if isinf(level) or is_pointless else Definition(row, j, level, float(multiple))
+    level = lower if multiple > 0 else upper
+    is_reported = lower == upper and (row in draft.products or not _has_bounds(draft, j))
+    return Definition(row, j, level, float(multiple)) if not isinf(level) and (multiple or is_reported) else None
 
 
 def _needed(draft: Draft, definitions: list[Definition]) -> list[Definition]:

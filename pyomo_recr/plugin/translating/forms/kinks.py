@@ -32,7 +32,7 @@ def _bound(draft: Draft, j: int, auxiliary: Auxiliary) -> None:
         origin = auxiliary.origins[number] if auxiliary.origins else None
         if argument.terms or origin is not None:
             draft.gaps.append(Gap((column(j) - argument) * auxiliary.sign, origin or Origin(defines=j)))
-        else:
+        elif not auxiliary.is_magnitude:
             draft.bounds[j] = (argument.constant, inf) if auxiliary.sign > 0 else (-inf, argument.constant)
 
 

@@ -5,7 +5,7 @@ from itertools import product as combinations
 from math import inf, prod
 from typing import Any, NamedTuple
 
-from pyomo_recr.plugin.translating.affine import Affine, Product, total
+from pyomo_recr.plugin.translating.affine import Affine, Product, is_close, total
 from pyomo_recr.plugin.translating.auxiliaries import Gap, Origin
 from pyomo_recr.plugin.translating.draft import Draft, Pair
 from pyomo_recr.plugin.translating.either import either, zero
@@ -15,16 +15,15 @@ MOST_UNSIGNED = 4  # factors of unknown sign in an inequality: each doubles its 
 
 
 class Term(NamedTuple):
-    """`sign` times the `unsigned` factors, times something positive except where one of the `zeros` is zero."""
+    """`sign` times the `unsigned` factors, times something positive except where one of the `zeros` is zero.
+
+    The sign is 0 if the model keeps a factor at zero.
+    """
 
     sign: int
     zeros: list[Affine]
     unsigned: list[Affine]
     grounds: list[Any]
-
-    @property
-    def opposite(self) -> "Term":
-        return self._replace(sign=-self.sign)
 
 
 def translate(draft: Draft, signs: Signs) -> None:
@@ -34,16 +33,18 @@ def translate(draft: Draft, signs: Signs) -> None:
         if (lower > -inf and upper < inf) != (lower == upper) or lower == -upper == -inf:
             continue
         rest = draft.row(row) - (upper if upper < inf else lower)
-        terms = [_term(signs, origin, *product[:2]) for product in _factored(draft.products[row], rest)]
-        terms = terms if upper < inf else [term.opposite for term in terms]  # so their sum is at most zero
-        if len(terms) != 1:
-            is_done = _sum_of_terms(draft, signs, terms, lower == upper, origin)
-        elif lower == upper:
-            is_done = _vanishes(draft, signs, terms[0], origin)
-        else:
-            is_done = halves.take(terms[0], origin) or _at_most_zero(draft, signs, terms[0], origin)
-        if is_done:
-            draft.drop_row(row)
+        way = 1 if upper < inf else -1  # so that the sum is at most zero
+        for spelling in _spellings(draft.products[row], rest):
+            terms = [_term(signs, origin, way * product.weight, product.factors) for product in spelling]
+            if len(terms) != 1:
+                is_done = _sum_of_terms(draft, signs, terms, lower == upper, origin)
+            elif lower == upper:
+                is_done = _vanishes(draft, signs, terms[0], origin)
+            else:
+                is_done = halves.take(terms[0], origin) or _at_most_zero(draft, signs, terms[0], origin)
+            if is_done:
+                draft.drop_row(row)
+                break
     halves.finish()
 
 
@@ -66,12 +67,31 @@ def _at_most_zero(draft: Draft, signs: Signs, term: Term, origin: Origin) -> boo
 
 def _sum_of_terms(draft: Draft, signs: Signs, terms: list[Term], is_equation: bool, origin: Origin) -> bool:
     """Where all terms have one sign, the sum is zero only if each is."""
+    origin = origin._replace(grounds=tuple(component for term in terms for component in term.grounds))
+    terms = [term for term in terms if term.sign]
     if any(term.unsigned or term.sign != terms[0].sign for term in terms):
         return False
-    origin = origin._replace(grounds=tuple(component for term in terms for component in term.grounds))
-    for term in terms if is_equation or terms[0].sign > 0 else ():
-        _vanishes(draft, signs, term, origin)
+    for term in terms:
+        if is_equation or term.sign > 0:
+            _vanishes(draft, signs, term, origin)
     return True
+
+
+def _spellings(products: Sequence[Product], rest: Affine) -> Iterator[list[Product]]:
+    """The terms as written, and then with the affine rest taken into the factors where it can be."""
+    yield _factored(products, rest)
+    completed = []
+    for product in products:
+        for k in (0, 1) if len(product.factors) == 2 else ():
+            factor, other = product.factors[k], product.factors[1 - k]
+            ratios = [rest.terms.get(j, 0.0) / a for j, a in factor.terms.items()]
+            if ratios[0] and all(is_close(ratio, ratios[0]) for ratio in ratios):
+                taken = ratios[0] * factor.constant
+                constant = 0.0 if is_close(rest.constant, taken) else rest.constant - taken
+                rest = Affine({j: a for j, a in rest.terms.items() if j not in factor.terms}, constant)
+                product = product._replace(factors=(factor, other + ratios[0] / product.weight)[:: 1 - 2 * k])
+        completed.append(product)
+    yield _factored(completed, rest)
 
 
 def _factored(products: Sequence[Product], rest: Affine) -> list[Product]:
@@ -101,7 +121,8 @@ def _term(signs: Signs, origin: Origin, weight: float, factors: Sequence[Affine]
             continue
         for side in 1, -1:
             if (reasons := signs.nonnegative(factor * side, origin.scope)) is not None:
-                sign, grounds = sign * side, [*grounds, *reasons]
+                opposite = signs.nonnegative(factor * -side, origin.scope)
+                sign, grounds = sign * side * (opposite is None), [*grounds, *reasons, *(opposite or ())]
                 zeros += [factor * side] * (not any(factor.multiple_of(other) for other in zeros))
                 break
         else:
@@ -125,7 +146,7 @@ class Halves:
         self._waiting: dict[object, list[tuple[Term, Origin]]] = {}
 
     def take(self, term: Term, origin: Origin) -> bool:
-        if len(term.zeros) != 1 or len(term.unsigned) != 1:
+        if len(term.zeros) != 1 or len(term.unsigned) != 1 or not term.sign:
             return False
         (a,), f = term.zeros, term.unsigned[0] * term.sign
         if self._signs.nonnegative(a, origin.scope) is None:
