@@ -110,7 +110,7 @@ def test_a_relaxed_product_is_no_pair():
         (lambda x, y: x * (x - 1) * (x - 2) == 0, 8),
         (lambda x, y: x * y + x == 0, 6),
         (lambda x, y: x * y - 2 * x - 3 * y + 6 == 0, 9),
-        (lambda x, y: x * (y + 1) + (4 - x) * (4 - y) == x + (4 - x), 6),
+        (lambda x, y: x * (y + 1) + y * (x + 2) == x + 2 * y, 6),
         (lambda x, y: x * y >= 0, 10),
         (lambda x, y: MinExpression((x, y, inf)) <= 1, 7),
     ],
@@ -319,7 +319,8 @@ def test_a_boolean_test_counts_only_while_it_is_fixed():
         m.up.fix(truth)
         assert pyo.check_optimal_termination(solver.solve(m)) and m.x.value == pytest.approx(expected)
     m.up.unfix()
-    for m.goal.expr in m.goal.expr, m.x + pyo.Expr_if(m.up, 1, 2):
+    for expression in m.goal.expr, m.x + pyo.Expr_if(m.up, 1, 2):
+        m.goal.expr = expression
         with pytest.raises(ModelError, match="test is on variables"):
             solver.solve(m)
 
