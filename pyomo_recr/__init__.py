@@ -1,4 +1,4 @@
-"""A Pyomo solver for linear complementarity constraints. Importing it registers `SolverFactory("recr")`."""
+"""A Pyomo solver for complementarity constraints. Importing it registers `SolverFactory("recr")`."""
 
 from pyomo_recr.errors import ModelError, OptionError, RecrError
 from pyomo_recr.matrices import solve_lcp, solve_slcc

@@ -3,7 +3,8 @@
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import TypeVar
 
 import numpy as np
@@ -42,7 +43,9 @@ class Monitor:
         self.best_try: Callable[[], Vector | None] = lambda: None  # and what stands in for one until then
         self.incumbent, self.bound = math.inf, -math.inf
         self.sense = 0  # for the log: 1 if the user minimises, -1 if the problem's objective is the negative of theirs
+        self.measure = "x'w"  # and the title of what is recorded as the gap
         self._log, self._lines, self._spoke, self._interrupted = log, 0, -math.inf, False
+        self._is_quiet = False
 
     @property
     def elapsed(self) -> float:
@@ -57,6 +60,8 @@ class Monitor:
             raise Stop(Status.INTERRUPTED if self._interrupted else Status.TIME_LIMIT)
 
     def record(self, method: str, gap: float, violated: int) -> None:
+        if self._is_quiet:
+            return self.check()
         now, history = self.elapsed, self.history
         self.stage = method
         if len(history) < HISTORY_IN_FULL or now > history[-1].time + 1:
@@ -64,6 +69,16 @@ class Monitor:
         if self._log and (self._lines < LINES_IN_FULL or now > self._spoke + 1):
             self._row(f"{gap:.3e}", str(violated))
         self.check()
+
+    @contextmanager
+    def quietly(self) -> Iterator[None]:
+        """For a sub-problem: its steps count toward the limits, but are in neither the history nor the log."""
+        self._is_quiet = True
+        stage = self.stage
+        try:
+            yield
+        finally:
+            self._is_quiet, self.stage = False, stage
 
     def say(self, line: str) -> None:
         if self._log:
@@ -112,7 +127,7 @@ class Monitor:
     def _row(self, gap: str, violated: str) -> None:
         layout = "{:>6}  {:<16} {:>10} {:>9} {:>9} {:>8}" + (" {:>15} {:>15} {:>9}" if self.sense else "")
         if not self._lines:
-            names = "step", "method", "x'w", "violated", "nodes", "seconds", "incumbent", "bound", "gap"
+            names = "step", "method", self.measure, "violated", "nodes", "seconds", "incumbent", "bound", "gap"
             self.say(layout.format(*names))
         self._lines, self._spoke = self._lines + 1, self.elapsed
         spread = (self.incumbent - self.bound) / max(abs(self.incumbent), 1e-10)

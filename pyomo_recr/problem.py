@@ -215,7 +215,10 @@ class Problem:
 
     def violations(self, v: Vector) -> Vector:
         """For each item, the largest violation of its bounds, pairs or integrality, less what rounding explains."""
-        items, noise, (lower, upper) = self.items(v), self.noise(v), self.relaxation
+        return self.violations_of(self.items(v), self.noise(v))
+
+    def violations_of(self, items: Vector, noise: Vector) -> Vector:
+        v, (lower, upper) = items[: self.n], self.relaxation
         worst = np.fmax(lower - ROUNDING * np.abs(lower) - items, items - upper - ROUNDING * np.abs(upper)) - noise
         gaps = self.choices.missed(items, noise)
         np.maximum.at(worst, self.choices.item[:, 0], np.minimum(gaps[:, 0], gaps[:, 1]))

@@ -16,11 +16,13 @@ class Status(str, Enum):
     SOLVED = "solved"  # a checked solution; with an objective, a proved global optimum
     INFEASIBLE = "infeasible"  # with a proof
     UNBOUNDED = "unbounded"  # with a checked point and a ray
+    LOCALLY_OPTIMAL = "locally_optimal"  # a checked point of a nonlinear problem, from which no piece descends
     FEASIBLE = "feasible"  # a checked point whose optimality is not proved
     TIME_LIMIT = "time_limit"
     NODE_LIMIT = "node_limit"
     MEMORY_LIMIT = "memory_limit"
     INTERRUPTED = "interrupted"
+    STALLED = "stalled"  # on a nonlinear problem, with neither a solution nor a proof
     NUMERICAL_FAILURE = "numerical_failure"
 
     def __str__(self) -> str:

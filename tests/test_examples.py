@@ -102,3 +102,10 @@ def test_infeasible_market(example):
     assert "no_profit[coal]" not in example["conflict"]
     assert main(["verify", "proof.json"]) == 0
     assert example["model"].price.value == pytest.approx(60)
+
+
+def test_capital_tax(example):
+    """The prices of Shoven and Whalley's tables."""
+    before, after = (list(prices.values()) for prices in example["prices"].values())
+    assert before == pytest.approx([1.399, 1.093, 1, 1.373], abs=1e-3)
+    assert after == pytest.approx([1.467, 1.006, 1, 1.128], abs=1e-3)

@@ -23,6 +23,7 @@ LAYERS = [
     {"methods"},
     {"search"},
     {"driver"},
+    {"nonlinear"},
     {"certificates"},
     {"matrices"},
     {"plugin"},
@@ -36,13 +37,13 @@ ENGINE = {"reductions", "subsolvers", "methods", "search"}
 NEVER = {
     "subsolvers": {"reductions"},
     "methods": {"reductions"},
-    "certificates": ENGINE | {"driver"},
-    "matrices": ENGINE - {"reductions"},
+    "certificates": ENGINE | {"driver", "nonlinear"},
+    "matrices": ENGINE - {"reductions"} | {"nonlinear"},
     "plugin": ENGINE - {"reductions"} | {"matrices"},
-    "cli": ENGINE | {"driver", "matrices", "plugin", "studies"},
+    "cli": ENGINE | {"driver", "nonlinear", "matrices", "plugin", "studies"},
 }
 EXCEPTIONS = {"pyomo_recr.certificates.minimize": {"driver"}}  # shrinking a conflict means solving its parts
-CONFINED = {name: {"subsolvers"} for name in ("highspy", "piqp", "cyipopt")}
+CONFINED = {"highspy": {"subsolvers"}, "piqp": {"subsolvers"}, "cyipopt": {"subsolvers", "nonlinear"}}
 CONFINED["pyomo"] = {"studies", "plugin", "subsolvers"}
 
 

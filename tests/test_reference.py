@@ -6,7 +6,8 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_recr  # noqa: F401 (registers the solver)
-from benchmarks.cases import paths
+from benchmarks import curved_cases
+from benchmarks.cases import paths, read
 from benchmarks.instances import Instance
 from benchmarks.judge import same_value
 
@@ -36,3 +37,14 @@ def test_the_known_answer(path):
     if goal:
         found = instance.conditions.objective(point)
         assert same_value(found, expected["objective"]), (found, expected["objective"])
+
+
+@pytest.mark.parametrize("path", paths(REFERENCE, "mpeclib"), ids=lambda path: path.name.split(".")[0])
+def test_a_small_nonlinear_problem_reaches_its_recorded_value(path):
+    case = read(path)
+    if len(case["lower"]) > 40:
+        pytest.skip("the benchmark's section `mpeclib` runs this one")
+    model = curved_cases.to_pyomo(case)
+    assert pyo.check_optimal_termination(pyo.SolverFactory("recr").solve(model, timelimit=120))
+    point = [variable.value for variable in model.v.values()]
+    assert curved_cases.violation(case, point) <= 1e-6 and curved_cases.reaches(case, point)

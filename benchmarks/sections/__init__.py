@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from benchmarks.bench import Bench
-from benchmarks.sections import ablation, leaders, limits, modelling, optima, paper, proofs, shapes, speed
+from benchmarks.sections import ablation, leaders, limits, modelling, nonlinear, optima, paper, proofs, shapes, speed
 
 SECTIONS: dict[str, Callable[[Bench], None]] = {
     section.__name__: section
@@ -27,6 +27,9 @@ SECTIONS: dict[str, Callable[[Bench], None]] = {
         leaders.applied,
         leaders.gaps,
         leaders.heuristics,
+        nonlinear.equilibria,
+        nonlinear.starts,
+        nonlinear.mpeclib,
         modelling.pyomo,
         modelling.resolve,
         modelling.parallel,

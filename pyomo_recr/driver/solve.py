@@ -28,7 +28,9 @@ MESSAGES = {
     Status.SOLVED: "Found a solution, and checked it.",
     Status.INFEASIBLE: "There is no solution; the certificate proves it.",
     Status.UNBOUNDED: "The objective is unbounded along a ray that keeps every pair.",
+    Status.LOCALLY_OPTIMAL: "Found a solution, and checked it. No adjacent piece descends from it.",
     Status.FEASIBLE: UNPROVED,
+    Status.STALLED: "Stalled: no method found a solution from any start. That does not show that there is none.",
     Status.TIME_LIMIT: "Stopped at the time limit.",
     Status.NODE_LIMIT: "Stopped at the node limit.",
     Status.MEMORY_LIMIT: "Stopped at the memory limit.",
@@ -100,6 +102,10 @@ def _with_proof(problem: Problem, options: Options, monitor: Monitor, outcome: O
             if status is Status.INTERRUPTED:  # a loop or a sweep must see it
                 outcome = replace(outcome, status=status)
             reason = f"its proof was cut short ({str(status).replace('_', ' ')})"
+    return without_optimum_proof(outcome, reason)
+
+
+def without_optimum_proof(outcome: Outcome, reason: str) -> Outcome:
     return replace(outcome, message=f"{outcome.message} There is no certificate of the optimum, as {reason}.")
 
 

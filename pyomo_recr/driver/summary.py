@@ -10,6 +10,8 @@ VERDICTS = {
     Status.SOLVED: "proved optimal",
     Status.INFEASIBLE: "proved infeasible",
     Status.UNBOUNDED: "proved unbounded",
+    Status.LOCALLY_OPTIMAL: "locally optimal",
+    Status.STALLED: "stalled",
     Status.FEASIBLE: "feasible, not proved optimal",
     Status.TIME_LIMIT: "stopped at the time limit",
     Status.NODE_LIMIT: "stopped at the node limit",
@@ -45,7 +47,7 @@ def summarize(log: Log, problem: Problem, outcome: Outcome, sense: int = 1, cons
 def _verdict(outcome: Outcome, has_objective: bool) -> str:
     if outcome.status is Status.SOLVED and not has_objective:
         return "solved, and checked"
-    if outcome.status in (Status.SOLVED, Status.INFEASIBLE, Status.UNBOUNDED, Status.FEASIBLE):
+    if outcome.status in (Status.SOLVED, Status.INFEASIBLE, Status.UNBOUNDED, Status.LOCALLY_OPTIMAL, Status.FEASIBLE):
         return VERDICTS[outcome.status]
     return f"{VERDICTS[outcome.status]}, with {'no' if outcome.point is None else 'a'} solution"
 

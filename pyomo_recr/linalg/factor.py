@@ -10,14 +10,35 @@ from scipy.linalg import blas, lapack
 from scipy.sparse.linalg import splu
 
 from pyomo_recr.linalg.matching import is_structurally_singular
-from pyomo_recr.linalg.storage import Matrix, Vector
+from pyomo_recr.linalg.storage import Matrix, Vector, stored
 
 Solve = Callable[[Vector], Vector]
 
 DENSE_SHIFT, SPARSE_SHIFT = 1e-11, 1e-9  # added to the diagonal of a scaled matrix; refinement takes it out again
 SHARP_SHIFT = 1e-15
+LEAST_DAMPING = 1e-8  # well above the shifts, which would otherwise cancel it
 NOISE = 1e-13  # of a refined solution's largest entry
 SUPERNODES = {"relax": 4, "panel_size": 8}  # small ones suit factors with little fill
+
+
+class Ordering:
+    """Keeps the order of elimination for matrices of one pattern. Finding it can take longer than the factorisation."""
+
+    def __init__(self) -> None:
+        self._places, self._entries = np.arange(0), -1
+
+    def on_diagonal(self, matrix: sp.csr_array) -> Solve | None:
+        """By pivots on the diagonal. None if one is zero."""
+        if matrix.nnz <= self._entries:
+            places, order = self._places, np.argsort(self._places)
+            lu = symmetric_lu(matrix[order][:, order].T, "NATURAL", **SUPERNODES)
+            return None if lu is None else lambda b: lu.solve(b[order], "T")[places]
+        longest = max(np.diff(matrix.indptr).max(), np.bincount(matrix.indices, minlength=1).max())
+        method = "MMD_AT_PLUS_A" if longest < 2000 else "COLAMD"  # minimum degree is quadratic in a dense row
+        if (lu := symmetric_lu(matrix.T, method, **SUPERNODES)) is None:
+            return None
+        self._places, self._entries = lu.perm_c.copy(), matrix.nnz
+        return lambda b: lu.solve(b, "T")
 
 
 def factor(matrix: Matrix) -> Solve:
@@ -53,15 +74,15 @@ def solve_many(matrix: sp.csr_array, sides: Vector) -> Vector:
     return np.where(np.abs(x) > NOISE * np.abs(x).max(axis=0, initial=0), x, 0.0)
 
 
-def factor_plus(matrix: Matrix, diagonal: Vector) -> Solve:
+def factor_plus(matrix: Matrix, diagonal: Vector, kept: Ordering | None = None) -> Solve:
     """Solve (matrix + diag(diagonal)) x = b."""
-    return _refined(_lu(matrix, diagonal), lambda x: matrix @ x + diagonal * x)
+    return _refined(_lu(matrix, diagonal, kept), lambda x: matrix @ x + diagonal * x)
 
 
-def _lu(matrix: Matrix, diagonal: Vector | float) -> Solve:
+def _lu(matrix: Matrix, diagonal: Vector | float, kept: Ordering | None = None) -> Solve:
     size = matrix.shape[0]
     if not isinstance(matrix, np.ndarray):
-        return sparse_lu((matrix + sp.diags_array(np.full(size, SPARSE_SHIFT) + diagonal)).tocsr())
+        return sparse_lu((matrix + sp.diags_array(np.full(size, SPARSE_SHIFT) + diagonal)).tocsr(), kept)
     shifted = matrix.copy()
     shifted.flat[:: size + 1] += diagonal + DENSE_SHIFT
     lu, pivots, _ = lapack.dgetrf(shifted.T, overwrite_a=True)
@@ -87,15 +108,14 @@ def _equal(a: Matrix, b: Matrix) -> bool:
     return np.array_equal(a, b) if isinstance(a, np.ndarray) else a.size == b.size and not (a != b).sum()
 
 
-def sparse_lu(matrix: sp.csr_array) -> Solve:
+def sparse_lu(matrix: sp.csr_array, kept: Ordering | None = None) -> Solve:
     """Pivot on the diagonal, which keeps the fill least, and pivot for stability only if that goes wrong."""
     size = matrix.shape[0]
-    probe = matrix @ np.cos(np.arange(size))
-    longest = max(np.diff(matrix.indptr).max(), np.bincount(matrix.indices, minlength=1).max())
-    ordering = "MMD_AT_PLUS_A" if longest < 2000 else "COLAMD"  # minimum degree is quadratic in a dense row
-    lu = symmetric_lu(matrix.T, ordering, **SUPERNODES)
-    if lu is None or not (np.abs(matrix @ lu.solve(probe, "T") - probe) < 1e-4 * (1 + np.abs(probe))).all():
-        lu = _superlu(matrix.T, **SUPERNODES)
+    probe, solve = matrix @ np.cos(np.arange(size)), (kept or Ordering()).on_diagonal(matrix)
+    if solve is not None and (np.abs(matrix @ solve(probe) - probe) < 1e-4 * (1 + np.abs(probe))).all():
+        return solve
+    del solve
+    lu = _superlu(matrix.T, **SUPERNODES)
     return lambda b: np.full(size, np.nan) if lu is None else lu.solve(b, "T")
 
 
@@ -141,6 +161,14 @@ def least_squares(matrix: Matrix, b: Vector) -> Vector:
         return np.zeros(columns)
     matrix = matrix if isinstance(matrix, np.ndarray) else sp.csr_array(matrix)
     return _refined(_least_squares(matrix, 1e-13, 1e-11), lambda x: matrix @ x)(b)
+
+
+def damped_least_squares(matrix: sp.csr_array, b: Vector, damping: float, kept: Ordering | None = None) -> Vector:
+    """Minimise |matrix @ x - b|^2 + |damping * x|^2, without the normal equations, which would square the condition."""
+    (rows, columns), damping = matrix.shape, max(damping, LEAST_DAMPING)
+    blocks = [[damping * sp.eye_array(rows), matrix], [matrix.T, -damping * sp.eye_array(columns)]]
+    system = stored(sp.block_array(blocks, format="csr"))
+    return factor_plus(system, np.zeros(rows + columns), kept)(np.append(b, np.zeros(columns)))[rows:]
 
 
 def saddle(matrix: sp.csr_array, diagonal: Vector) -> Solve:

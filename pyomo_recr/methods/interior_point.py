@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pyomo_recr.lcp_forms import System
-from pyomo_recr.linalg.factor import Solve, factor_plus
+from pyomo_recr.linalg.factor import Ordering, Solve, factor_plus
 from pyomo_recr.linalg.storage import submatrix
 from pyomo_recr.problem import Vector, scatter
 
@@ -27,7 +27,7 @@ def interior_point(system: System) -> Iterator[tuple[Vector, Vector | None]]:
     y = np.clip(0.0, low + inset, high - inset)
     s = np.maximum(START, sign * (y[at] - bound))
     u = START * PULL / s
-    tight, short = np.zeros(len(at), bool), 0
+    tight, short, ordering = np.zeros(len(at), bool), 0, Ordering()
     due = 1e-2  # with a larger mu, a guess stands still only because the point is far off
 
     def newton(solve: Solve, target: Vector | float) -> tuple[Vector, Vector, Vector, float]:
@@ -39,7 +39,7 @@ def interior_point(system: System) -> Iterator[tuple[Vector, Vector | None]]:
 
     for _ in range(ITERATIONS if len(at) else 0):
         F, slip, mu = system.values(y)[:size], sign * (y[at] - bound) - s, s @ u / len(at)
-        solve = factor_plus(K, scatter(at, u / s, size))
+        solve = factor_plus(K, scatter(at, u / s, size), ordering)
         dy, ds, du, length = newton(solve, 0.0)
         before, tight = tight, ds / s < du / u  # Tapia's indicator: which of the two is heading for zero
         settled = mu < due and np.count_nonzero(tight != before) <= 0.002 * len(at) and length > 0.3

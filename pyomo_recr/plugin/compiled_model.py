@@ -40,6 +40,7 @@ class CompiledModel(StandardForm):
 def compile_model(model: Any) -> CompiledModel:
     """Write the model in the paper's form, which has neither an objective nor integer variables."""
     reading = Reader().read(model)
+    refuse_nonlinear(reading, "The paper's form is linear.")
     refuse_objective(reading, "The paper's form has none: deactivate it to compile the constraints.")
     if integers := [reading.variables[j] for j in reading.problem.integers]:
         raise ModelError(f"Var {listed(integers)}: the paper's form has no integer variables. Fix or relax them.")
@@ -49,6 +50,11 @@ def compile_model(model: Any) -> CompiledModel:
     pairs = [next(iter(reading.sources("pair", k)), None) for k in origins.tolist()]
     shown = {"lift": form.lift[: len(reading.variables)], "shift": form.shift[: len(reading.variables)]}
     return CompiledModel(**vars(form) | shown, pairs=pairs, variables=reading.variables, _reading=reading)
+
+
+def refuse_nonlinear(reading: Reading, advice: str) -> None:
+    if reading.nonlinear:
+        raise ModelError(f"{reading.nonlinear} {advice}")
 
 
 def refuse_objective(reading: Reading, advice: str) -> None:

@@ -28,6 +28,8 @@ _CONDITIONS = {
     Status.SOLVED: TerminationCondition.convergenceCriteriaSatisfied,
     Status.INFEASIBLE: TerminationCondition.provenInfeasible,
     Status.UNBOUNDED: TerminationCondition.unbounded,
+    Status.LOCALLY_OPTIMAL: TerminationCondition.convergenceCriteriaSatisfied,
+    Status.STALLED: TerminationCondition.minStepLength,
     Status.FEASIBLE: TerminationCondition.unknown,
     Status.TIME_LIMIT: TerminationCondition.maxTimeLimit,
     Status.NODE_LIMIT: TerminationCondition.iterationLimit,
@@ -74,7 +76,8 @@ class ContribSolver(SolverBase):
         results.solver_config, results.solver_log = config, "".join(lines)
 
         message = done.outcome.message
-        if config.raise_exception_on_nonoptimal_result and done.outcome.status is not Status.SOLVED:
+        has_converged = results.termination_condition is TerminationCondition.convergenceCriteriaSatisfied
+        if config.raise_exception_on_nonoptimal_result and not has_converged:
             raise _explained(util.NoOptimalSolutionError(), message)
         if config.load_solutions and done.point is None:
             raise _explained(util.NoFeasibleSolutionError(), message)

@@ -9,12 +9,11 @@ import numpy as np
 
 from pyomo_recr.driver.summary import summarize
 from pyomo_recr.driver.task import Memory
-from pyomo_recr.driver.two_readings import solve_both
 from pyomo_recr.monitor import Log
 from pyomo_recr.options import Options
 from pyomo_recr.plugin.model_cache import Cache, find_cache, private
 from pyomo_recr.plugin.reading.active_components import check_model
-from pyomo_recr.plugin.reading.expression_table import OutOfTime
+from pyomo_recr.plugin.reading.expression_table import NonlinearModel, OutOfTime
 from pyomo_recr.plugin.reading.model_reading import Reading
 from pyomo_recr.plugin.writing.conflict_suffix import ModelCertificate, certify, mark_conflict, outdate
 from pyomo_recr.plugin.writing.most_violated import with_most_violated
@@ -43,17 +42,22 @@ def run(model: Any, solver: Any, options: Options, warmstart: bool, log: Log, be
     """The model keeps what helps the next solve by this `solver` object."""
     check_model(model)
     cache = find_cache(model, solver) or Cache()
+    deadline = began + (inf if options.time_limit is None else options.time_limit)
     try:
-        reading = cache.reader.read(model, began + (inf if options.time_limit is None else options.time_limit))
+        reading = cache.reader.read(model, deadline)
     except (OutOfTime, KeyboardInterrupt) as stop:
         return _unread(model, isinstance(stop, OutOfTime), log)
     read, private(model).caches[solver] = perf_counter(), cache
 
-    start = reading.completed(np.array([v.value for v in reading.variables], float)) if warmstart else None
-    problem, memory, cache.memory = reading.problem, cache.memory, Memory()
-    outcome, cache.memory = solve_both(problem, reading.doubt, options, memory, start, log, began, reading.sense)
-    outcome = concluded(reading, outcome, options.tolerance)
-    summarize(log, problem, outcome, reading.sense, reading.constant if reading.parts.objectives else None)
+    try:
+        reading, outcome = _solved(reading, cache, options, warmstart, log, began)
+    except NonlinearModel as witness:
+        try:
+            reading = cache.reader.read_as_nonlinear(model, witness, deadline)
+        except (OutOfTime, KeyboardInterrupt) as stop:
+            return _unread(model, isinstance(stop, OutOfTime), log)
+        reading, outcome = _solved(reading, cache, options, warmstart, log, began)
+    summarize(log, reading.problem, outcome, reading.sense, reading.constant if reading.parts.objectives else None)
     solved = perf_counter()
 
     outdate(model)
@@ -64,9 +68,25 @@ def run(model: Any, solver: Any, options: Options, warmstart: bool, log: Log, be
     return Run(reading, outcome, results, read, solved)
 
 
-def concluded(reading: Reading, outcome: Outcome, tolerance: float) -> Outcome:
-    """The outcome of the problem as one of the model."""
-    return with_most_violated(reading, reading.settled(outcome, tolerance), tolerance)
+def _solved(
+    reading: Reading, cache: Cache, options: Options, warmstart: bool, log: Log, began: float
+) -> tuple[Reading, Outcome]:
+    posed, memory, cache.memory = reading.posed(warmstart), cache.memory, Memory()
+    if reading.nonlinear and not _starts_from(memory.point, posed.start, len(reading.variables)):
+        memory = Memory()  # values that the user has set since the last solve must count
+    outcome, cache.memory = posed.solve(options, memory, log, began, reading.sense)
+    return concluded(reading, outcome, options.tolerance)
+
+
+@np.errstate(all="ignore")
+def concluded(reading: Reading, outcome: Outcome, tolerance: float) -> tuple[Reading, Outcome]:
+    """The outcome of the problem as one of the model, and the reading to report it by."""
+    outcome = with_most_violated(reading, reading.settled(outcome, tolerance), tolerance)
+    return reading if outcome.point is None else reading.frozen_at(outcome.point), outcome
+
+
+def _starts_from(last: Vector | None, start: Vector | None, count: int) -> bool:
+    return last is not None and start is not None and np.array_equal(last[:count], start[:count])
 
 
 def _unread(model: Any, timed_out: bool, log: Log) -> Run:

@@ -16,7 +16,7 @@ from pyomo_recr.plugin.writing.load_values import SUFFIXES, load, store
 from pyomo_recr.plugin.writing.solver_results import Results
 from pyomo_recr.version import __version__
 
-DESCRIPTION = "Linear complementarity constraints, with proofs of infeasibility"
+DESCRIPTION = "Complementarity constraints, with proofs of infeasibility"
 VERSION = tuple(int(number) for number in re.findall(r"\d+", __version__)[:3])
 
 # fmt: off

@@ -19,6 +19,9 @@ class Alignment:
     system: System
     items: Indices  # the item of the original that each variable of the system equals
     position: Indices  # where each original variable went
+    copies: Indices  # and where the new ones are, in the order of their equations
+    rows: Indices  # the item of the original that each row of the system is
+    signs: Vector  # and its sign there
 
     def forward(self, v: Vector) -> Vector:
         return self.original.items(v)[self.items]
@@ -66,7 +69,8 @@ def align(problem: Problem) -> Alignment:
     row_lower[len(p) : len(p) + count], row_upper[len(p) : len(p) + count] = -np.inf, np.inf
     bounds = np.concatenate([lower[items], row_lower]), np.concatenate([upper[items], row_upper])
     system = System(K, -sign * offset, p.lower, p.upper, count, *bounds)
-    return Alignment(problem, system, items, np.argsort(columns)[:n])
+    position = np.argsort(columns)
+    return Alignment(problem, system, items, position[:n], position[n:], rows, sign)
 
 
 def _variables_first(problem: Problem) -> Pairs:

@@ -11,15 +11,15 @@ from typing import Any
 from tqdm import tqdm
 
 from pyomo_recr.driver.task import Memory
-from pyomo_recr.driver.two_readings import Doubt, solve_both
 from pyomo_recr.errors import OptionError, RecrError
 from pyomo_recr.options import Options
 from pyomo_recr.plugin.one_solve import concluded
+from pyomo_recr.plugin.posed import Posed
 from pyomo_recr.plugin.reading.active_components import check_model
+from pyomo_recr.plugin.reading.expression_table import NonlinearModel
 from pyomo_recr.plugin.reading.model_reading import Reading
 from pyomo_recr.plugin.reading.reader import Reader
 from pyomo_recr.plugin.writing.conflict_suffix import certify
-from pyomo_recr.problem import Problem
 from pyomo_recr.result import Outcome, Status
 from pyomo_recr.studies.scenarios import Requests, Settings, applied, label, resolve
 from pyomo_recr.subsolvers.choose import portable
@@ -91,7 +91,7 @@ class _Sweep:
         memory = Memory()
         for position in self.settings:
             if job := self.compile(position):
-                outcome, memory = _attempt(job.reading.problem, job.reading.doubt, self.options, memory)
+                outcome, memory = _attempt(job.reading.posed(), self.options, memory)
                 self.finish(job, outcome)
                 if _interrupted(outcome):
                     return
@@ -110,7 +110,7 @@ class _Sweep:
         try:
             for start in range(0, len(positions), chunk_size):
                 jobs = [job for position in positions[start : start + chunk_size] if (job := self.compile(position))]
-                chunk = partial(_solve_chunk, [(job.reading.problem, job.reading.doubt) for job in jobs], self.options)
+                chunk = partial(_solve_chunk, [job.reading.posed() for job in jobs], self.options)
                 try:
                     running[executor.submit(chunk)] = jobs
                 except Exception as error:
@@ -152,36 +152,45 @@ class _Sweep:
             self.fail(job.position, outcome)
             return
         try:
-            outcome = concluded(job.reading, outcome, self.options.tolerance)
+            reading, outcome = self.conclude(job, outcome)
             found: Record = {"status": str(outcome.status), "message": outcome.message}
-            found["certificate"] = certify(job.reading, outcome, self.options.tolerance)
+            found["certificate"] = certify(reading, outcome, self.options.tolerance)
             if outcome.point is not None and outcome.status is not Status.UNBOUNDED:
-                found |= self.requests.at(outcome.point, job.reading, job.settings)
+                found |= self.requests.at(outcome.point, reading, job.settings)
         except Exception as error:
             found = {"status": "error", "message": _message(error)}
         self.records[job.position] |= found
         self.bar.update()
+
+    def conclude(self, job: _Job, outcome: Outcome) -> tuple[Reading, Outcome]:
+        """A scenario that turns out to be nonlinear is solved again, here."""
+        try:
+            return concluded(job.reading, outcome, self.options.tolerance)
+        except NonlinearModel as witness:
+            with applied(job.settings):
+                reading = self.reader.read_as_nonlinear(self.model, witness)
+            return concluded(reading, reading.posed().solve(self.options, Memory())[0], self.options.tolerance)
 
     def fail(self, position: int, message: str) -> None:
         self.records[position] |= {"status": "error", "message": message}
         self.bar.update()
 
 
-def _solve_chunk(problems: list[tuple[Problem, Doubt | None]], options: Options) -> list[Outcome | str]:
+def _solve_chunk(problems: list[Posed], options: Options) -> list[Outcome | str]:
     """Neighbouring scenarios, in order, so that each starts from the last. They hold nothing of Pyomo."""
     memory, outcomes = Memory(), []
-    for problem, doubt in problems:
-        outcome, memory = _attempt(replace(problem), doubt, options, memory)  # the copy's cached arrays go with it
+    for posed in problems:
+        outcome, memory = _attempt(replace(posed, problem=replace(posed.problem)), options, memory)  # with its caches
         outcomes.append(outcome)
         if _interrupted(outcome):
             break
     return outcomes
 
 
-def _attempt(problem: Problem, doubt: Doubt | None, options: Options, memory: Memory) -> tuple[Outcome | str, Memory]:
+def _attempt(posed: Posed, options: Options, memory: Memory) -> tuple[Outcome | str, Memory]:
     """The outcome, or the message of the error."""
     try:
-        return solve_both(problem, doubt, options, memory)
+        return posed.solve(options, memory)
     except Exception as error:
         return _message(error), Memory()
 

@@ -1,6 +1,7 @@
 """All the expressions of a model as the rows of one matrix, kept up to date from one solve to the next."""
 
 import sys
+from collections.abc import Callable
 from itertools import chain, compress, repeat
 from operator import attrgetter, is_, is_not
 from time import perf_counter
@@ -9,8 +10,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from pyomo_recr.plugin.reading.active_components import Parts
-from pyomo_recr.plugin.reading.linear_terms import Form, Mutable, Visitors, reason
+from pyomo_recr.errors import ModelError
+from pyomo_recr.plugin.reading.active_components import Parts, refusal
+from pyomo_recr.plugin.reading.linear_terms import Form, Mutable, NonlinearTerm, Visitors, reason
 
 _IMMUTABLE = int, float, np.number, str  # any other value, such as an array, may change and stay the same object
 _UNFIXED = "unfixed"
@@ -18,6 +20,19 @@ _UNFIXED = "unfixed"
 
 class OutOfTime(Exception):
     """The time limit passed while the model was being read."""
+
+
+class NonlinearModel(ModelError):
+    """The model is not for the linear path. The text names a component that shows it."""
+
+
+Probe = Callable[[Form, bool], None]
+"""Given a form, and whether it is the side of a pair, raises `NonlinearTerm` if it finds one."""
+
+
+def refused(component: Any, error: Exception) -> ModelError:
+    found = refusal(component, reason(error))
+    return NonlinearModel(str(found)) if isinstance(error, NonlinearTerm) else found
 
 
 def check_time(deadline: float) -> None:
@@ -64,7 +79,8 @@ class Table:
     be thrown away.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, probe: Probe | None = None) -> None:
+        self._probe, self._generals = probe, 0
         self.variables: list[Any] = []
         self._declared: list[Any] | None = None
         self._members: list[Any] = []
@@ -86,13 +102,26 @@ class Table:
             if not revalued.isdisjoint(part.leaves) or part.volatile or (kept is not None and id(part) not in kept)
         ]
         self._evaluate(parts, stale, deadline)
-        members, self._members = self._members, parts.members()
+        members, self._members = self._members, self._mentioned(parts, deadline)
         is_alike = self._declared is not None and same(parts.variables, self._declared) and same(members, self._members)
         if kept is not None or not is_alike:
             self._gather(parts)
         elif stale:
             self._patch(parts, stale)
         self._check_numbers(parts)
+
+    def _mentioned(self, parts: Parts, deadline: float) -> list[Any]:
+        """The variables that are used outside the forms."""
+        return parts.members()
+
+    def _read_form(self, source: Any, is_objective: bool, is_side: bool) -> Form:
+        """The 1st, 2nd, 4th and so on of those with general terms are probed, to tell a nonlinear model early."""
+        form = Form(source, is_objective)
+        if form.mutable is not None and form.mutable.general is not None and self._probe is not None:
+            self._generals += 1
+            if self._generals.bit_count() == 1:
+                self._probe(form, is_side)
+        return form
 
     def variables_of(self, row: int) -> list[Any]:
         """All that occur in it, also fixed ones and those with a coefficient of zero."""
@@ -123,12 +152,13 @@ class Table:
             for row, form in enumerate(self._forms)
             if form.mutable is None or rewritten.isdisjoint(form.mutable.leaves)
         }
-        forms: list[Form] = []
+        forms, sides = list[Form](), len(parts.constraints)
         for row, source in enumerate(sources):
             try:
-                forms.append((known and known.get((id(source), row == goal))) or Form(source, row == goal))
+                form = known and known.get((id(source), row == goal))
+                forms.append(form or self._read_form(source, row == goal, sides <= row != goal))
             except Exception as error:
-                raise parts.refusal(row, reason(error)) from None
+                raise refused(parts.owner(row), error) from None
             check_time(deadline)
         kept = {id(form.mutable) for form in known.values()}
         self._sources, self._forms, self._has_objective = sources, forms, bool(parts.objectives)

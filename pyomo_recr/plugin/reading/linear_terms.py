@@ -33,6 +33,17 @@ class Unreadable(Exception):
     """Its text completes a sentence that begins with the component's name."""
 
 
+class NonlinearTerm(Unreadable):
+    """Only the nonlinear path can take it."""
+
+    def __init__(self, node: Any) -> None:
+        super().__init__()
+        self._node = node
+
+    def __str__(self) -> str:
+        return f"has the nonlinear term {shortened(self._node)}."
+
+
 def reason(error: Exception) -> str:
     """Why an expression is refused. Evaluating one runs the user's own code, so any error can come of it."""
     if isinstance(error, MemoryError):
@@ -71,7 +82,7 @@ class Form:
 
     __slots__ = ("coefficients", "constant", "kind", "lower", "mutable", "source", "upper", "variables")
 
-    def __init__(self, source: Any, is_objective: bool = False) -> None:
+    def __init__(self, source: Any, is_objective: bool = False, is_curved: bool = False) -> None:
         self.source = source
         self.variables: list[Any] = []
         self.coefficients: list[float] = []
@@ -80,7 +91,7 @@ class Form:
         self.kind, self.lower, body, self.upper = _split(source)
         rest = self._collect(body)
         if rest or type(self.lower) not in native_numeric_types or type(self.upper) not in native_numeric_types:
-            self.mutable = Mutable(self, rest, is_objective)
+            self.mutable = Mutable(self, rest, is_objective, is_curved)
 
     def _collect(self, terms: Terms) -> Terms:
         """Take the terms that are a number, or a number times a variable. Return the others."""
@@ -112,32 +123,35 @@ class Form:
 
 
 class Mutable:
-    """The part of a form that can change, and what it depends on."""
+    """The part of a form that can change, and what it depends on. If it `is_curved`, `general` is not looked into."""
 
-    def __init__(self, form: Form, rest: Terms, is_objective: bool) -> None:
+    def __init__(self, form: Form, rest: Terms, is_objective: bool, is_curved: bool) -> None:
         self.is_objective, self.constant, self.bounds = is_objective, form.constant, (form.lower, form.upper)
         self.start = len(form.variables)
         self.products: dict[tuple[int, int], float] = {}  # an objective's quadratic terms, by the variables' ids
         self.offsets: Terms = []
         self.factors: Terms = []
-        others = []
+        self.others: Terms = []
         for weight, term in rest:
             if type(term) is MonomialTermExpression:
                 self.factors.append((weight, term.args[0]))
                 form.variables.append(term.args[1])
             elif term.is_potentially_variable():
-                others.append(term if weight == 1.0 else E.ProductExpression((weight, term)))
+                self.others.append((weight, term))
             else:
                 self.offsets.append((weight, term))
+        others = [term if weight == 1.0 else E.ProductExpression((weight, term)) for weight, term in self.others]
         self.general = SumExpression(others) if others else None
         self.parameters: list[Any] = []
         self.named: list[Any] = []
         self.variables: list[Any] = []
         self.opaque: list[Any] = []  # leaves that are not Params, and give their value only when called
-        self.suits_visitors = True
+        self.suits_visitors = not is_curved
         self.is_nonlinear = False  # as last evaluated; `general` is then left to the translations
         self.volatile = False  # it depends on something whose changes cannot be seen
-        self._find_leaves([*self.bounds, *(term for _, term in self.offsets + self.factors), *others])
+        self._find_leaves(
+            [*self.bounds, *(term for _, term in self.offsets + self.factors), *([] if is_curved else others)]
+        )
         self.leaves = list(map(id, self.parameters + self.named + self.variables))
         form.variables += self.variables
 
@@ -234,7 +248,7 @@ def _split(source: Any) -> tuple[int, Any, Terms, Any]:
         return FREE, -inf, [(1.0, float(source))], inf
     if hasattr(source, "is_numeric_type") and source.is_numeric_type():
         return FREE, -inf, [(1.0, source)], inf
-    raise Unreadable(f"holds {shortened(source)}. Write a linear expression, inequality or equation there.")
+    raise Unreadable(f"holds {shortened(source)}. Write an expression, inequality or equation there.")
 
 
 def _multiple(term: Any) -> tuple[float, Any] | None:

@@ -9,6 +9,7 @@ import numpy as np
 from pyomo.common.collections import ComponentMap
 
 from pyomo_recr.driver.two_readings import Doubt
+from pyomo_recr.plugin.posed import Posed
 from pyomo_recr.plugin.reading.active_components import Parts
 from pyomo_recr.plugin.reading.pairs import LOSSY, UNDECIDED, Shapes
 from pyomo_recr.problem import Indices, Problem, Vector
@@ -47,6 +48,19 @@ class Reading:
     def inexact(self) -> str | None:
         """Why the problem's solutions may not be the model's, as the text of an error."""
         return None if self.doubt is None else self.doubt.refusal
+
+    @property
+    def nonlinear(self) -> str:
+        """A sentence that names a nonlinear term, if the model has one."""
+        return ""
+
+    def posed(self, warmstart: bool = False) -> Posed:
+        values = np.array([variable.value for variable in self.variables], float) if warmstart else None
+        return Posed(self.problem, self.doubt, None if values is None else self.completed(values))
+
+    def frozen_at(self, point: Vector) -> "Reading":
+        """With a problem whose rows and objective have the model's values at this point."""
+        return self
 
     def warnings(self) -> dict[str, list[Any]]:
         """The pairs that each text is about."""
@@ -91,8 +105,8 @@ class Reading:
         model = self.model()
         return None if model is None else model.model()
 
-    def completed(self, values: Vector) -> Vector:
-        """The problem's point for these values of the `variables`."""
+    def completed(self, values: Vector, fills: bool = True) -> Vector:
+        """The problem's point for these values of the `variables`. One that is NaN stays so, unless it `fills`."""
         return values
 
     def accepts(self, point: Vector, tolerance: float) -> bool:

@@ -11,13 +11,16 @@ import numpy as np
 import scipy.sparse as sp
 from pyomo.common.gc_manager import PauseGC
 
+from pyomo_recr.errors import ModelError
 from pyomo_recr.plugin.reading.active_components import Parts, find_parts, listed
-from pyomo_recr.plugin.reading.expression_table import Table, same
+from pyomo_recr.plugin.reading.curved_table import CurvedTable
+from pyomo_recr.plugin.reading.expression_table import NonlinearModel, Table, refused, same
+from pyomo_recr.plugin.reading.linear_terms import Form
 from pyomo_recr.plugin.reading.model_reading import Reading
 from pyomo_recr.plugin.reading.pairs import build_pairs, check_unscaled, find_shapes
 from pyomo_recr.plugin.reading.variables import read_variables
-from pyomo_recr.plugin.translating.nonlinear_rows import Expanded, expand_rows
-from pyomo_recr.plugin.translating.translation import translate
+from pyomo_recr.plugin.translating.nonlinear_rows import Expanded, expand_rows, probe
+from pyomo_recr.plugin.translating.translation import translate, with_curves
 from pyomo_recr.problem import Indices, Mask, Objective, Problem, Vector
 
 logger = logging.getLogger("pyomo.recr")
@@ -27,26 +30,64 @@ class Reader:
     """Reads a model again and again, each time parsing only what has changed."""
 
     def __init__(self) -> None:
-        self._table = Table()
+        self._table, self._curved_table = Table(self._probe), CurvedTable()
         self._last: Reading | None = None
         self._translated_rows: sp.csr_array | None = None
+        self._probed: tuple[Any, bool, bool] | None = None  # the arguments with which a nonlinear term was found
         self._warned: set[int] = set()
 
     def read(self, model: Any, deadline: float = inf) -> Reading:
         """Raises `OutOfTime` when `time.perf_counter()` passes the deadline."""
-        table, self._table = self._table, Table()  # a table that is left half updated must not be used again
         with PauseGC():
             parts = find_parts(model)
-            table.update(parts, deadline)
-            self._table = table
-            if parts.scalings:
-                check_unscaled(table, parts)
-            variables = read_variables(table.variables, table.used)
-            expanded = _without_fixed(expand_rows(table, parts, variables, deadline), parts)
-            self._last = self._assemble(model, parts, table, expanded)
-            reading = self._translated(self._last, expanded, deadline)
+            try:
+                self._probe_again(parts)
+                table, self._table = self._table, Table(self._probe)  # one that is left half updated is not used again
+                table.update(parts, deadline)
+                self._table = table
+                reading = self._from_table(model, parts, table, deadline)
+            except NonlinearModel as witness:
+                reading = self._read_curved(model, parts, str(witness), deadline)
         self._warn(reading)
         return reading
+
+    def read_as_nonlinear(self, model: Any, witness: NonlinearModel, deadline: float = inf) -> Reading:
+        """For a model whose solve has shown that a nonlinear term matters."""
+        with PauseGC():
+            return self._read_curved(model, find_parts(model), str(witness), deadline)
+
+    def _read_curved(self, model: Any, parts: Parts, witness: str, deadline: float) -> Reading:
+        table, self._curved_table = self._curved_table, CurvedTable()
+        try:
+            table.update(parts, deadline)
+            self._curved_table = table
+            return with_curves(self._from_table(model, parts, table, deadline), table, witness)
+        except ModelError as error:
+            raise error from None
+
+    def _probe(self, form: Form, is_side: bool) -> None:
+        self._probed = form.source, form.mutable is not None and form.mutable.is_objective, is_side
+        probe(form, is_side)
+        self._probed = None
+
+    def _probe_again(self, parts: Parts) -> None:
+        """A model that was nonlinear mostly still is, and its linear rows need not be parsed to see that."""
+        if self._probed is None:
+            return
+        (source, is_objective, is_side), self._probed = self._probed, None
+        for row in (row for row, expression in enumerate(parts.expressions()) if expression is source):
+            try:
+                self._probe(Form(source, is_objective), is_side)
+            except Exception as error:
+                raise refused(parts.owner(row), error) from None
+
+    def _from_table(self, model: Any, parts: Parts, table: Table, deadline: float) -> Reading:
+        if parts.scalings:
+            check_unscaled(table, parts)
+        variables = read_variables(table.variables, table.used)
+        expanded = _without_fixed(expand_rows(table, parts, variables, deadline), parts)
+        self._last = self._assemble(model, parts, table, expanded)
+        return self._translated(self._last, expanded, deadline)
 
     def _assemble(self, model: Any, parts: Parts, table: Table, expanded: Expanded) -> Reading:
         matrix, constant, variables = expanded.matrix, expanded.constant, expanded.variables
@@ -57,6 +98,8 @@ class Reader:
         bare = counts == 1
         bare[list(expanded.products)] = False
         bare[bare] = np.abs(matrix.data[starts[bare]]) == 1
+        if expanded.auxiliaries.curves:
+            bare[bare] = ~np.isin(column[matrix.indices[starts[bare]]], list(expanded.auxiliaries.curves))
         shapes = find_shapes(table, parts, bare)
         is_side, is_plain = np.zeros((2, len(counts)), bool)
         is_side[shapes.first] = is_side[shapes.second] = True

@@ -61,11 +61,12 @@ class Affine:
 
 
 class Product(NamedTuple):
-    """weight * factors[0] * factors[1] * ..., none of them constant, and the expression that it was written as."""
+    """weight * factors[0] * factors[1] * ..., none of them constant. It is `share` times Pyomo's `node`."""
 
     weight: float
     factors: tuple[Affine, ...]
     node: Any
+    share: float = 1.0
 
 
 class Polynomial(NamedTuple):
@@ -77,7 +78,7 @@ class Polynomial(NamedTuple):
         return None if self.products or self.linear.terms else self.linear.constant
 
     def times(self, factor: float) -> "Polynomial":
-        products = [product._replace(weight=factor * product.weight) for product in self.products if factor]
+        products = [p._replace(weight=factor * p.weight, share=factor * p.share) for p in self.products if factor]
         return Polynomial(self.linear * factor, products)
 
     def at(self, values: Sequence[float]) -> float:

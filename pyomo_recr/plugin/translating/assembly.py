@@ -17,6 +17,7 @@ from pyomo_recr.problem import Indices, Objective, Pairs, Problem, Vector
 class Assembly:
     """The problem has these `columns` of the draft, its `rows` and then those of `row_origins`, and its `pairs` and
     then the added ones. The draft's held rows have their own bounds in `wider`. `constant` is the objective's.
+    `on_curves` has the coefficients of the curves, in each row and then in the objective.
     """
 
     def __init__(self, draft: Draft, signs: Signs) -> None:
@@ -30,7 +31,8 @@ class Assembly:
         added = [self._pair(pair) for pair in draft.pairs]
 
         is_kept = np.ones(draft.size, bool)
-        is_kept[[derived.column for derived in draft.derived]] = False
+        curves = list(draft.auxiliaries.curves)
+        is_kept[[*(derived.column for derived in draft.derived), *draft.idle, *curves]] = False
         is_stated = draft.is_bounded | draft.is_side()[base.n :]
         self.columns, self.rows = np.flatnonzero(is_kept), np.flatnonzero(is_stated)
         self.pairs = np.flatnonzero(draft.keeps_pair)
@@ -39,11 +41,15 @@ class Assembly:
 
         written = sp.csr_array((base.matrix.data, base.matrix.indices, base.matrix.indptr), (base.m, draft.size))
         bodies, constants = as_rows(self._bodies, draft.size)
-        matrix = sp.csr_array(sp.vstack([written[self.rows], bodies], format="csr")[:, self.columns])
+        rows = sp.vstack([written[self.rows], bodies], format="csr")
+        matrix = sp.csr_array(rows[:, self.columns])
+        self.on_curves = sp.vstack([rows, draft.costs()[None]], format="csr")[:, curves]
         lower, upper = self._bounds(constants)
         objective = _objective(draft, self.columns)
         self.constant = objective.constant
-        goal = objective if objective.hessian is not None or objective.linear.any() else None
+        goal = (
+            objective if objective.hessian is not None or objective.linear.any() or self.on_curves[[-1]].nnz else None
+        )
         integers, pairs = place[base.integers[is_kept[base.integers]]], self._pairs(added, place)
         self.wider = Problem(matrix, lower[is_item], upper[is_item], pairs, integers, goal)
 
@@ -78,7 +84,7 @@ class Assembly:
     def _item(self, side: Affine, origin: Origin) -> tuple[int, int]:
         """The item that has these terms, and their sign in it. A second row like a constraint's would be degenerate."""
         draft, terms = self._draft, list(side.terms.items())
-        if len(terms) == 1 and abs(terms[0][1]) == 1:
+        if len(terms) == 1 and abs(terms[0][1]) == 1 and terms[0][0] not in draft.auxiliaries.curves:
             return terms[0][0], int(terms[0][1])
         for row, multiple in self._signs.parallel_rows(side) if origin.component is not None else ():
             if is_close(abs(multiple), 1.0) and (draft.lower[row] > -inf) != (draft.upper[row] < inf):

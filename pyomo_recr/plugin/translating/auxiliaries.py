@@ -49,24 +49,36 @@ class Auxiliary:
         return self.sign > 0 and len(arguments) == 2 and arguments[0] == -arguments[1]
 
 
+WITHOUT_ARGUMENTS = Auxiliary(())
+
+
 class Auxiliaries(list[Auxiliary]):
     """In an order in which they can be evaluated. They are the columns from `first` on.
 
     One without arguments is a *weight*: 1 if a certain argument of another is the one that counts, and otherwise 0.
+    Or it is a *curve*, which stands for a nonlinear term; `curves` has its node in the graph.
     """
 
     def __init__(self, first: int) -> None:
         self.first = first
+        self.curves: dict[int, int] = {}
         self._weights: dict[int, range] = {}
+        self._by_node: dict[int, Affine] = {}
 
     def add(self, auxiliary: Auxiliary) -> Affine:
         self.append(auxiliary)
         return column(self.first + len(self) - 1)
 
+    def curve(self, node: int) -> Affine:
+        if node not in self._by_node:
+            self.curves[self.first + len(self)] = node
+            self._by_node[node] = self.add(WITHOUT_ARGUMENTS)
+        return self._by_node[node]
+
     def add_weights(self, j: int) -> range:
         """The columns of one for each argument of that in column j."""
         start, count = self.first + len(self), len(self[j - self.first].arguments)
-        self.extend([Auxiliary(())] * count)
+        self.extend([WITHOUT_ARGUMENTS] * count)
         self._weights[j] = range(start, start + count)
         return self._weights[j]
 
@@ -104,7 +116,7 @@ class Auxiliaries(list[Auxiliary]):
                 owner, number = weighed[j]
                 text = f"share of {_text(self[owner - self.first].arguments[number], name)} in {name(owner)}"
             else:
-                text = _formula(auxiliary, name)
+                text = "a nonlinear term" if j in self.curves else _formula(auxiliary, name)
             seen[text] += 1
             names.append(text if seen[text] == 1 else f"{text} #{seen[text]}")
         return names

@@ -45,6 +45,7 @@ class Draft:
     def __init__(self, written: Reading, expanded: Expanded, deadline: float) -> None:
         self.written, self.base, self.parts, self._deadline = written, written.problem, written.parts, deadline
         self.auxiliaries: Auxiliaries = expanded.auxiliaries
+        self.curves = expanded.curves
         self._offsets = expanded.constant[written.rows]
         self.columns = {id(variable): j for j, variable in enumerate(written.variables)}
         row_at = dict(zip(written.rows.tolist(), range(self.base.m), strict=True))
@@ -62,6 +63,7 @@ class Draft:
         self.derived: list[Derived] = []  # each may use those after it
         self.unchecked: dict[int, Origin] = {}  # derived columns with bounds, and what defines them
         self.duals: dict[int, float | None] = {}  # of rows that are gone; None if there is no such thing
+        self.idle: set[int] = set()  # auxiliaries that nothing uses in the end
         self.hidden: set[int] = set()
         self.choices: list[Choice] = []
         self.warnings: dict[str, list[Any]] = {}  # the pairs that each text is about

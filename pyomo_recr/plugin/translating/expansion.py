@@ -10,7 +10,15 @@ from typing import Any
 from pyomo.common.numeric_types import native_types
 from pyomo.core import expr as E
 
-from pyomo_recr.plugin.reading.linear_terms import Unreadable, check_callable, check_index, shortened, value_of
+from pyomo_recr.plugin.reading.expression_graph import Graph
+from pyomo_recr.plugin.reading.linear_terms import (
+    NonlinearTerm,
+    Unreadable,
+    check_callable,
+    check_index,
+    shortened,
+    value_of,
+)
 from pyomo_recr.plugin.translating.affine import Affine, Polynomial, Product, column, total
 from pyomo_recr.plugin.translating.auxiliaries import Auxiliaries
 
@@ -18,18 +26,14 @@ HIGHEST_POWER = 8  # that is written out as factors
 NOT_FINITE = "has a NaN or infinite coefficient. Check the data in it."
 
 
-def nonlinear(node: Any) -> Unreadable:
-    return Unreadable(
-        f"has the nonlinear term {shortened(node)}. It must be linear, or linear or quadratic in an objective; abs, "
-        "max, min, and products that must be zero count as linear. Rewrite the term, or fix variables in it."
-    )
-
-
 class Expander:
-    """`columns` has the number of each unfixed variable, by its id. A shared expression is expanded once."""
+    """`columns` has the number of each unfixed variable, by its id. A shared expression is expanded once.
 
-    def __init__(self, columns: Mapping[int, int], auxiliaries: Auxiliaries) -> None:
-        self._columns, self._auxiliaries = columns, auxiliaries
+    With a `graph`, a term that is none of these becomes a curve, and so can a product.
+    """
+
+    def __init__(self, columns: Mapping[int, int], auxiliaries: Auxiliaries, graph: Graph | None = None) -> None:
+        self._columns, self._auxiliaries, self._graph = columns, auxiliaries, graph
         self._known: dict[int, tuple[Any, Polynomial]] = {}  # the node is held, so that its id stays its own
 
     def expand(self, root: Any) -> Polynomial:
@@ -37,7 +41,7 @@ class Expander:
         while waiting:  # a chain of named Expressions can be deeper than Python's stack
             node, operands = waiting.pop()
             if operands is not None:
-                known[id(node)] = node, self._combine(node, [self._value(operand) for operand in operands])
+                known[id(node)] = node, self._combine_or_curve(node, [self._value(operand) for operand in operands])
             elif id(node) not in known:
                 operands = _operands(node)
                 waiting += [(node, operands), *((operand, None) for operand in operands if _is_branch(operand))]
@@ -54,6 +58,27 @@ class Expander:
             return Polynomial(column(self._columns[id(node)]))
         return _number(value_of(node))
 
+    def curve(self, node: Any) -> Affine:
+        if self._graph is None:
+            raise NonlinearTerm(node)
+        return self._auxiliaries.curve(self._graph.number[id(node)])
+
+    def flat(self, part: Polynomial) -> Affine:
+        """With each product as a curve."""
+        if not part.products:
+            return part.linear
+        return total([part.linear, *(self.curve(product.node) * product.share for product in part.products)])
+
+    def _single_product(self, node: Any, part: Polynomial) -> Product:
+        is_single = len(part.products) == 1 and not (part.linear.terms or part.linear.constant)
+        return part.products[0] if is_single else Product(1.0, (self.flat(part),), node)
+
+    def _combine_or_curve(self, node: Any, parts: list[Polynomial]) -> Polynomial:
+        try:
+            return self._combine(node, parts)
+        except NonlinearTerm:
+            return Polynomial(self.curve(node))
+
     def _combine(self, node: Any, parts: list[Polynomial]) -> Polynomial:
         if isinstance(node, E.Expr_ifExpression):
             return parts[0] if len(parts) == 1 else self._switch(node, *parts)
@@ -66,7 +91,7 @@ class Expander:
         for kind, rule in _RULES:
             if isinstance(node, kind):
                 return rule(self, node, parts)
-        raise nonlinear(node)
+        raise NonlinearTerm(node)
 
     def _negation(self, node: Any, parts: list[Polynomial]) -> Polynomial:
         return parts[0].times(-1.0)
@@ -75,12 +100,12 @@ class Expander:
         for one, other in parts, parts[::-1]:
             if one.number is not None:
                 return other.times(one.number)
-        left, right = (_single_product(node, part) for part in parts)
+        left, right = (self._single_product(node, part) for part in parts)
         return _only(Product(left.weight * right.weight, left.factors + right.factors, node))
 
     def _division(self, node: Any, parts: list[Polynomial]) -> Polynomial:
         if parts[1].number is None:
-            raise nonlinear(node)
+            raise NonlinearTerm(node)
         return parts[0].times(1.0 / parts[1].number)
 
     def _power(self, node: Any, parts: list[Polynomial]) -> Polynomial:
@@ -90,40 +115,38 @@ class Expander:
         if power in (0, 1):
             return parts[0] if power else _number(1.0)
         if power is None or power not in range(2, HIGHEST_POWER + 1):
-            raise nonlinear(node)
-        weight, factors, _ = _single_product(node, parts[0])
+            raise NonlinearTerm(node)
+        weight, factors = self._single_product(node, parts[0])[:2]
         return _only(Product(weight**power, factors * int(power), node))
 
     def _function(self, node: Any, parts: list[Polynomial]) -> Polynomial:
         if node.getname() == "sqrt":
             return self._root(node, parts[0])
         if node.getname() not in ("abs", "fabs"):
-            raise nonlinear(node)
-        weight, factors, _ = _single_product(node, parts[0])
+            raise NonlinearTerm(node)
+        weight, factors = self._single_product(node, parts[0])[:2]
         factors = tuple(map(self._magnitude, factors))
         return Polynomial(factors[0]) if len(factors) == 1 else _only(Product(abs(weight), factors, node))
 
     def _root(self, node: Any, part: Polynomial) -> Polynomial:
         """Only that of a square, which is another spelling of abs."""
-        weight, factors, _ = _single_product(node, part)
+        weight, factors = self._single_product(node, part)[:2]
         if len(factors) != 2 or (weight := weight * (factors[1].multiple_of(factors[0]) or 0.0)) <= 0:
-            raise nonlinear(node)
+            raise NonlinearTerm(node)
         return Polynomial(self._magnitude(factors[0]) * weight**0.5)
 
     def _max_or_min(self, node: Any, parts: list[Polynomial]) -> Polynomial:
         sign = 1 if isinstance(node, E.MaxExpression) else -1
-        arguments = [_affine(node, part) for part in parts if part.number != -sign * inf]
+        arguments = [self.flat(part) for part in parts if part.number != -sign * inf]
         return Polynomial(self._extreme(arguments, sign))
 
     def _switch(self, node: Any, left: Polynomial, right: Polynomial, *branches: Polynomial) -> Polynomial:
         """Expr_if(left <= right, a, b) is a max or a min if a and b meet where the test changes."""
-        margin, (a, b) = _affine(node, right) - _affine(node, left), (_affine(node, part) for part in branches)
+        margin, (a, b) = self.flat(right) - self.flat(left), map(self.flat, branches)
         if not margin.terms:
             return Polynomial(a if node.args[0]._apply_operation([0.0, margin.constant]) else b)
         if (slope := (a - b).multiple_of(margin)) is None:
-            raise Unreadable(
-                f"has {shortened(node)}, which is no max or min of its branches. Write it as a Disjunction."
-            )
+            raise NonlinearTerm(node)
         return Polynomial(self._extreme([a, b], 1 if slope > 0 else -1))
 
     def _magnitude(self, affine: Affine) -> Affine:
@@ -171,17 +194,3 @@ def _number(value: Any) -> Polynomial:
 
 def _only(product: Product) -> Polynomial:
     return Polynomial(Affine({}), [product])
-
-
-def _affine(node: Any, part: Polynomial) -> Affine:
-    if part.products:
-        raise nonlinear(node)
-    return part.linear
-
-
-def _single_product(node: Any, part: Polynomial) -> Product:
-    if not part.products:
-        return Product(1.0, (part.linear,), node)
-    if len(part.products) > 1 or part.linear.terms or part.linear.constant:
-        raise nonlinear(node)
-    return part.products[0]

@@ -7,10 +7,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from pyomo_recr.plugin.reading.active_components import Parts
-from pyomo_recr.plugin.reading.expression_table import Table, check_time
-from pyomo_recr.plugin.reading.linear_terms import reason
+from pyomo_recr.plugin.reading.curved_table import CurvedTable
+from pyomo_recr.plugin.reading.expression_graph import CURVED
+from pyomo_recr.plugin.reading.expression_table import Table, check_time, refused
+from pyomo_recr.plugin.reading.linear_terms import Form, Visitors
 from pyomo_recr.plugin.reading.variables import Variables
-from pyomo_recr.plugin.translating.affine import Affine, Product
+from pyomo_recr.plugin.translating.affine import Affine, Polynomial, Product
 from pyomo_recr.plugin.translating.auxiliaries import Auxiliaries
 from pyomo_recr.plugin.translating.expansion import Expander
 from pyomo_recr.problem import Vector
@@ -28,6 +30,19 @@ class Expanded:
     auxiliaries: Auxiliaries
     products: dict[int, Sequence[Product]] = field(default_factory=dict)
     objective: Sequence[Product] = ()
+    curves: Expander | None = None  # if nonlinear terms are taken
+
+
+def probe(form: Form, is_side: bool) -> None:
+    """Raises `NonlinearTerm` if the form alone shows that no translation can make the model linear."""
+    assert form.mutable is not None
+    form.mutable.evaluate(form, Visitors())
+    if form.mutable.is_nonlinear:
+        columns = {id(variable): j for j, variable in enumerate(form.variables)}
+        expander = Expander(columns, Auxiliaries(len(form.variables)))
+        found = expander.expand(form.mutable.general)
+        if is_side:
+            expander.flat(found)
 
 
 def expand_rows(table: Table, parts: Parts, variables: Variables, deadline: float) -> Expanded:
@@ -36,16 +51,21 @@ def expand_rows(table: Table, parts: Parts, variables: Variables, deadline: floa
     if not left_out:
         return Expanded(table.matrix, table.constant, variables, auxiliaries)
 
-    expander = Expander({id(table.variables[j]): k for k, j in enumerate(kept.tolist())}, auxiliaries)
+    graph, spelled = None, set(left_out)
+    if isinstance(table, CurvedTable):
+        graph, spelled = table.graph, {row for row in left_out if table.may_spell_pairs(row, parts)}
+    looks_inside = graph is None or graph.has_kinks or bool(spelled or parts.disjuncts)
+    expander = Expander({id(table.variables[j]): k for k, j in enumerate(kept.tolist())}, auxiliaries, graph)
     additions, products = [], {}
     for row, expression in left_out.items():
         try:
-            linear, found = expander.expand(expression)
+            is_one_curve = graph and not looks_inside and graph.degrees[graph.number[id(expression)]] == CURVED
+            found = Polynomial(expander.curve(expression)) if is_one_curve else expander.expand(expression)
         except Exception as error:
-            raise parts.refusal(row, reason(error)) from None
-        additions.append(linear)
-        if found:
-            products[row] = found
+            raise refused(parts.owner(row), error) from None
+        additions.append(found.linear if row in spelled else expander.flat(found))
+        if found.products and row in spelled:
+            products[row] = found.products
         check_time(deadline)
 
     variables, rows = _with_more(variables, len(auxiliaries)), np.array(list(left_out))
@@ -57,7 +77,7 @@ def expand_rows(table: Table, parts: Parts, variables: Variables, deadline: floa
     matrix.sum_duplicates()
     constant[rows] += constants
     objective = products.pop(len(constant) - 1, ()) if parts.objectives else ()
-    return Expanded(matrix, constant, variables, auxiliaries, products, objective)
+    return Expanded(matrix, constant, variables, auxiliaries, products, objective, expander if graph else None)
 
 
 def as_rows(affines: Sequence[Affine], size: int) -> tuple[sp.csr_array, Vector]:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from pyomo_recr.driver.solve import MESSAGES
-from pyomo_recr.errors import ModelError
 from pyomo_recr.plugin.reading.active_components import refusal
+from pyomo_recr.plugin.reading.expression_table import NonlinearModel
 from pyomo_recr.plugin.reading.model_reading import Reading, Values
 from pyomo_recr.plugin.translating.affine import Affine, Polynomial, Product
 from pyomo_recr.plugin.translating.assembly import Assembly
@@ -19,6 +19,8 @@ from pyomo_recr.plugin.translating.nonlinear_rows import as_rows
 from pyomo_recr.problem import ROUNDING, Problem, Vector
 from pyomo_recr.reductions.hidden_choices import HiddenChoices
 from pyomo_recr.result import Outcome, Status
+
+VERDICTS = Status.SOLVED, Status.LOCALLY_OPTIMAL, Status.FEASIBLE, Status.UNBOUNDED  # that rest on their point
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -31,7 +33,7 @@ class Translated(Reading):
 
     @property
     def inexact(self) -> str | None:
-        return super().inexact or next((str(self._bound_refusal(j)) for j in self.draft.unchecked), None)
+        return super().inexact or next((f"{self._binding(j)} Remove the bound." for j in self.draft.unchecked), None)
 
     def warnings(self) -> dict[str, list[Any]]:
         return super().warnings() | self.draft.warnings
@@ -62,21 +64,27 @@ class Translated(Reading):
     def _formulas(self) -> list[str]:
         return self.draft.auxiliaries.names(self.draft.written.variable)
 
-    def completed(self, values: Vector) -> Vector:
-        values = np.where(np.isfinite(values), values, np.clip(0.0, *self.problem.relaxation)[: len(values)])
-        return self._settle(np.append(values, np.full(self.problem.n - len(values), np.nan)))
+    def completed(self, values: Vector, fills: bool = True) -> Vector:
+        filled = np.where(np.isfinite(values), values, np.clip(0.0, *self.problem.relaxation)[: len(values)])
+        point = np.append(filled, np.full(self.problem.n - len(values), np.nan))
+        point = point if len(point) == len(values) else self._settle(point)
+        point[: len(values)] = filled if fills else values
+        return point
 
     def settled(self, outcome: Outcome, tolerance: float) -> Outcome:
-        """With exact auxiliaries, the problem's own check is one of the forms as written."""
+        """With exact auxiliaries, the problem's own check is one of the forms as written.
+
+        Raises `NonlinearModel` if the verdict rests on a point that breaks a bound that the problem lacks.
+        """
         if outcome.point is None:
             return outcome
         point = self._settle(outcome.point)
         outside = self._outside_bounds(point, tolerance) or (outcome.ray is not None and list(self.draft.unchecked))
-        if outside and outcome.status in (Status.SOLVED, Status.FEASIBLE, Status.UNBOUNDED):
-            raise self._bound_refusal(outside[0])
+        if outside and outcome.status in VERDICTS:
+            raise self._binding(outside[0])
         if self.accepts(point, tolerance):
             return replace(outcome, point=point)
-        if outcome.status in (Status.SOLVED, Status.FEASIBLE, Status.UNBOUNDED):
+        if outcome.status in VERDICTS:
             failure = Status.NUMERICAL_FAILURE
             outcome = replace(outcome, status=failure, message=MESSAGES[failure], best_try=point)
         return replace(outcome, point=None, ray=None, duals=None, optimality=None)
@@ -91,13 +99,10 @@ class Translated(Reading):
         misses = np.maximum(base.lower[columns] - values, values - base.upper[columns]) - ROUNDING * np.abs(values)
         return [j for j, miss in zip(columns, misses, strict=True) if not miss <= tolerance]
 
-    def _bound_refusal(self, j: int) -> ModelError:
+    def _binding(self, j: int) -> NonlinearModel:
         name = self.draft.written.variables[j].name
-        return refusal(
-            self.draft.unchecked[j].component,
-            f"defines '{name}' by a nonlinear term, so a bound on '{name}' that matters is a nonlinear constraint. "
-            "Remove the bound.",
-        )
+        reason = f"defines '{name}' by a nonlinear term, so a bound on '{name}' that matters is a nonlinear constraint."
+        return NonlinearModel(str(refusal(self.draft.unchecked[j].component, reason)))
 
     def _settle(self, point: Vector) -> Vector:
         values = self._spread(point)

@@ -2,11 +2,18 @@
 
 from typing import Any
 
+import numpy as np
+import scipy.sparse as sp
+
 from pyomo_recr.driver.two_readings import Doubt
-from pyomo_recr.plugin.reading.active_components import refusal
+from pyomo_recr.errors import ModelError
+from pyomo_recr.nonlinear.curved import Curved
+from pyomo_recr.plugin.reading.active_components import listed, refusal
+from pyomo_recr.plugin.reading.curved_table import CurvedTable
 from pyomo_recr.plugin.reading.model_reading import Reading
 from pyomo_recr.plugin.reading.pairs import EVALUATED
 from pyomo_recr.plugin.translating.assembly import Assembly
+from pyomo_recr.plugin.translating.curved_reading import CurvedReading
 from pyomo_recr.plugin.translating.draft import Draft
 from pyomo_recr.plugin.translating.forms import (
     definitions,
@@ -49,3 +56,24 @@ def translate(written: Reading, expanded: Expanded, deadline: float) -> Reading:
     }
     known = {name: getattr(written, name) for name in Reading.__dataclass_fields__}
     return Translated(**known | changes, draft=draft, assembly=assembly, products=as_written)
+
+
+def with_curves(reading: Reading, table: CurvedTable, witness: str) -> Reading:
+    """Puts the graph's nodes in place of the curves' columns."""
+    if not isinstance(reading, Translated) or not reading.assembly.on_curves.nnz:
+        return reading  # the nonlinear terms are all in sides that are ignored
+    graph, on_curves = table.graph, reading.assembly.on_curves
+    integers = [variable for variable in graph.variables if not variable.is_continuous()]
+    if integers := integers or [reading.variables[j] for j in reading.problem.integers]:
+        raise ModelError(
+            f"{witness} That cannot be combined with integer variables, such as {listed(integers)}. "
+            "Fix or relax them, or write the term as a Piecewise curve."
+        )
+    nodes = np.array(list(reading.draft.auxiliaries.curves.values()))
+    shape = on_curves.shape[0], len(table.constants)
+    weights = sp.csr_array((on_curves.data, nodes[on_curves.indices], on_curves.indptr), shape=shape)
+    place = {id(variable): j for j, variable in enumerate(reading.variables)}
+    columns = np.array([place[id(variable)] for variable in graph.variables], int)
+    curved = Curved(reading.problem, graph.derivatives, table.constants, columns, weights)
+    known = {name: getattr(reading, name) for name in Translated.__dataclass_fields__}
+    return CurvedReading(**known, curved=curved, graph=graph, witness=witness)

@@ -87,6 +87,7 @@ def suffix_values(name: str, reading: Reading, outcome: Outcome, point: Vector) 
 
 def _status(outcome: Outcome) -> SolutionStatus:
     known = {Status.SOLVED: SolutionStatus.optimal, Status.FEASIBLE: SolutionStatus.feasible}
+    known[Status.LOCALLY_OPTIMAL] = SolutionStatus.locallyOptimal
     return known.get(outcome.status, SolutionStatus.bestSoFar)
 
 

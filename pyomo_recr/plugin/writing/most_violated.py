@@ -17,20 +17,35 @@ def with_most_violated(reading: Reading, outcome: Outcome, tolerance: float) -> 
     if outcome.best_try is None:
         return outcome
     point = reading.completed(outcome.best_try[: len(reading.variables)])
-    found = [
-        (amounts[index], component.name)
-        for kind, amounts in _violations(reading.problem, point).items()
-        for index in np.argsort(-amounts)[: 4 * NAMED].tolist()  # a component may have several of them
-        for component in reading.sources(kind, index)[:1]
-        if amounts[index] > tolerance
+    violations = _violations(reading.frozen_at(point).problem, point)
+    worst = {name: amount for name, amount in _largest(reading, violations).items() if amount > tolerance}
+    undefined = _largest(reading, {kind: np.isnan(amounts) * 1.0 for kind, amounts in violations.items()})
+    sentences = [outcome.message]
+    if worst:
+        phrases = [f"'{name}' (by {amount:.3g})" for name, amount in worst.items()]
+        sentences.append(f"Most violated at the best try: {listing(phrases)}.")
+    names = [name for name, is_undefined in undefined.items() if is_undefined]
+    names += [
+        goal.name for goal in reading.parts.objectives if np.isnan(reading.frozen_at(point).objective_value(point))
     ]
-    worst: dict[str, float] = {}
+    if names:
+        sentences.append(f"Could not be evaluated there: {listing([repr(name) for name in names])}.")
+    return replace(outcome, message=" ".join(sentences))
+
+
+def _largest(reading: Reading, amounts: dict[str, Vector]) -> dict[str, float]:
+    """By the components' names, the largest first."""
+    found = [
+        (float(values[index]), component.name)
+        for kind, values in amounts.items()
+        for index in np.argsort(-values)[: 4 * NAMED].tolist()  # a component may have several of them
+        for component in reading.sources(kind, index)[:1]
+        if not np.isnan(values[index])
+    ]
+    largest: dict[str, float] = {}
     for amount, name in sorted(found, key=lambda entry: -entry[0]):
-        worst.setdefault(name, amount)
-    if not worst:
-        return outcome
-    phrases = [f"'{name}' (by {amount:.3g})" for name, amount in worst.items()][:NAMED]
-    return replace(outcome, message=f"{outcome.message} Most violated at the best try: {listing(phrases)}.")
+        largest.setdefault(name, amount)
+    return dict(list(largest.items())[:NAMED])
 
 
 def _violations(problem: Problem, v: Vector) -> dict[str, Vector]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from pyomo.core import maximize, minimize
-from pyomo.opt import SolverResults, SolverStatus, TerminationCondition
+from pyomo.opt import SolverResults, SolverStatus, TerminationCondition, check_optimal_termination
 
 from pyomo_recr.certificates.certificate import Certificate
 from pyomo_recr.errors import RecrError
@@ -21,6 +21,8 @@ _CONDITIONS = {
     Status.SOLVED: TerminationCondition.optimal,
     Status.INFEASIBLE: TerminationCondition.infeasible,
     Status.UNBOUNDED: TerminationCondition.unbounded,
+    Status.LOCALLY_OPTIMAL: TerminationCondition.locallyOptimal,
+    Status.STALLED: TerminationCondition.minStepLength,
     Status.FEASIBLE: TerminationCondition.feasible,
     Status.TIME_LIMIT: TerminationCondition.maxTimeLimit,
     Status.NODE_LIMIT: TerminationCondition.maxIterations,
@@ -52,15 +54,18 @@ class ByName(Mapping[str, Any]):
 class _Solved:
     """What can be said of a solution, worked out when it is first asked for."""
 
+    is_linear = True  # older pickles do not say
+
     def __init__(self, reading: Reading, point: Vector, tolerance: float) -> None:
         self.problem, self.point, self.tolerance = reading.problem, point, tolerance
+        self.is_linear = not reading.nonlinear
         self.written = reading.as_written(point)
         self.shapes, self.first_side = reading.shapes, len(reading.parts.constraints)
         self.pairs: list[Any] | None = reading.weak_pairs
 
     @cached_property
-    def witness(self) -> Witness:
-        return witness(self.problem, self.point)
+    def witness(self) -> Witness | None:
+        return witness(self.problem, self.point) if self.is_linear else None
 
     @cached_property
     def tight(self) -> ByName | None:
@@ -135,7 +140,7 @@ class Results(SolverResults):
         if self._certificate is not None:
             is_optimal = solver.termination_condition == TerminationCondition.optimal
             facts.append("results.certificate proves it" if is_optimal else "print(results.certificate) says why")
-        elif solver.termination_condition != TerminationCondition.optimal:
+        elif not check_optimal_termination(self):
             facts.append(str(solver.message))
         return f"<recr results: {', '.join(facts)}>"
 
@@ -178,7 +183,7 @@ def make_results(
 
 def _solver_status(condition: TerminationCondition, outcome: Outcome) -> SolverStatus:
     """Pyomo's `load_from` refuses the status `error`, so a failure that still has a checked point is a warning."""
-    if outcome.status is Status.NUMERICAL_FAILURE and outcome.point is not None:
+    if outcome.status is Status.STALLED or (outcome.status is Status.NUMERICAL_FAILURE and outcome.point is not None):
         return SolverStatus.warning
     limited = outcome.status in (Status.TIME_LIMIT, Status.NODE_LIMIT)
     return SolverStatus.aborted if limited else TerminationCondition.to_solver_status(condition)

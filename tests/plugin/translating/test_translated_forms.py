@@ -93,8 +93,9 @@ def test_a_range_that_mpec_nl_has_lost_is_read_from_the_pair():
 def test_a_relaxed_product_is_no_pair():
     m = market("simple_nonlinear")
     m.mpec_bound = 0.1
+    assert verdict(m) == "optimal" and pyo.value(m.firm.ccon.body) <= 0.1 + 1e-6
     with pytest.raises(ModelError, match=r"'firm\.ccon' has the nonlinear term"):
-        solve(m)
+        pyomo_recr.compile_model(m)
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,7 @@ class Definition(NamedTuple):
 
 
 def translate(draft: Draft, signs: Signs) -> None:
-    if not draft.products:
+    if not draft.products or draft.curves is not None:
         return
     for row, j, level, multiple in _needed(draft, _peel(draft)):
         excess = Polynomial(draft.row(row) - level, draft.products.get(row, ()))

@@ -20,6 +20,11 @@ Wishes = set[tuple[int, int]]
 def translate(draft: Draft, signs: Signs) -> None:
     wishes, auxiliaries = _wishes(draft), draft.auxiliaries
     for j, auxiliary in reversed(list(enumerate(auxiliaries, auxiliaries.first))):  # users before what they use
+        if j in auxiliaries.curves:
+            continue
+        if not {(j, 1), (j, -1)} & wishes:
+            draft.idle.add(j)
+            continue
         is_convex = auxiliary.loose or (j, auxiliary.sign) not in wishes
         (_bound if is_convex else _pin)(draft, j, auxiliary)
         ways = [-auxiliary.sign] if is_convex else [1, -1]

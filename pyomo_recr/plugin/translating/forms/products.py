@@ -36,6 +36,8 @@ def translate(draft: Draft, signs: Signs) -> None:
         way = 1 if upper < inf else -1  # so that the sum is at most zero
         for spelling in _spellings(draft.products[row], rest):
             terms = [_term(signs, origin, way * product.weight, product.factors) for product in spelling]
+            if draft.curves is not None and any(len(term.unsigned) > (lower < upper) for term in terms):
+                continue  # slacks would make a square system one that is not, and the curve does as well
             if len(terms) != 1:
                 is_done = _sum_of_terms(draft, signs, terms, lower == upper, origin)
             elif lower == upper:

@@ -9,6 +9,8 @@ from typing import Any
 from pyomo.core.expr import RangedExpression
 
 from pyomo_recr.plugin.reading.active_components import refusal
+from pyomo_recr.plugin.reading.expression_table import refused
+from pyomo_recr.plugin.reading.linear_terms import NonlinearTerm
 from pyomo_recr.plugin.reading.paired_variable import paired_variable, written_bounds
 from pyomo_recr.plugin.reading.variables import value_or_nan
 from pyomo_recr.plugin.translating.draft import Draft, Pair
@@ -29,7 +31,7 @@ def translate(draft: Draft, signs: Signs) -> None:
         if variable is None:
             continue
         if draft.row_of(block.c) in draft.products:
-            continue  # it will be refused as nonlinear
+            raise refused(block.c, NonlinearTerm(draft.products[draft.row_of(block.c)][0].node))
         read = _from_nl if hasattr(block.c, "_complementarity") else _from_standard_form
         read(draft, block, variable)
 

@@ -1,0 +1,127 @@
+"""Models with nonlinear terms, timed from the Pyomo model."""
+
+import sys
+from collections import Counter
+from collections.abc import Callable
+from functools import partial
+from importlib.util import find_spec
+from math import inf
+from pathlib import Path
+from statistics import geometric_mean, median
+from typing import Any, NamedTuple
+
+import pyomo.environ as pyo
+
+from benchmarks import cases, curved, curved_cases
+from benchmarks.bench import Bench, duration, table
+from benchmarks.contest import OURS, warm_up
+from benchmarks.economy import economy
+from benchmarks.runner import Failed, OutOfTime, isolated, peak_megabytes, timed
+
+TOLERANCE = 1e-6
+LIMIT = 60.0
+ECONOMIES = 3, 12, 41  # sectors; the last has 2,424 variables
+
+
+class Run(NamedTuple):
+    """`seconds` are those spent, whether it is solved or not."""
+
+    is_solved: bool
+    seconds: float
+    megabytes: float = 0.0
+
+    def __str__(self) -> str:
+        return duration(self.seconds) if self.is_solved else f"unsolved after {duration(self.seconds)}"
+
+
+def equilibria(bench: Bench) -> None:
+    """Nonlinear equilibria: our slowest of three seeds, and the first seed beside Scholtes' relaxation on Ipopt."""
+    rows, ratios, has_peer = [], [], bool(bench.peers and find_spec("casadi"))
+    sizes = [(name, size) for name, own in curved.SIZES.items() for size in bench.pick(own[1:], own[:1])]
+    for name, size in sizes:
+        models = [partial(curved.FAMILIES[name], size, seed) for seed in range(bench.pick(3, 1))]
+        ours, work = [_run(_ours, model) for model in models], f"{name}({size})"
+        worst, megabytes = max(ours, key=lambda run: (not run.is_solved, run.seconds)), max(r.megabytes for r in ours)
+        bench.target(work, f"solved in {LIMIT:g} s, under 1 GB", str(worst), worst.is_solved and megabytes < 1000)
+        peer = _run(_scholtes, models[0]) if has_peer else None
+        if peer is not None:
+            ratios.append(peer.seconds / ours[0].seconds)
+            bench.target(work, "ahead of Scholtes", f"{ratios[-1]:.3g} times", ratios[-1] > 1)
+        rows.append([work, ours[0], worst, f"{megabytes:.0f}", peer or "-"])
+    if ratios:
+        mean = geometric_mean(ratios)
+        bench.target("nonlinear equilibria", "5 times faster than Scholtes", f"{mean:.3g} times", mean >= 5)
+    table(["Model", OURS, "Slowest seed", "MB", "Scholtes"], rows)
+
+
+def starts(bench: Bench) -> None:
+    """The same at their usual size, and an open economy, from starts scattered by a factor of 10 either way."""
+    seeds, rows, runs = range(bench.pick(10, 1)), [], list[Run]()
+    sizes = {name: bench.pick(usual, small) for name, (small, usual, _) in curved.SIZES.items()}
+    families = {f"{name}({size})": partial(curved.FAMILIES[name], size) for name, size in sizes.items()}
+    families |= {f"economy({size})": partial(economy, size) for size in bench.pick(ECONOMIES, ECONOMIES[:1])}
+    for name, family in families.items():
+        own = [_run(_ours, partial(_scattered, family, seed)) for seed in seeds]
+        seconds, runs = [run.seconds for run in own], runs + own
+        solved = f"{sum(run.is_solved for run in own)} of {len(own)}"
+        rows.append([name, solved, duration(median(seconds)), duration(max(seconds))])
+    share = sum(run.is_solved for run in runs) / len(runs)
+    bench.target("scattered starts", "95% solved", f"{share:.0%}", share >= 0.95)
+    table(["Model", "Solved", "Median", "Slowest"], rows)
+
+
+def mpeclib(bench: Bench) -> None:
+    """Public nonlinear problems with an objective, for 30 s each, after a plain install and with Ipopt."""
+    paths, rows = [] if bench.reference is None else bench.sample(cases.paths(bench.reference, "mpeclib")), []
+    for has_ipopt in [False, True][: 1 + bool(find_spec("cyipopt"))] if paths else ():
+        ends = {path.name.split(".")[0]: isolated(_public, path, bench.pick(30, 2), has_ipopt) for path in paths}
+        statuses, are_feasible, do_reach, seconds = zip(*ends.values(), strict=True)
+        name, points, reached = "with Ipopt" if has_ipopt else "plain", sum(are_feasible), sum(do_reach)
+        verdicts = ", ".join(f"{count} {status}" for status, count in Counter(statuses).most_common())
+        missed = ", ".join(problem for problem, reaches in zip(ends, do_reach, strict=True) if not reaches)
+        rows.append([name, f"{points} of {len(paths)}", reached, missed or "-", verdicts, duration(median(seconds))])
+        is_met = points == len(paths) and reached >= 24
+        bench.target(f"mpeclib, {name}", "a point for all, 24 at the recorded value", f"{points}, {reached}", is_met)
+    table(["Install", "Points", "At the recorded value", "Short of it", "Verdicts", "Median"], rows)
+
+
+def _scattered(family: Callable[[int], Any], seed: int) -> Any:
+    return curved.scattered(family(seed), seed)
+
+
+def _run(solve: Callable[[Any], None], build: Callable[[], Any]) -> Run:
+    try:
+        return isolated(_measure, solve, build)
+    except Failed as error:
+        return Run(False, LIMIT if isinstance(error, OutOfTime) else inf)
+
+
+def _measure(solve: Callable[[Any], None], build: Callable[[], Any]) -> Run:
+    warm_up()
+    solve(curved.josephy(1))  # for the imports
+    model = build()
+    seconds = timed(partial(solve, model), LIMIT)[1]
+    return Run(curved.violation(model) <= TOLERANCE, seconds, peak_megabytes())
+
+
+def _ours(model: Any) -> None:
+    pyo.SolverFactory("recr").solve(model, timelimit=LIMIT)
+
+
+def _scholtes(model: Any) -> None:
+    from benchmarks import scholtes
+
+    scholtes.solve(model, LIMIT)
+
+
+def _public(path: Path, limit: float, has_ipopt: bool) -> tuple[str, bool, bool, float]:
+    if not has_ipopt:
+        sys.modules["cyipopt"] = None  # type: ignore[assignment]
+    warm_up()
+    case = cases.read(path)
+    model = curved_cases.to_pyomo(case)
+    results, seconds = timed(partial(pyo.SolverFactory("recr").solve, model, timelimit=limit))
+    point = [variable.value for variable in model.v.values()]
+    is_feasible = curved_cases.violation(case, point) <= TOLERANCE
+    reaches = is_feasible and curved_cases.reaches(case, point)
+    return str(results.solver.termination_condition), is_feasible, reaches, seconds

@@ -1,0 +1,1 @@
+"""Methods that find a solution of a nonlinear problem, whatever its objective."""

@@ -1,0 +1,1 @@
+"""Values and sparse derivatives of many expressions at once, in array operations."""

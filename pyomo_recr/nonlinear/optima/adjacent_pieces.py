@@ -1,0 +1,78 @@
+"""Whether any piece near a solution descends: the linear problem of the tangents, with its pairs, in a small box.
+
+The complete search solves it. If no step gains, the point is B-stationary (Nurkanovic and Leyffer 2025).
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from pyomo_recr.monitor import Monitor
+from pyomo_recr.nonlinear.curved import Point
+from pyomo_recr.nonlinear.linear_solves import solve_linear
+from pyomo_recr.options import Options
+from pyomo_recr.problem import Objective, Pairs, Problem, Vector
+
+LEVEL = 1e-5  # of the objective's unit, for a move of one unit: a slope below this is none
+STEEPEST = 1e12  # stands for an infinite slope
+
+
+class Descent(NamedTuple):
+    """`items` are those of the tangents after the best step found, or None. `is_level` needs the search's bound."""
+
+    items: Vector | None
+    is_level: bool
+
+
+def descent(
+    point: Point,
+    bounds: tuple[Vector, Vector],
+    duals: Vector,
+    radius: float,
+    steps: int,
+    options: Options,
+    monitor: Monitor,
+) -> Descent:
+    """Each variable may move by `radius` times its unit, which is its size or 1."""
+    n, columns = len(point.v), np.maximum(np.abs(point.v), 1.0)
+    tangent = point.tangent(np.nan_to_num(point.slopes, posinf=STEEPEST, neginf=-STEEPEST))
+    assert tangent.objective is not None
+    lower, upper = np.minimum(bounds[0] - point.items, 0.0), np.maximum(bounds[1] - point.items, 0.0)
+    columns = np.where(lower[:n] < upper[:n], columns, 1e-300)
+    cost = tangent.objective.linear * columns
+    bends = np.nan_to_num(abs(point.hessian(np.append(-duals, 1.0))) @ columns * columns, posinf=0.0)
+    is_pressed = np.where(cost > 0, -lower[:n], upper[:n]) <= 1e-9 * columns
+    unit = max(np.abs(cost[~is_pressed]).sum(), radius * bends.max(), 1e-3 * abs(point.value)) or 1.0
+
+    rows = tangent.magnitudes @ columns
+    if not (np.isfinite(unit) and np.isfinite(cost).all() and np.isfinite(rows).all()):
+        return Descent(None, False)
+    rows = np.where(rows > 1e-200, rows, 1.0)
+    units = radius * np.append(columns, rows)
+    box = np.append(np.ones(n), np.full(len(rows), np.inf))
+    matrix = sp.csr_array(sp.diags_array(1 / rows) @ tangent.matrix @ sp.diags_array(columns * (columns > 1e-200)))
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    goal = Objective(np.clip(cost / unit, -1e4, 1e4))
+    lower, upper = np.maximum(lower / units, -box), np.minimum(upper / units, box)
+    problem = Problem(matrix, lower, upper, _met_at_zero(tangent.pairs, units), tangent.integers, goal)
+    if not goal.linear.any():
+        return Descent(None, True)
+    exact = replace(options, tolerance=1e-9, abs_gap=LEVEL / 2, rel_gap=0.1, node_limit=None, prove_optimum=False)
+    outcome = solve_linear(problem, exact, monitor, steps, np.zeros(n))
+    descends = outcome.point is not None and goal.value(outcome.point) < -LEVEL / 2
+    items = point.items + units * problem.items(outcome.point) if descends and outcome.point is not None else None
+    return Descent(items, bool(outcome.bound >= -LEVEL) and not np.isnan(point.slopes).any())
+
+
+def _met_at_zero(p: Pairs, units: Vector) -> Pairs:
+    """In these units, and less what the point misses them by. An end beyond the box is moved in, to just outside."""
+    low, high = np.minimum(p.lower / units[p.first], 0.0), np.maximum(p.upper / units[p.first], 0.0)
+    f = -p.sign * p.offset / units[p.second]
+    is_low, is_high = f > -low, -f > high
+    low, high = np.where(is_low, 0.0, low), np.where(is_high, 0.0, high)
+    f = np.clip(f * (is_low | is_high), -2.0, 2.0)
+    low, high = (np.where(np.isinf(end), end, np.clip(end, -2.0, 2.0)) for end in (low, high))
+    return Pairs(p.first, low, high, p.second, p.sign, -p.sign * f)

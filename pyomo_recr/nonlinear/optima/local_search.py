@@ -1,0 +1,176 @@
+"""The policy for an objective: a relaxation finds the neighbourhood, and pieces are solved until none descends."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from pyomo_recr.monitor import Monitor
+from pyomo_recr.nonlinear.curved import Curved, Point
+from pyomo_recr.nonlinear.optima.adjacent_pieces import descent
+from pyomo_recr.nonlinear.optima.by_sqp import by_sqp
+from pyomo_recr.nonlinear.optima.smooth_problem import Smooth, SmoothSolver, SmoothTask
+from pyomo_recr.nonlinear.optima.tight_rows import TightRows
+from pyomo_recr.options import Options
+from pyomo_recr.problem import Indices, Vector
+from pyomo_recr.subsolvers.choose import qo_factory
+
+LEVELS = 1, 1e-2, 1e-4, 1e-6, 1e-9, 1e-13  # that the product of a pair's two gaps is held to, one after another
+NEAR = 1e-3  # the violation from which a relaxed solution tells its piece
+ROUGH = 1e-6  # the accuracy of a relaxed solution, unless its level needs more
+SHARP = 1e-3  # of the tolerance: the accuracy on a piece
+BOXES = (1.0, 30), (0.03, 30), (1e-3, 2000)  # radius and steps; wide ones are a quick look, and the last is the check
+NUDGE = 1e-2  # of a variable's unit: enough to slide off a saddle or an inflection
+STEPS, NUDGED_STEPS = 100, 25  # of sequential QPs
+GAIN = 1e-9  # of the objective: a point that gains less is no better
+MOVES = 200  # from piece to piece
+FAR = 1e13  # a variable beyond this has run away, and rounding hides what its rows miss
+
+
+@dataclass(frozen=True, eq=False)
+class Local:
+    """A solution, with the duals of its rows if a smooth solver has converged there."""
+
+    point: Point
+    duals: Vector | None = None
+    is_optimal: bool = False
+
+    @property
+    def runs_away(self) -> bool:
+        return not self.is_optimal and bool(np.abs(self.point.v).max() > FAR or self.point.value < -(FAR**2))
+
+
+class LocalSearch:
+    """`relaxed` is where the last relaxation has ended."""
+
+    def __init__(self, curved: Curved, options: Options, monitor: Monitor) -> None:
+        self._curved, self._options, self._monitor, self._choices = curved, options, monitor, curved.linear.choices
+        self._rng = np.random.default_rng(options.seed)
+        self._sqp: SmoothSolver = partial(by_sqp, qo_factory(options.qo_solver), monitor)
+        self._redundant: Indices = np.arange(0)  # items; they are checked like any other
+        self.relaxed: Point | None = None
+
+    @cached_property
+    def _piece(self) -> Smooth:
+        return Smooth(self._curved, np.arange(0))
+
+    def first_look(self, solution: Point) -> Local:
+        """At a solution that was found without the objective. It also shows which equations to leave out."""
+        self._note(solution)
+        tight = TightRows(solution, self._options.tolerance)
+        self._redundant = len(solution.v) + tight.redundant()
+        duals = tight.duals_if_isolated()
+        return Local(solution, duals, duals is not None)
+
+    def by_relaxation(self, start: Point) -> Local | None:
+        smooth, (lower, upper) = Smooth(self._curved, np.arange(len(self._choices))), self._bounds(start)
+        u, self.relaxed, self._monitor.stage = smooth.start(start), None, "relaxation"
+        solve, failures = _ipopt(self._options, self._monitor) or self._sqp, 0
+        for level in LEVELS if len(self._choices) else LEVELS[-1:]:
+            accuracy = min(max(level / 10, 1e-10), ROUGH)
+            task = SmoothTask(smooth, *smooth.bounds(lower, upper, level), u, None, accuracy, STEPS)
+            answer = solve(task)
+            if not answer.has_converged and solve is not self._sqp:
+                answer = (solve := self._sqp)(task)
+            point = smooth.point(answer.u)
+            self._monitor.record("relaxation", *point.progress())
+            if answer.has_converged or self.relaxed is None or point.error < self.relaxed.error / 2:
+                u, self.relaxed = answer.u, point
+            else:
+                failures += 1
+            is_last = level == LEVELS[-1] or failures == 2
+            if point.error <= NEAR or is_last:
+                found = self._on_piece(Local(self.relaxed), self._cases(self.relaxed.items), self.relaxed.v)
+                if found or is_last:
+                    return found
+        return None
+
+    def descend(self, here: Local) -> Local:
+        self._note(here.point)
+        if here.duals is None:
+            found = self._on_piece(here, self._cases(here.point.items), here.point.v)
+            here = found if found and not self._is_better(here, found) else here
+        for _ in range(MOVES):
+            self._note(here.point)
+            found = self._moved(here)
+            if found.point is here.point or found.runs_away:
+                return found
+            here = found
+        return here
+
+    def _note(self, point: Point) -> None:
+        if point.value < self._monitor.incumbent:
+            self._monitor.point, self._monitor.incumbent = point.v, point.value
+
+    def _bounds(self, point: Point) -> tuple[Vector, Vector]:
+        lower, upper = point.domain()
+        lower[self._redundant], upper[self._redundant] = -np.inf, np.inf
+        return lower, upper
+
+    def _moved(self, here: Local) -> Local:
+        """A better solution, or else this one with the verdict of the check."""
+        point, self._monitor.stage = here.point, "pieces"
+        tried = [] if here.duals is None else [self._cases(point.items).tobytes()]
+        duals = np.zeros(self._curved.linear.m) if here.duals is None else here.duals
+        for radius, steps in BOXES:
+            items, is_level = descent(point, self._bounds(point), duals, radius, steps, self._options, self._monitor)
+            if items is not None and (cases := self._cases(items)).tobytes() not in tried:
+                tried.append(cases.tobytes())
+                found = self._on_piece(here, cases, items[: len(point.v)])
+                if found and self._is_better(found, here):
+                    return found
+        for cases, start in self._nudges(point):
+            found = self._on_piece(here, cases, start, NUDGED_STEPS)
+            if found and self._is_better(found, here):
+                return found
+        return replace(here, is_optimal=is_level)
+
+    def _nudges(self, point: Point) -> Iterator[tuple[Indices, Vector]]:
+        """Pieces and starts that show a descent of higher order: either way on this piece, and round its corners."""
+        cases, gaps = self._cases(point.items), self._choices.gaps(point.items)
+        n, sizes = len(point.v), np.abs(point.v)
+        is_off_zero = point.signs[1][:n] | (self._curved.linear.lower[:n] > 0)
+        move = NUDGE * np.where(is_off_zero, sizes, np.maximum(sizes, 1.0)) * self._rng.normal(size=n)
+        is_corner = np.abs(gaps).max(axis=1) <= self._options.tolerance
+        for piece in [cases, cases ^ is_corner] if is_corner.any() else [cases]:
+            yield from ((piece, point.v + move), (piece, point.v - move))
+
+    def _cases(self, items: Vector) -> Indices:
+        return self._choices.gaps(items).argmin(axis=1)
+
+    def _on_piece(self, near: Local, cases: Indices, start: Vector, steps: int = STEPS) -> Local | None:
+        (lower, upper), tolerance, n = self._bounds(near.point), self._options.tolerance, len(start)
+        self._choices.impose(np.arange(len(cases)), cases, lower, upper)
+        if (lower > upper + tolerance).any():
+            return None
+        start = start if self._curved.at(np.clip(start, lower[:n], upper[:n])).has_value else near.point.v
+        task = SmoothTask(self._piece, np.minimum(lower, upper), upper, start, near.duals, SHARP * tolerance, steps)
+        answer = self._sqp(task)
+        point = self._piece.point(answer.u)
+        if answer.has_converged and point.residual > tolerance and len(self._redundant):
+            self._redundant = np.arange(0)  # they followed from the others only where that was tested
+            return self._on_piece(near, cases, start, steps)
+        is_promising = point.value < near.point.value or near.point.residual > tolerance
+        if point.residual > SHARP * tolerance and is_promising:
+            repair = task._replace(smooth=Smooth(self._curved, np.arange(0), weight=0.0), start=answer.u, duals=None)
+            point = min(point, self._piece.point(self._sqp(repair).u), key=lambda point: point.error)
+        self._monitor.record("pieces", *point.progress())
+        return Local(point, answer.duals if answer.has_converged else None) if point.residual <= tolerance else None
+
+    def _is_better(self, found: Local, than: Local) -> bool:
+        """By more than its violation can have bought it."""
+        prices = max((np.abs(local.duals).sum() for local in (found, than) if local.duals is not None), default=1.0)
+        margin = GAIN * abs(than.point.value) + self._options.abs_gap + prices * found.point.error
+        return found.point.value < than.point.value - margin
+
+
+def _ipopt(options: Options, monitor: Monitor) -> SmoothSolver | None:
+    """Unless it is not installed, or the user has chosen another sub-solver."""
+    if options.qo_solver not in ("piqp", "ipopt"):
+        return None
+    try:
+        from pyomo_recr.nonlinear.optima.by_ipopt import by_ipopt
+    except ImportError:
+        return None
+    return partial(by_ipopt, monitor)

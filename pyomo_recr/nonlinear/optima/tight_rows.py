@@ -1,0 +1,65 @@
+"""The rows that must stay tight near a solution: whether they leave it any freedom, and which follow from the rest."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from pyomo_recr.linalg.factor import damped_least_squares
+from pyomo_recr.nonlinear.curved import Point
+from pyomo_recr.problem import Indices, Vector
+
+CLEAR = 1e3  # times the tolerance: a side of a pair with a larger gap cannot become tight nearby
+DAMPING = 1e-8  # a direction that changes the scaled rows by no more than about this counts as changing none
+SLIGHT = 1e-3  # of a probe whose entries are about 1
+MOST_REDUNDANT = 8  # each costs a factorisation
+
+
+class TightRows:
+    """Their Jacobian by the variables that can move, with rows and columns scaled."""
+
+    def __init__(self, point: Point, tolerance: float) -> None:
+        problem, n = point.curved.linear, len(point.v)
+        choices, (lower, upper) = problem.choices, (ends.copy() for ends in problem.relaxation)
+        choice, case = np.nonzero(choices.gaps(point.items) > CLEAR * tolerance)
+        choices.impose(choice, 1 - case, lower, upper)
+        free, self._rows = np.flatnonzero((lower < upper)[:n]), np.flatnonzero((lower >= upper)[n:])
+        self._is_equation = (problem.lower >= problem.upper)[n + self._rows]
+        self._count, self._is_smooth = problem.m, bool(np.isfinite(point.slopes).all())
+
+        sizes = np.where(point.v == 0, 1.0, np.abs(point.v))[free]
+        jacobian = point.curved.layout.matrix(np.nan_to_num(point.slopes))[:, free] @ sp.diags_array(sizes)
+        self._units = point.sizes[n + self._rows] + abs(jacobian[self._rows]).sum(axis=1) + 1e-300
+        matrix = sp.diags_array(1 / self._units) @ jacobian[self._rows]
+        widths = np.minimum(1 / (abs(matrix).sum(axis=0) + 1e-300), np.maximum(1 / sizes, 1.0))
+        self._matrix = sp.csr_array(matrix @ sp.diags_array(widths))
+        self._gradient = jacobian[[-1]].toarray()[0] * widths
+
+    def duals_if_isolated(self) -> Vector | None:
+        """With full column rank, no other solution is near, so this one is a local optimum of any objective."""
+        (rows, columns), duals = self._matrix.shape, np.zeros(self._count)
+        if rows < columns or not self._is_smooth:
+            return None
+        if not columns:
+            return duals
+        if not np.abs(_lost(self._matrix)).max() <= SLIGHT:
+            return None
+        duals[self._rows] = damped_least_squares(sp.csr_array(self._matrix.T), self._gradient, DAMPING) / self._units
+        return duals
+
+    def redundant(self) -> Indices:
+        """Equations that follow from others here, as one market does by Walras' law.
+
+        A little way off, the tangent of such a row is a new condition, which blocks every step along the solutions.
+        """
+        kept = np.arange(len(self._rows))
+        for _ in range(MOST_REDUNDANT if self._is_smooth and self._matrix.shape[1] else 0):
+            shares = np.abs(_lost(sp.csr_array(self._matrix[kept].T))) * self._is_equation[kept] if len(kept) else kept
+            if not shares.max(initial=0) > SLIGHT:
+                break
+            kept = np.delete(kept, shares.argmax())
+        return np.delete(self._rows, kept)
+
+
+def _lost(matrix: sp.csr_array) -> Vector:
+    """The part of a probe that lies in the null space."""
+    probe = np.random.default_rng(0).normal(size=matrix.shape[1])
+    return probe - damped_least_squares(matrix, matrix @ probe, DAMPING)
