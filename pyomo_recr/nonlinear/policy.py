@@ -21,6 +21,7 @@ RESTARTS = 12
 RELAXED_STARTS = 1, 6  # without an objective, the slower relaxation runs after these restarts
 REFUTING_STEPS = 2000  # of the schedule, on the linear conditions
 SMALL = 300  # variables: so few are worth a relaxation from the user's own start, even if a solution is known
+FEW_PAIRS = 0.1  # for each variable
 CORNER = 1e-5  # a kink is at its corner if this near, for the size of its arguments
 
 VANISHED = (
@@ -107,12 +108,12 @@ class Policy:
     def _optimised(self, start: Point, solution: Point | None, is_warm: bool) -> Local | None:
         """The relaxation tends to the better optima, and a warm start is mostly next to one."""
         search, problem = self._search, self._task.curved.linear
+        start = solution if solution is not None and not self._is_worth_a_fresh_start() else start
         known = None if solution is None else search.first_look(solution)
         if known is not None and is_warm and not known.is_optimal:
             known = search.descend(known)
         if known is not None and known.is_optimal and (is_warm or not len(problem.choices) or problem.n > SMALL):
             return known
-        start = start if solution is None or problem.n <= SMALL else solution
         found = search.by_relaxation(start) if start.has_value else None
         if found is None and search.relaxed is not None:
             nearby = self._attempts.from_start(search.relaxed, is_thorough=known is None)
@@ -120,6 +121,13 @@ class Policy:
         candidates = [local for local in (known, found) if local is not None]
         best = min(candidates, key=lambda local: local.point.value, default=None)
         return best if best is None or best.is_optimal else search.descend(best)
+
+    def _is_worth_a_fresh_start(self) -> bool:
+        """From a solution, the relaxation is faster, but keeps to the pieces nearby. A start from which Newton's method
+        has failed is slow, and worth that only if there are many pieces.
+        """
+        problem = self._task.curved.linear
+        return problem.n <= SMALL and (self._monitor.stage == "newton" or len(problem.pairs) >= FEW_PAIRS * problem.n)
 
     def _verdict(self, local: Local) -> Outcome:
         point, stage = local.point, self._monitor.stage

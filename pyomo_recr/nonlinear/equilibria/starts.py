@@ -14,14 +14,14 @@ SCATTER = 1.0  # decades either way, for a restart
 def usable(curved: Curved, given: Vector, rng: np.random.Generator) -> Point:
     """The given start within its bounds. Only the variables of terms with no value there are moved, first to 1.
 
-    A missing value is 0, or 1 in a function that has a pole or an edge at zero.
+    A missing value is 0, or 1 if a bound keeps it positive, or a function has a pole or an edge at zero.
     """
     lower, upper = (ends[: len(given)] for ends in curved.linear.relaxation)
     v = np.clip(np.where(np.isfinite(given), given, 0.0), lower, upper)
     best = point = curved.at(v)
     is_signed = np.zeros(len(v), bool)
     is_signed[curved.columns] = curved.derivatives.tape.signed(point.z)[0]
-    if (is_missing := ~np.isfinite(given) & is_signed).any():
+    if (is_missing := ~np.isfinite(given) & (is_signed | (lower > 0))).any():
         best = point = curved.at(np.where(is_missing, _inside(np.ones(len(v)), lower, upper), v))
     for number in range(MOVES):
         if point.has_value:

@@ -58,13 +58,14 @@ def descent(
     goal = Objective(np.clip(cost / unit, -1e4, 1e4))
     lower, upper = np.maximum(lower / units, -box), np.minimum(upper / units, box)
     problem = Problem(matrix, lower, upper, _met_at_zero(tangent.pairs, units), tangent.integers, goal)
-    if not goal.linear.any():
-        return Descent(None, True)
+    has_slopes = not np.isnan(point.slopes).any()
+    if np.minimum(goal.linear * lower[:n], goal.linear * upper[:n]).sum() >= -LEVEL / 2:  # even without the rows
+        return Descent(None, has_slopes)
     exact = replace(options, tolerance=1e-9, abs_gap=LEVEL / 2, rel_gap=0.1, node_limit=None, prove_optimum=False)
     outcome = solve_linear(problem, exact, monitor, steps, np.zeros(n))
     descends = outcome.point is not None and goal.value(outcome.point) < -LEVEL / 2
     items = point.items + units * problem.items(outcome.point) if descends and outcome.point is not None else None
-    return Descent(items, bool(outcome.bound >= -LEVEL) and not np.isnan(point.slopes).any())
+    return Descent(items, bool(outcome.bound >= -LEVEL) and has_slopes)
 
 
 def _met_at_zero(p: Pairs, units: Vector) -> Pairs:

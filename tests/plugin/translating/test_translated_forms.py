@@ -247,16 +247,14 @@ def test_a_defined_objective_is_the_objective_written_out(seed, sense):
     assert solver.solve(m).certificate.verify(m) and m.high in m.recr_conflict
 
 
-def test_a_bound_on_a_defined_variable_must_not_matter():
+def test_a_bound_on_a_defined_variable_that_matters_makes_the_model_nonlinear():
     m = model(x=None, z=(0, None))
     m.define, m.goal = pyo.Constraint(expr=m.z == (m.x - 1) ** 2 + 2), pyo.Objective(expr=m.z)
     certificate = solve(m, options={"prove_optimum": True}).certificate
     assert certificate.point == pytest.approx({"x": 1, "z": 2}) and certificate.verify(m)
     m.z.setlb(3)
     assert not certificate.verify(m)
-    with pytest.raises(ModelError, match="'define' defines 'z'"):
-        solve(m)
-    assert m.z.value == pytest.approx(2) and not m.z.stale
+    assert verdict(m) == "locallyOptimal" and (m.z.value, abs(m.x.value - 1)) == pytest.approx((3, 1))
 
 
 def test_a_variable_that_only_reports_may_be_quadratic():
