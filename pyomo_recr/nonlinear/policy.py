@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.nonlinear.curved import Curved, Point
 from pyomo_recr.nonlinear.equilibria.attempts import Attempts
-from pyomo_recr.nonlinear.equilibria.starts import restarts, usable
+from pyomo_recr.nonlinear.equilibria.starts import restarts, usable, with_slopes
 from pyomo_recr.nonlinear.linear_solves import solve_linear
 from pyomo_recr.nonlinear.optima.local_search import Local, LocalSearch
 from pyomo_recr.options import Options
@@ -24,13 +24,9 @@ SMALL = 300  # variables: so few are worth a relaxation from the user's own star
 FEW_PAIRS = 0.1  # for each variable
 CORNER = 1e-5  # a kink is at its corner if this near, for the size of its arguments
 
-VANISHED = (
-    "Found a solution, and checked it. It has variables that are all but zero, where a function of them has no value "
-    "at zero. If they are prices, fix one as the numeraire."
-)
-FADING = (
-    "Stalled: the conditions are met ever more nearly as variables grow without end, but no solution was found. "
-    "That does not show that there is none."
+MIRAGE = (
+    "Stalled: the conditions are met ever more nearly as variables vanish at a pole or grow without end, but no "
+    "solution was found. That does not show that there is none. If prices can all be scaled, fix one as the numeraire."
 )
 NOT_SHOWN = "Found a solution, and checked it. It is not shown to be a local optimum: {}."
 
@@ -62,38 +58,34 @@ class Policy:
 
     def decide(self) -> Outcome:
         starts = self._starts()
-        first, has_objective = next(starts), self._task.curved.linear.objective is not None
-        found = self._attempts.from_start(first, is_thorough=not has_objective)
+        first = next(starts)
+        found = self._attempts.quickly(first)
         if found is None and (refuted := self._refuted()) is not None:
             return refuted
-        outcome = self._optimum(first, found, starts) if has_objective else self._equilibrium(found, starts)
-        nearest = self._attempts.nearest
-        is_fading = nearest is not None and nearest.residual <= self._options.tolerance
-        return outcome or Outcome(Status.STALLED, "restarts", FADING * is_fading)
+        if self._task.curved.linear.objective is None:
+            if found := found or self._equilibrium(first, starts):
+                return Outcome(Status.SOLVED, self._monitor.stage, point=found.v)
+        elif local := self._optimised(first, found, self._task.is_warm) or self._optimum(first, starts):
+            return self._verdict(local)
+        return Outcome(Status.STALLED, "restarts", MIRAGE if self._attempts.has_seen_mirage else "")
 
-    def _equilibrium(self, found: Point | None, later: Iterator[Point]) -> Outcome | None:
-        attempts = self._attempts
-        for number, start in enumerate(later if found is None else ()):
-            found = attempts.from_start(start, is_thorough=True)
-            if found is None and number in RELAXED_STARTS and attempts.suspect is None and start.has_value:
-                local = self._search.by_relaxation(start)
-                found = local.point if local is not None and attempts.accepts(start, local.point) else None
+    def _restarted(self, first: Point, later: Iterator[Point]) -> Iterator[tuple[Point, Point | None]]:
+        """Each start, and a solution if one is found. The slow method lags by one, as a new start is the better bet."""
+        for before, start in pairwise(chain([first], later)):
+            yield start, self._attempts.quickly(start) or self._attempts.thoroughly(before)
+
+    def _equilibrium(self, first: Point, later: Iterator[Point]) -> Point | None:
+        for number, (start, found) in enumerate(self._restarted(first, later)):
             if found is not None:
-                break
-        if found is not None:
-            return Outcome(Status.SOLVED, self._monitor.stage, point=found.v)
-        if attempts.suspect is not None:
-            return Outcome(Status.SOLVED, self._monitor.stage, VANISHED, attempts.suspect.v)
+                return found
+            local = self._search.by_relaxation(start) if number in RELAXED_STARTS and start.has_value else None
+            if local is not None and self._attempts.accepts(local.point):
+                return local.point
         return None
 
-    def _optimum(self, first: Point, found: Point | None, later: Iterator[Point]) -> Outcome | None:
-        local = self._optimised(first, found, self._task.is_warm)
-        for start in later if local is None else ():
-            if local := self._optimised(start, self._attempts.from_start(start, is_thorough=True), is_warm=False):
-                break
-        if local is None and self._attempts.suspect is not None:
-            local = self._search.descend(Local(self._attempts.suspect))
-        return None if local is None else self._verdict(local)
+    def _optimum(self, first: Point, later: Iterator[Point]) -> Local | None:
+        optima = (self._optimised(start, found, is_warm=False) for start, found in self._restarted(first, later))
+        return next(filter(None, optima), None)
 
     def _starts(self) -> Iterator[Point]:
         curved, rng = self._task.curved, np.random.default_rng(self._options.seed)
@@ -114,9 +106,9 @@ class Policy:
             known = search.descend(known)
         if known is not None and known.is_optimal and (is_warm or not len(problem.choices) or problem.n > SMALL):
             return known
-        found = search.by_relaxation(start) if start.has_value else None
+        found = search.by_relaxation(with_slopes(start)) if start.has_value else None
         if found is None and search.relaxed is not None:
-            nearby = self._attempts.from_start(search.relaxed, is_thorough=known is None)
+            nearby = self._attempts.quickly(search.relaxed)
             found = None if nearby is None else search.first_look(nearby)
         candidates = [local for local in (known, found) if local is not None]
         best = min(candidates, key=lambda local: local.point.value, default=None)

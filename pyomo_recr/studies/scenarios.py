@@ -76,7 +76,9 @@ class Requests:
         if isinstance(values, Mapping):
             for key, expression in values.items():
                 if key in _RESERVED or not hasattr(expression, "is_expression_type") or expression.is_indexed():
-                    raise ModelError(f"values[{key!r}] must be a single Pyomo expression, not labelled {_RESERVED}.")
+                    raise ModelError(
+                        f"values[{key!r}] must be a single Pyomo expression, and its key none of {_RESERVED}."
+                    )
             self._wanted = dict(values)
         else:
             self._wanted = {label(member): member for key in values for member in _members(model, key)}

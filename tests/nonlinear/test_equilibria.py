@@ -63,6 +63,28 @@ def test_an_economy_has_the_same_prices_however_it_is_written(unit, paired, habi
     assert prices == pytest.approx([price.value for price in plain.p_supply.values()], rel=1e-5)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_prices_with_no_numeraire_do_not_collapse(seed):
+    """Activity analysis. All conditions pass the tolerance once the prices are tiny, so they are judged rescaled."""
+    rng, goods, activities, m = np.random.default_rng(seed), range(8), range(14), pyo.ConcreteModel()
+    A = -rng.random((8, 14)) * (rng.random((8, 14)) < 0.35) - 0.3 * (np.arange(8) == 7)[:, None]
+    A[np.arange(14) % 5, np.arange(14)] = 1
+    tastes, owned = rng.uniform(0.01, 1, 8), 1e3 * rng.random(8) * (np.arange(8) >= 4)
+    m.p, m.y, m.income = pyo.Var(goods, initialize=1), pyo.Var(activities, initialize=1), pyo.Var(initialize=1)
+    m.pairs, m.budget = ComplementarityList(), pyo.Constraint(expr=m.income == sum(owned[g] * m.p[g] for g in goods))
+    level = sum(tastes[g] * m.p[g] ** -3 for g in goods)
+    for g in goods:
+        supply = owned[g] + sum(A[g, k] * m.y[k] for k in activities)
+        m.pairs.add(complements(m.p[g] >= 0, supply >= tastes[g] * m.income * m.p[g] ** -4 / level))
+    for k in activities:
+        m.pairs.add(complements(m.y[k] >= 0, sum(A[g, k] * m.p[g] for g in goods) <= 0))
+    assert verdict(m) == "optimal"
+    highest = max(price.value for price in m.p.values())
+    for variable in *m.p.values(), m.income:
+        variable.value /= highest
+    assert violation(m) <= 1e-5
+
+
 def test_the_economy_is_calibrated():
     m = economy(3, 0)
     assert curved.violation(m) > 1e-3
@@ -162,6 +184,8 @@ def test_a_certificate_does_not_fit_once_the_conflict_is_nonlinear():
         (lambda x, y: [y == 1, pyo.log(-1 - x**2) == y], "Could not be evaluated there: 'rows[2]'"),
         (lambda x, y: [(x >= 0, -exp(-x) >= 0)], "grow without end"),
         (lambda x, y: [exp(x) == 0], "grow without end"),
+        (lambda x, y: [x / y == 2, x + y == 0], "vanish at a pole"),
+        (lambda x, y: [(x >= 0, 1 / x >= 0)], "vanish at a pole"),
     ],
 )
 def test_a_stall_is_named_as_one(conditions, words):

@@ -26,6 +26,7 @@ pytestmark = pytest.mark.usefixtures("smooth_solver")
         (lambda x, y: [], lambda x, y: x**4 + y**4 - x * y, -1 / 8),  # on a saddle
         (lambda x, y: [], lambda x, y: pyo.cos(x), -1),  # on a maximum
         (lambda x, y: [], lambda x, y: x - sqrt(x), -1 / 4),
+        (lambda x, y: [x + y <= 10], lambda x, y: -sqrt(x) * sqrt(y), -5),  # where the gradient has no value
         (lambda x, y: [x + y == 1], lambda x, y: x * pyo.log(x) + y * pyo.log(y), -log(2)),
         (lambda x, y: [], lambda x, y: 100 * (y - x**2) ** 2 + (1 - x) ** 2, 0),
         (lambda x, y: [(x >= 0, y >= 0)], lambda x, y: (x - 1) ** 4 + (y - 1) ** 4, 1),  # the corner is no optimum
@@ -55,6 +56,17 @@ def test_known_optima_from_zero(conditions, goal, value):
 def test_what_is_not_shown_is_only_feasible(goal, words):
     results = solve(tiny(goal=goal, start=(1, 1)))
     assert results.solver.termination_condition == "feasible" and words in results.solver.termination_message
+
+
+@pytest.mark.parametrize("start", [[1, 1, 1, 0.5097, 0.5097, 0.5097, 0.985], [0] * 7])
+def test_an_objective_that_falls_without_end_off_the_rows(start):
+    """Problem 56 of Hock and Schittkowski. The origin is a saddle of third order."""
+    m = pyo.ConcreteModel()
+    m.x = x = pyo.Var(range(7), initialize=dict(enumerate(start)))
+    m.sides = pyo.Constraint(range(3), rule=lambda m, i: x[i] == 4.2 * pyo.sin(x[3 + i]) ** 2)
+    m.girth = pyo.Constraint(expr=x[0] + 2 * x[1] + 2 * x[2] == 7.2 * pyo.sin(x[6]) ** 2)
+    m.goal = pyo.Objective(expr=-x[0] * x[1] * x[2])
+    assert verdict(m) == "locallyOptimal" and pyo.value(m.goal) == pytest.approx(-3.456)
 
 
 def test_a_bound_on_a_defined_variable_is_kept():

@@ -3,21 +3,32 @@
 import numpy as np
 
 from pyomo_recr.nonlinear.equilibria.equations import Iterate
+from pyomo_recr.nonlinear.equilibria.merit import Units
 from pyomo_recr.problem import scatter
 
 POLE = 100  # times the tolerance: a variable that must not be zero is suspect if it has fallen to this
+UNMET = 0.02  # of a row's own terms
 FLAT = 1e-3  # a row is flat if its variables must move by more than this share to mend it
 FURTHER = 4.0
 
 
-def has_collapsed(first: Iterate, last: Iterate, tolerance: float) -> bool:
-    """Whether a pair holds only as its variable has all but vanished, where a function has a pole."""
-    size, count = POLE * tolerance, first.equations.pairs
-    is_pole = first.equations.is_nonzero & (np.abs(last.y) <= np.minimum(size, np.abs(first.y) / POLE))
-    return bool((is_pole[:count] & (np.abs(last.F) > size)[:count]).any())
+def is_mirage(here: Iterate, tolerance: float) -> bool:
+    return _has_collapsed(here, tolerance) or _has_faded(here, tolerance)
 
 
-def has_faded(here: Iterate, tolerance: float) -> bool:
+def _has_collapsed(here: Iterate, tolerance: float) -> bool:
+    """Whether a row is met only as its variables have all but vanished at a pole, as prices can with no numeraire."""
+    equations = here.equations
+    is_suspect = equations.is_nonzero & (np.abs(here.y) <= POLE * tolerance)
+    if not is_suspect.any():
+        return False
+    rows = np.append(
+        equations.entry_rows[is_suspect[equations.entry_columns]], np.flatnonzero(is_suspect[: equations.pairs])
+    )
+    return bool(np.abs(Units.at(here).residuals(here)[0][rows]).max(initial=0.0) > UNMET)
+
+
+def _has_faded(here: Iterate, tolerance: float) -> bool:
     """Whether a row is near zero only as exp(-x) or 1 / x is far out: nothing cancels, and it shrinks further on."""
     equations, y, F, count = here.equations, here.y, here.F, here.equations.pairs
     is_needed = np.arange(len(F)) < equations.count

@@ -36,6 +36,14 @@ def usable(curved: Curved, given: Vector, rng: np.random.Generator) -> Point:
     return point if point.has_value else best
 
 
+def with_slopes(start: Point) -> Point:
+    """If a derivative has no value, as that of sqrt(x * y) at zero, variables on such an edge count as missing."""
+    if np.isfinite(start.slopes).all():
+        return start
+    is_on_edge = (start.signs[0][: len(start.v)] != 0) & (start.v == 0)
+    return usable(start.curved, np.where(is_on_edge, np.nan, start.v), np.random.default_rng(0))
+
+
 def restarts(curved: Curved, first: Vector, rng: np.random.Generator) -> Iterator[Point]:
     """All ones, as a modeller would try, and then the first start scattered, ever more widely."""
     lower, upper = (ends[: len(first)] for ends in curved.linear.relaxation)

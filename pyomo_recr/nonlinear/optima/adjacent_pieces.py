@@ -1,6 +1,7 @@
 """Whether any piece near a solution descends: the linear problem of the tangents, with its pairs, in a small box.
 
-The complete search solves it. If no step gains, the point is B-stationary (Nurkanovic and Leyffer 2025).
+Unless the duals at the point settle it, the complete search does.
+If no step gains, the point is B-stationary (Nurkanovic and Leyffer 2025).
 """
 
 from dataclasses import replace
@@ -59,13 +60,22 @@ def descent(
     lower, upper = np.maximum(lower / units, -box), np.minimum(upper / units, box)
     problem = Problem(matrix, lower, upper, _met_at_zero(tangent.pairs, units), tangent.integers, goal)
     has_slopes = not np.isnan(point.slopes).any()
-    if np.minimum(goal.linear * lower[:n], goal.linear * upper[:n]).sum() >= -LEVEL / 2:  # even without the rows
+    if max(_bound(problem, goal.linear, y) for y in (0 * duals, duals * rows / unit)) >= -LEVEL:
         return Descent(None, has_slopes)
     exact = replace(options, tolerance=1e-9, abs_gap=LEVEL / 2, rel_gap=0.1, node_limit=None, prove_optimum=False)
     outcome = solve_linear(problem, exact, monitor, steps, np.zeros(n))
     descends = outcome.point is not None and goal.value(outcome.point) < -LEVEL / 2
     items = point.items + units * problem.items(outcome.point) if descends and outcome.point is not None else None
     return Descent(items, bool(outcome.bound >= -LEVEL) and has_slopes)
+
+
+def _bound(problem: Problem, cost: Vector, duals: Vector) -> float:
+    """On any step's cost, by weak duality. No item can move by more than 1, which decides a pair with a wider gap."""
+    choices, (lower, upper) = problem.choices, (np.clip(ends, -1.0, 1.0) for ends in problem.relaxation)
+    choice, case = np.nonzero(choices.gaps(np.zeros(len(lower))) > 1)
+    choices.impose(choice, 1 - case, lower, upper)
+    rates = np.append(cost - duals @ problem.matrix, duals)
+    return float(np.minimum(rates * lower, rates * upper).sum())
 
 
 def _met_at_zero(p: Pairs, units: Vector) -> Pairs:

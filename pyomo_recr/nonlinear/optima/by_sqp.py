@@ -11,9 +11,11 @@ from pyomo_recr.nonlinear.optima.smooth_problem import SmoothAnswer, SmoothTask
 from pyomo_recr.problem import Vector
 from pyomo_recr.subsolvers.protocol import Factory, State
 
-# The next two lines are in the model's units, in which the steepest slope of the objective and of each row is 1.
+# The next four lines are in the model's units, in which the steepest slope of the objective and of each row is 1.
 FIRST_PRICE, LAST_PRICE = 1e2, 1e8  # of a row's violation in the QP
 FIRST_PROXIMAL, LEAST_PROXIMAL, MOST_PROXIMAL = 1e-2, 1e-8, 1e8
+FUNNEL = 0.3  # the violation that a step may bring about; far off, the objective can fall faster than any penalty rises
+FIRST_REACH, LAST_REACH = 1.0, 10.0  # the most that a variable moves in one step; it doubles after each whole one
 LEVEL = 1e-2  # of the accuracy: a step that promises less ends the solve
 CORRECTIONS = 3  # tries at bringing a step back to the curved face, before it is shortened
 HALVINGS = 10
@@ -29,14 +31,14 @@ class _Sqp:
     def __init__(self, factory: Factory, monitor: Monitor, task: SmoothTask) -> None:
         self._factory, self._monitor, self._task, self._smooth = factory, monitor, task, task.smooth
         self._proximal, self._price, self._penalties = FIRST_PROXIMAL, FIRST_PRICE, np.zeros(task.smooth.count)
-        self._u = self._clipped(task.start)
+        self._u, self._reach = self._clipped(task.start), FIRST_REACH
         self._duals = np.zeros(task.smooth.count) if task.duals is None else task.duals
 
     def solve(self) -> SmoothAnswer:
         task, unit, idle = self._task, 0.0, 0
         for _ in range(task.steps if self._smooth.point(self._u).has_value else 0):
             self._monitor.check()
-            model = Model(self._smooth, self._u, self._duals, task.lower, task.upper, unit / 10)
+            model = Model(self._smooth, self._u, self._duals, task.lower, task.upper, unit / 10, self._reach)
             unit, step = model.unit, self._convex_step(model)
             length = 0.0
             if step is not None:
@@ -84,7 +86,7 @@ class _Sqp:
         for d in face.longer_step(), face.step:
             for _ in range(CORRECTIONS):
                 found = self._clipped(self._u + d * model.columns)
-                if self._merit(found) <= merit - DECREASE * gain + 1e-14 * abs(merit):
+                if self._merit(found) <= merit - DECREASE * gain + 1e-14 * abs(merit) and self._is_near(model, found):
                     self._u = found
                     return True
                 correction = face.correction((self._smooth.values(found) - values) / model.rows)
@@ -97,7 +99,7 @@ class _Sqp:
         merit = self._merit(self._u)
         for length in 0.5 ** np.arange(HALVINGS):
             found = self._clipped(self._u + length * d * model.columns)
-            if self._merit(found) < merit - DECREASE * length * gain:
+            if self._merit(found) < merit - DECREASE * length * gain and self._is_near(model, found):
                 self._u = found
                 return float(length)
         return 0.0
@@ -105,10 +107,15 @@ class _Sqp:
     def _adapt(self, length: float) -> bool:
         """The proximal term falls after a whole step, and grows after a short one or none. False if that is futile."""
         if length == 1:
-            self._proximal = max(self._proximal / 10, LEAST_PROXIMAL)
+            self._proximal, self._reach = max(self._proximal / 10, LEAST_PROXIMAL), min(2 * self._reach, LAST_REACH)
         else:
             self._proximal = max(self._proximal / length, 1e-5) if length else max(100 * self._proximal, 1e-4)
         return self._proximal <= MOST_PROXIMAL
+
+    def _is_near(self, model: Model, found: Vector) -> bool:
+        shares = np.minimum(model.rows, 1.0)  # a flat row's unit says nothing of how far off a point is
+        before, after = model.misses(np.zeros(model.n)) * shares, self._misses(found) / model.rows * shares
+        return bool(after.max(initial=0) <= before.max(initial=FUNNEL))
 
     def _clipped(self, u: Vector) -> Vector:
         return np.clip(u, self._task.lower[: len(u)], self._task.upper[: len(u)])

@@ -133,8 +133,10 @@ class LocalSearch:
         is_off_zero = point.signs[1][:n] | (self._curved.linear.lower[:n] > 0)
         move = NUDGE * np.where(is_off_zero, sizes, np.maximum(sizes, 1.0)) * self._rng.normal(size=n)
         is_corner = np.abs(gaps).max(axis=1) <= self._options.tolerance
+        lower, upper = (ends[:n] for ends in point.domain())
+        starts = [np.where((lower <= v) & (v <= upper), v, 2 * point.v - v) for v in (point.v + move, point.v - move)]
         for piece in [cases, cases ^ is_corner] if is_corner.any() else [cases]:
-            yield from ((piece, point.v + move), (piece, point.v - move))
+            yield from ((piece, start) for start in starts)
 
     def _cases(self, items: Vector) -> Indices:
         return self._choices.gaps(items).argmin(axis=1)

@@ -9,7 +9,6 @@ from pyomo_recr.linalg.storage import stored
 from pyomo_recr.nonlinear.optima.smooth_problem import Smooth
 from pyomo_recr.problem import Vector
 
-REACH = 10.0  # units: the most that a variable moves in one step
 STEEPEST = 1e8  # stands for an infinite slope
 FLATTEST = 1e-4  # the least unit of a row: scaling up one with no slope would only magnify its noise
 HELD = 1e-9, 1e-6  # an item is on its bound if nearer than the first, or than both the second and its multiplier
@@ -19,10 +18,14 @@ BOLD = 4.0  # times the QP's step: how far to go on where the model bends down
 class Model:
     """Minimise g @ d + d @ H @ d / 2, with lower <= (d, J @ d) <= upper. H is the Hessian of the Lagrangian.
 
-    The step d is in the units `columns`, each row in its own of `rows`, and the objective in `unit`.
+    The step d is in the units `columns`, each row in its own of `rows`, and the objective in `unit`, which is at
+    least `least`. No entry of d exceeds the `reach`.
     """
 
-    def __init__(self, smooth: Smooth, u: Vector, duals: Vector, lower: Vector, upper: Vector, least: float) -> None:
+    def __init__(
+        self, smooth: Smooth, u: Vector, duals: Vector, lower: Vector, upper: Vector, least: float, reach: float
+    ) -> None:
+        self.reach = reach
         self.n, self.columns = len(u), np.maximum(np.abs(u), 1.0)
         moving = self.columns * (lower < upper)[: self.n]
         J = _scaled(smooth.jacobian(u), np.ones(smooth.count), moving)
@@ -53,8 +56,8 @@ class Model:
         stretches = sp.csr_array((signs, (violated, np.arange(count))), shape=(len(self.rows), count))
         hessian = sp.csr_array(self._convex + proximal * sp.eye_array(n))
         hessian.resize(n + count, n + count)
-        lower = np.concatenate([np.maximum(lower[:n], -REACH), np.zeros(count), lower[n:]])
-        upper = np.concatenate([np.minimum(upper[:n], REACH), np.full(count, np.inf), upper[n:]])
+        lower = np.concatenate([np.maximum(lower[:n], -self.reach), np.zeros(count), lower[n:]])
+        upper = np.concatenate([np.minimum(upper[:n], self.reach), np.full(count, np.inf), upper[n:]])
         return sp.hstack([self.J, stretches], format="csr"), hessian, lower, upper
 
 
@@ -85,7 +88,7 @@ class Face:
         size, is_uphill = np.abs(e).max(), self._costs @ e > 0
         if not size > 0:
             return step
-        e = -e * (BOLD * np.abs(step).max() / size) if is_uphill else e * min(1.0, REACH / size)
+        e = e / size * (-min(BOLD * np.abs(step).max(), model.reach) if is_uphill else min(size, model.reach))
         rates, items = model.items(e), model.items(step)
         limits = np.where(rates > 0, model.upper - items, model.lower - items) / rates
         return step + np.clip(limits[~self._is_held & (rates != 0)].min(initial=1.0), 0, 1) * e
