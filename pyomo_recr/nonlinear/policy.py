@@ -48,7 +48,8 @@ class CurvedTask(NamedTuple):
 class Policy:
     def __init__(self, task: CurvedTask, options: Options, monitor: Monitor) -> None:
         self._task, self._options, self._monitor = task, options, monitor
-        self._attempts, self._search = Attempts(options, monitor), LocalSearch(task.curved, options, monitor)
+        self._attempts = Attempts(options, monitor)
+        self._search = LocalSearch(task.curved, options, monitor, self._attempts.accepts)
 
     @property
     def best_try(self) -> Vector | None:
@@ -79,7 +80,7 @@ class Policy:
             if found is not None:
                 return found
             local = self._search.by_relaxation(start) if number in RELAXED_STARTS and start.has_value else None
-            if local is not None and self._attempts.accepts(local.point):
+            if local is not None:
                 return local.point
         return None
 

@@ -103,6 +103,7 @@ def test_the_economy_is_calibrated():
         (lambda x, y: [(exp(x) >= 2, y**3 >= x), x + y == 2, x >= 0.9], 1),
         (lambda x, y: [x * y >= 4, x**2 + y**2 <= 9, x == 2], 2),
         (lambda x, y: [exp(x) <= 0.5, exp(-x) <= 2], -log(2)),
+        (lambda x, y: [exp(-x) <= 0.1, x <= log(10)], log(10)),
         (lambda x, y: [exp(x) == 1e7], log(1e7)),
         (lambda x, y: [exp(abs(x)) == 3, x <= 0], -log(3)),
         (lambda x, y: [abs(x - 3) + exp(y) == 2, y == 0, x <= 3], 2),
@@ -194,6 +195,13 @@ def test_a_stall_is_named_as_one(conditions, words):
     assert results.solver.termination_condition == "minStepLength" and results.certificate is None
     assert results.solver.termination_message.startswith("Stalled") and words in results.solver.termination_message
     assert (m.x.value, m.y.value) == (1, 2)
+
+
+@pytest.mark.parametrize("start", [30, 1000])
+def test_a_start_that_is_far_out_is_no_solution_either(start):
+    assert verdict(tiny(lambda x, y: [(x >= 0, -exp(-x) >= 0)], start=(start, None)), timelimit=1) != "optimal"
+    m = tiny(lambda x, y: [(x >= 0, exp(-x) >= 0)], start=(start, None))
+    assert verdict(m) == "optimal" and m.x.value == pytest.approx(0, abs=1e-6)
 
 
 def test_integers_are_refused_by_name():

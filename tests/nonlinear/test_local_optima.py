@@ -69,6 +69,11 @@ def test_an_objective_that_falls_without_end_off_the_rows(start):
     assert verdict(m) == "locallyOptimal" and pyo.value(m.goal) == pytest.approx(-3.456)
 
 
+def test_an_objective_does_not_make_a_solution_of_a_limit():
+    m = tiny(lambda x, y: [exp(x) == 0], lambda x, y: (y - 1) ** 4)
+    assert verdict(m, timelimit=2) in ("minStepLength", "maxTimeLimit") and m.x.value is None
+
+
 def test_a_bound_on_a_defined_variable_is_kept():
     m = tiny(lambda x, y: [y == x**2], lambda x, y: y + x / 10)
     assert verdict(m) == "optimal"

@@ -47,6 +47,8 @@ class Attempts:
 
     def accepts(self, found: Point) -> bool:
         """A point that something else has found."""
+        if found.residual > self._tolerance:
+            return False
         return self._is_solution(Equations(found.curved, found, self._tolerance).at_point(found))
 
     def _from_start(self, start: Point, methods: Callable[[Equations], Methods]) -> Point | None:

@@ -31,7 +31,7 @@ class Logarithms(Equations):
 
     def __init__(self, start: Iterate) -> None:
         self._plain = plain = start.equations
-        vars(self).update(vars(plain))
+        vars(self).update(vars(plain))  # the same pattern and sizes
         units, is_off_zero = Units.at(start), plain.is_nonzero | (plain.lower > 0) | (plain.upper < 0)
         self._knees = np.where(is_off_zero, LOW_KNEE, KNEE * units.columns)
         self.low, self.high, self.lower, self.upper = (

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from pyomo_recr.nonlinear.functions.operations import LEAF, NAMES, OPERATIONS, SUM
+from pyomo_recr.nonlinear.functions.operations import CODES, LEAF, NAMES, OPERATIONS, SUM
 from pyomo_recr.problem import Indices, Mask, Vector, scatter
 
 
@@ -81,6 +81,10 @@ class Tape:
                     np.abs(kink(z[a], z[b]) / (1 + np.abs(z[a])))[varies & among[nodes]], initial=least
                 )
         return float(least)
+
+    def underflows(self, z: Vector) -> bool:
+        """Whether an exponential has been rounded to zero."""
+        return bool((z[self.codes == CODES["exp"]] == 0).any())
 
     def signed(self, z: Vector) -> tuple[Mask, Mask]:
         """The variables that cannot change sign within the functions' domains, and those that cannot even be zero."""

@@ -1,6 +1,6 @@
 """The policy for an objective: a relaxation finds the neighbourhood, and pieces are solved until none descends."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -42,9 +42,10 @@ class Local:
 
 
 class LocalSearch:
-    """`relaxed` is where the last relaxation has ended."""
+    """`accepts` tells a solution. `relaxed` is where the last relaxation has ended."""
 
-    def __init__(self, curved: Curved, options: Options, monitor: Monitor) -> None:
+    def __init__(self, curved: Curved, options: Options, monitor: Monitor, accepts: Callable[[Point], bool]) -> None:
+        self._accepts = accepts
         self._curved, self._options, self._monitor, self._choices = curved, options, monitor, curved.linear.choices
         self._rng = np.random.default_rng(options.seed)
         self._sqp: SmoothSolver = partial(by_sqp, qo_factory(options.qo_solver), monitor)
@@ -158,7 +159,7 @@ class LocalSearch:
             repair = task._replace(smooth=Smooth(self._curved, np.arange(0), weight=0.0), start=answer.u, duals=None)
             point = min(point, self._piece.point(self._sqp(repair).u), key=lambda point: point.error)
         self._monitor.record("pieces", *point.progress())
-        return Local(point, answer.duals if answer.has_converged else None) if point.residual <= tolerance else None
+        return Local(point, answer.duals if answer.has_converged else None) if self._accepts(point) else None
 
     def _is_better(self, found: Local, than: Local) -> bool:
         """By more than its violation can have bought it."""
