@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from pyomo.common.gc_manager import PauseGC
 from pyomo.core import SymbolMap
 from pyomo.core.base.PyomoModel import ModelSolution, ModelSolutions
 from pyomo.core.base.suffix import active_import_suffix_generator
@@ -29,9 +30,10 @@ def load(model: Any, reading: Reading, outcome: Outcome, point: Vector) -> None:
 
 def _load(model: Any, reading: Reading, outcome: Outcome, point: Vector) -> None:
     StaleFlagManager.mark_all_as_stale()
-    for variable, value in reading.solution(point):
-        if not variable._fixed:  # one that is fixed just outside its bounds is a column too
-            variable.set_value(value, skip_validation=True)
+    with PauseGC():  # so many new tuples would set off a collection of the whole model
+        for variable, value in reading.solution(point):
+            if not variable._fixed:  # one that is fixed just outside its bounds is a column too
+                variable.set_value(value, skip_validation=True)
     StaleFlagManager.mark_all_as_stale(delayed=True)
 
     record = ModelSolution()
