@@ -22,10 +22,15 @@ def scatter(at: Indices, values: Vector, size: int) -> Vector:
     return np.asarray(np.bincount(at, values, size), float)
 
 
+def spans(starts: Indices, counts: Indices) -> Indices:
+    """The ranges from each start, one after another."""
+    return np.repeat(starts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
+
+
 def entries_of(matrix: sp.csr_array, rows: Indices) -> tuple[Indices, Indices]:
     """Where these rows' entries are stored, and how many each row has."""
     counts = matrix.indptr[rows + 1] - matrix.indptr[rows]
-    return np.repeat(matrix.indptr[rows] - np.cumsum(counts) + counts, counts) + np.arange(counts.sum()), counts
+    return spans(matrix.indptr[rows], counts), counts
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,6 +141,11 @@ class Choices:
         item, value, above = self.item[choice, case], self.value[choice, case], self.direction[choice, case] > 0
         np.minimum.at(upper, item[above], value[above])
         np.maximum.at(lower, item[~above], value[~above])
+
+    def rule_out(self, cases: Mask, lower: Vector, upper: Vector) -> None:
+        """Tighten the bounds, in place, so that the other case holds wherever one is marked."""
+        choice, case = cases.nonzero()
+        self.impose(choice, 1 - case, lower, upper)
 
 
 @dataclass(frozen=True, eq=False)

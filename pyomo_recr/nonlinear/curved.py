@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from pyomo_recr.nonlinear.functions.derivatives import Derivatives, spans
+from pyomo_recr.nonlinear.functions.derivatives import Derivatives
 from pyomo_recr.nonlinear.functions.operations import SUM
-from pyomo_recr.problem import ROUNDING, Indices, Mask, Objective, Pairs, Problem, Vector, scatter
+from pyomo_recr.problem import ROUNDING, Indices, Mask, Objective, Pairs, Problem, Vector, scatter, spans
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,9 +138,9 @@ class Point:
     @cached_property
     def sizes(self) -> Vector:
         """By item: the sum of the sizes of its terms."""
-        curved, sizes = self.curved, np.abs(self.v)
+        curved = self.curved
         nonlinear = abs(curved.weights) @ curved.derivatives.tape.sizes(curved.constants, self.z)
-        return np.append(sizes, curved.linear.magnitudes @ sizes + nonlinear[:-1])
+        return curved.linear.sizes(self.v) + np.append(np.zeros(len(self.v)), nonlinear[:-1])
 
     def size_slopes(self) -> Vector:
         """The Jacobian of the rows' sizes, as the layout orders it."""
@@ -185,7 +185,7 @@ class Point:
 
     def tangent(self, slopes: Vector) -> Problem:
         """The linear problem in the step from here, with these entries as the Jacobian."""
-        jacobian = self.curved.layout.matrix(slopes.copy()).copy()
+        jacobian = self.curved.layout.matrix(slopes).copy()
         jacobian.eliminate_zeros()
         goal = None if self.curved.linear.objective is None else Objective(jacobian[[-1]].toarray()[0])
         return _shifted(replace(self.curved.linear, matrix=jacobian[:-1], objective=goal), self.items)

@@ -46,7 +46,7 @@ class Config(BranchAndBoundConfig):
 
 
 class ContribSolver(SolverBase):
-    """Solves models with linear constraints and pyomo.mpec pairs. Keep the object to make re-solves quick."""
+    """Solves models with constraints and pyomo.mpec pairs. Keep the object to make re-solves quick."""
 
     CONFIG = Config()
 

@@ -39,7 +39,7 @@ _FILE_KEYWORDS = {
 
 @SolverFactory.register("recr", doc=DESCRIPTION)
 class RecrSolver(OptSolver):
-    """Solves models with linear constraints and pyomo.mpec pairs. Keep the object to make re-solves quick."""
+    """Solves models with constraints and pyomo.mpec pairs. Keep the object to make re-solves quick."""
 
     def __init__(self, **keywords: Any) -> None:
         for name in keywords.keys() - {"options", "name"} - _FILE_KEYWORDS:

@@ -180,8 +180,7 @@ class Enumeration:
         if inside is not None and (support | ~extent.real).any(axis=1).all():  # no support can be larger
             yield from self._report(inside, support, *bounds)
         elif monotone:
-            choice, case = support.nonzero()
-            problem.choices.impose(choice, 1 - case, lower, upper)
+            problem.choices.rule_out(support, lower, upper)
         regions = [(lower, upper, np.zeros_like(support))]
         while regions and not (monotone and self._supports):
             lower, upper, strict = regions.pop()

@@ -23,9 +23,8 @@ class Equations:
 
     def __init__(self, curved: Curved, start: Point, tolerance: float) -> None:
         self.curved, layout = curved, curved.layout
-        tags = layout.matrix(np.arange(2, len(layout.rows) + 2).astype(float))[
-            :-1
-        ]  # aligning these tells where each entry goes
+        numbers = np.arange(2, len(layout.rows) + 2).astype(float)
+        tags = layout.matrix(numbers)[:-1]  # aligning these tells where each entry goes
         problem, items, self._rest = _simplified(replace(curved.linear, matrix=tags, objective=None), tolerance)
         alignment = align(problem)
         system, self._moving, self._position = alignment.system, items[: problem.n], alignment.position

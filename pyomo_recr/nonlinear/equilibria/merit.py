@@ -13,7 +13,6 @@ from pyomo_recr.problem import Vector, scatter
 SHRINKS = 0.3  # a unit falls by at most this factor in a step, or a variable on its way to zero would never get there
 MEMORY = 4  # iterates: a step must beat the worst of these, and need not beat the last
 DECREASE = 1e-4  # Armijo's share of the decrease that a whole step promises
-SHORTEST = 1e-6
 FLAT = 1e3  # times a variable's size: its unit at most, or one on which the rows barely depend would leap
 PATIENCE, GAIN = 10, 0.9  # a method has stalled after this many steps that do not cut its best merit to this share
 
@@ -84,9 +83,7 @@ class Progress:
     def has_stalled(self) -> bool:
         return self._idle >= PATIENCE
 
-    def search(
-        self, units: Units, trial: Callable[[float], Iterate], shortest: float = SHORTEST
-    ) -> tuple[Iterate | None, float]:
+    def search(self, units: Units, trial: Callable[[float], Iterate], shortest: float) -> tuple[Iterate | None, float]:
         """The first acceptable trial, from a length of 1 down, and that length. After idle steps it must descend."""
         recent = [self._recent[-1]] if self._idle >= MEMORY else self._recent
         merits, length = [units.merit(iterate, self._rows) for iterate in recent], 1.0
@@ -94,12 +91,12 @@ class Progress:
             found = trial(length)
             merit = units.merit(found, self._rows)
             if merit <= (max(merits) if length == 1 else merits[-1]) - DECREASE * length * merits[-1]:
-                self.accept(units, found)
+                self._accept(units, found)
                 return found, length
             length /= 2 if merit < 10 * merits[-1] else 4
         return None, 0.0
 
-    def accept(self, units: Units, found: Iterate) -> None:
+    def _accept(self, units: Units, found: Iterate) -> None:
         self._recent.append(found)
         self._idle += 1
         if units.merit(found, self._rows) < GAIN * units.merit(self._best, self._rows):

@@ -1,6 +1,7 @@
 """Points to start from, at which every function has a value if that can be had."""
 
 from collections.abc import Iterator
+from itertools import count
 
 import numpy as np
 
@@ -19,8 +20,7 @@ def usable(curved: Curved, given: Vector, rng: np.random.Generator) -> Point:
     lower, upper = (ends[: len(given)] for ends in curved.linear.relaxation)
     v = np.clip(np.where(np.isfinite(given), given, 0.0), lower, upper)
     best = point = curved.at(v)
-    is_signed = np.zeros(len(v), bool)
-    is_signed[curved.columns] = curved.derivatives.tape.signed(point.z)[0]
+    is_signed = point.signs[0][: len(v)] != 0
     if (is_missing := ~np.isfinite(given) & (is_signed | (lower > 0))).any():
         best = point = curved.at(np.where(is_missing, _inside(np.ones(len(v)), lower, upper), v))
     for number in range(MOVES):
@@ -48,7 +48,7 @@ def restarts(curved: Curved, first: Vector, rng: np.random.Generator) -> Iterato
     """All ones, as a modeller would try, and then the first start scattered, ever more widely."""
     lower, upper = (ends[: len(first)] for ends in curved.linear.relaxation)
     yield usable(curved, _inside(np.ones(len(first)), lower, upper), rng)
-    for number in range(10**9):
+    for number in count():
         factors = 10 ** (SCATTER * (1 + number // 4) / 2 * rng.uniform(-1, 1, len(first)))
         signs = np.where(lower < 0, rng.choice([1, -1], len(first), p=[0.5, 0.5] if number % 2 else [1, 0]), 1)
         yield usable(curved, _inside(np.where(first == 0, 1.0, first) * factors * signs, lower, upper), rng)

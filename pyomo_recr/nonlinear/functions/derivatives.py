@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from pyomo_recr.nonlinear.functions.operations import OPERATIONS, SUM
 from pyomo_recr.nonlinear.functions.tape import Tape
-from pyomo_recr.problem import Indices, Vector, scatter
+from pyomo_recr.problem import Indices, Vector, scatter, spans
 
 
 class Level(NamedTuple):
@@ -22,11 +22,6 @@ class Level(NamedTuple):
     sources: Indices
     targets: Indices
     entries: slice
-
-
-def spans(starts: Indices, counts: Indices) -> Indices:
-    """The ranges from each start, one after another."""
-    return np.repeat(starts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
 
 
 class Derivatives:

@@ -72,8 +72,7 @@ def descent(
 def _bound(problem: Problem, cost: Vector, duals: Vector) -> float:
     """On any step's cost, by weak duality. No item can move by more than 1, which decides a pair with a wider gap."""
     choices, (lower, upper) = problem.choices, (np.clip(ends, -1.0, 1.0) for ends in problem.relaxation)
-    choice, case = np.nonzero(choices.gaps(np.zeros(len(lower))) > 1)
-    choices.impose(choice, 1 - case, lower, upper)
+    choices.rule_out(choices.gaps(np.zeros(len(lower))) > 1, lower, upper)
     rates = np.append(cost - duals @ problem.matrix, duals)
     return float(np.minimum(rates * lower, rates * upper).sum())
 

@@ -34,7 +34,7 @@ class Smooth:
     def start(self, point: Point) -> Vector:
         return np.append(point.v, point.items[self._slacked])
 
-    def bounds(self, lower: Vector, upper: Vector, level: float = 0.0) -> tuple[Vector, Vector]:
+    def bounds(self, lower: Vector, upper: Vector, level: float) -> tuple[Vector, Vector]:
         """From those of the problem's items, and the most that a product may be."""
 
         def spread(ends: Vector, product: float) -> Vector:

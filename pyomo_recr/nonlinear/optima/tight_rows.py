@@ -19,8 +19,7 @@ class TightRows:
     def __init__(self, point: Point, tolerance: float) -> None:
         problem, n = point.curved.linear, len(point.v)
         choices, (lower, upper) = problem.choices, (ends.copy() for ends in problem.relaxation)
-        choice, case = np.nonzero(choices.gaps(point.items) > CLEAR * tolerance)
-        choices.impose(choice, 1 - case, lower, upper)
+        choices.rule_out(choices.gaps(point.items) > CLEAR * tolerance, lower, upper)
         free, self._rows = np.flatnonzero((lower < upper)[:n]), np.flatnonzero((lower >= upper)[n:])
         self._is_equation = (problem.lower >= problem.upper)[n + self._rows]
         self._count, self._is_smooth = problem.m, bool(np.isfinite(point.slopes).all())

@@ -101,9 +101,8 @@ def check_unscaled(table: Table, parts: Parts) -> None:
         ends = np.array([table.lower[row], table.upper[row]])
         offsets = ends[np.isfinite(ends)] - table.constant[row] if np.isfinite(ends).any() else table.constant[row]
         homogeneous = row not in nonlinear and not offsets.any() and not any(variable.fixed for variable in variables)
-        if (found - {1} or (row in nonlinear and not variables)) and not (
-            len(found) == 1 and min(found) > 0 and homogeneous
-        ):
+        may_be_scaled = found - {1} or (row in nonlinear and not variables)
+        if may_be_scaled and not (len(found) == 1 and min(found) > 0 and homogeneous):
             raise parts.refusal(
                 row,
                 "was left in the old units by 'core.scale_model', which knows neither pairs nor Disjuncts. "

@@ -6,6 +6,7 @@ from math import inf
 import numpy as np
 import scipy.sparse as sp
 
+from pyomo_recr.linalg.storage import padded
 from pyomo_recr.plugin.translating.affine import Affine, is_close, total
 from pyomo_recr.plugin.translating.auxiliaries import Origin
 from pyomo_recr.plugin.translating.draft import Draft, Pair
@@ -108,9 +109,7 @@ def _objective(draft: Draft, columns: Indices) -> Objective:
     half = sp.csr_array(A.T @ B)
     hessian = half + half.T
     if base is not None and base.hessian is not None:
-        own = base.hessian.copy()
-        own.resize(draft.size, draft.size)
-        hessian = hessian + own
+        hessian = hessian + padded(base.hessian, draft.size)
     hessian = sp.csr_array(hessian[columns][:, columns])
     hessian.sum_duplicates()
     linear = draft.costs() + A.T @ q + B.T @ p

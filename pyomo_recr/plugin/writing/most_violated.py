@@ -17,7 +17,8 @@ def with_most_violated(reading: Reading, outcome: Outcome, tolerance: float) -> 
     if outcome.best_try is None:
         return outcome
     point = reading.completed(outcome.best_try[: len(reading.variables)])
-    violations = _violations(reading.frozen_at(point).problem, point)
+    frozen = reading.frozen_at(point)
+    violations = _violations(frozen.problem, point)
     worst = {name: amount for name, amount in _largest(reading, violations).items() if amount > tolerance}
     undefined = _largest(reading, {kind: np.isnan(amounts) * 1.0 for kind, amounts in violations.items()})
     sentences = [outcome.message]
@@ -25,9 +26,7 @@ def with_most_violated(reading: Reading, outcome: Outcome, tolerance: float) -> 
         phrases = [f"'{name}' (by {amount:.3g})" for name, amount in worst.items()]
         sentences.append(f"Most violated at the best try: {listing(phrases)}.")
     names = [name for name, is_undefined in undefined.items() if is_undefined]
-    names += [
-        goal.name for goal in reading.parts.objectives if np.isnan(reading.frozen_at(point).objective_value(point))
-    ]
+    names += [goal.name for goal in reading.parts.objectives if np.isnan(frozen.objective_value(point))]
     if names:
         sentences.append(f"Could not be evaluated there: {listing([repr(name) for name in names])}.")
     return replace(outcome, message=" ".join(sentences))
