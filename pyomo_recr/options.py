@@ -25,7 +25,7 @@ class Options:
     threads: int = 1
     seed: int = 0
     executor: Any = None
-    lo_solver: Any = "highspy"
+    lo_solver: Any = "auto"
     qo_solver: Any = "piqp"
     epsilon: float = 1e-6
     theta: float = 0.1

@@ -44,6 +44,7 @@ NEVER = {
 }
 EXCEPTIONS = {"pyomo_recr.certificates.minimize": {"driver"}}  # shrinking a conflict means solving its parts
 CONFINED = {"highspy": {"subsolvers"}, "piqp": {"subsolvers"}, "cyipopt": {"subsolvers", "nonlinear"}}
+CONFINED["numba"] = {"search"}
 CONFINED["pyomo"] = {"studies", "plugin", "subsolvers"}
 
 

@@ -10,6 +10,7 @@ from pyomo_recr.search.branch_and_prune import Search
 from pyomo_recr.search.goals.any_solution import Finish, Goal
 from pyomo_recr.search.goals.global_optimum import Optimum
 from pyomo_recr.search.goals.nonconvex_optimum import Nonconvex
+from pyomo_recr.search.kernel.turns import kernel_for
 from pyomo_recr.search.lifting.cuts import Cuts
 from pyomo_recr.search.lifting.minimand import Minimand
 from pyomo_recr.search.nodes.ask_sub_solvers import Solvers
@@ -17,7 +18,8 @@ from pyomo_recr.search.tree import Tree
 
 
 def new_search(task: Task, tree: Tree, minimand: Minimand | None, cuts: Cuts | None = None) -> Search:
-    return Search(new_goal(task, minimand, cuts), tree, task.forms.propagator, task.monitor)
+    goal = new_goal(task, minimand, cuts)
+    return Search(goal, tree, task.forms.propagator, task.monitor, kernel_for(goal, tree, task.monitor))
 
 
 def new_goal(task: Task, minimand: Minimand | None, cuts: Cuts | None = None, explores: bool = True) -> Goal:

@@ -21,6 +21,7 @@ from pyomo_recr.reductions.pair_sum.as_terms import Setting, objective_alone
 from pyomo_recr.result import ROOM, BlockBound
 from pyomo_recr.search.branch_and_prune import Search
 from pyomo_recr.search.goals.proved_optimum import Proving
+from pyomo_recr.search.kernel.turns import kernel_for
 from pyomo_recr.search.tree import Node, Tree
 
 LEAST_NODES, TIMES_THE_SOLVE = 5000, 20  # with no limit set, a proof gets the larger of these two budgets
@@ -86,7 +87,7 @@ def _search(task: Task, expansion: Expansion, point: Vector, last_node: float, s
     lower[:n], upper[:n] = np.maximum(lower[:n], -reach), np.minimum(upper[:n], reach)
     goal = Proving(task.new_relaxation(), task.new_incumbent(), expansion, forms.scaling.forward(point))
     tree = Tree(forms.problem, Node(forced=forms.root.forced), lower, upper)
-    engine = Search(goal, tree, forms.propagator, task.monitor)
+    engine = Search(goal, tree, forms.propagator, task.monitor, kernel_for(goal, tree, task.monitor))
     while not engine.done:
         if task.monitor.nodes >= last_node:
             raise NoProof("its proof takes many more nodes than the solve; set a time limit to go on for that long")

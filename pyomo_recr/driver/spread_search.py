@@ -34,6 +34,7 @@ class Report:
     outline: Outline
     floor: float
     floor_level: float
+    effort: float
     nodes: int
     statistics: Statistics
     found: Candidate | None
@@ -63,11 +64,16 @@ class Subtree:
         if self.value < math.inf:
             best.lower_to(self.value, self.ceiling)
         engine.costs = deepcopy(self.costs)
-        while engine.tree and not engine.done and engine.nodes < TASK_NODES and monitor.elapsed < TASK_SECONDS:
+        most_nodes = math.inf if self.options.node_limit is None else self.options.node_limit
+        while engine.tree and not engine.done and monitor.nodes < most_nodes:
+            if engine.effort >= TASK_NODES or monitor.elapsed >= TASK_SECONDS:
+                break
             engine.step()
         outline = [_bare(part) if isinstance(part, Node) else part for part in engine.tree.outline(engine.doubtful)]
         found = None if best.point is None else Candidate(best.point, best.weights, best.ray)
-        return Report(outline, engine.floor, engine.floor_level, engine.nodes, monitor.statistics, found)
+        return Report(
+            outline, engine.floor, engine.floor_level, engine.effort, monitor.nodes, monitor.statistics, found
+        )
 
 
 def spread(engine: Search, executor: Any, rewriting: Rewriting | None, cuts: Cuts | None) -> bool:
@@ -75,7 +81,7 @@ def spread(engine: Search, executor: Any, rewriting: Rewriting | None, cuts: Cut
     tree, best, monitor = engine.tree, engine.incumbent, engine.monitor
     limit, seed = best.options.node_limit, best.options.seed + engine.nodes
     spare = len(tree) if limit is None else min(len(tree), (limit - monitor.nodes) // TASK_NODES)
-    if engine.nodes < SERIAL_NODES or spare < 2:
+    if engine.effort < SERIAL_NODES or spare < 2:
         engine.step()
         return True
     tree.end_dive()
@@ -85,8 +91,8 @@ def spread(engine: Search, executor: Any, rewriting: Rewriting | None, cuts: Cut
         for _ in range(min(spare, 4 * _workers(executor))):
             nodes.append(tree.pop())
         for node in nodes:
-            limits: dict[str, Any] = {"node_limit": None, "time_limit": monitor.remaining}
-            options = replace(best.options, executor=None, seed=seed + len(futures), **limits)
+            limits: dict[str, Any] = {"node_limit": limit and TASK_NODES, "time_limit": monitor.remaining}
+            options = replace(best.options, executor=None, threads=1, seed=seed + len(futures), **limits)
             known = best.value, best.ceiling, engine.costs, rewriting, cuts
             job = Subtree(best.scaling, options, _bare(node), tree.bounds(node), *known)
             futures.append(executor.submit(job.run))
@@ -111,7 +117,7 @@ def spread(engine: Search, executor: Any, rewriting: Rewriting | None, cuts: Cut
         engine.floor = min(engine.floor, report.floor)
         engine.floor_level = min(engine.floor_level, report.floor_level)
         monitor.statistics += report.statistics
-        engine.nodes += report.nodes
+        engine.nodes += math.ceil(report.effort)
         monitor.nodes += report.nodes
     return True
 

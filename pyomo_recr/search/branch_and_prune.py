@@ -13,6 +13,7 @@ from pyomo_recr.reductions.propagation import Propagator
 from pyomo_recr.result import Status
 from pyomo_recr.search.branching import EXACT, PseudoCosts, Trial, open_gaps
 from pyomo_recr.search.goals.any_solution import Goal
+from pyomo_recr.search.kernel.turns import Kernel
 from pyomo_recr.search.nodes.node_answer import Relaxed, is_feasible
 from pyomo_recr.search.tree import Branch, Node, Tree
 
@@ -25,16 +26,18 @@ Splitter = Callable[[int], Branch]
 
 
 class Search:
-    """`step` visits one node. The search is over when `done`; what it found is in the goal's incumbent."""
+    """`step` visits one node, or gives the kernel a turn. When `done`, what it found is in the goal's incumbent."""
 
-    def __init__(self, goal: Goal, tree: Tree, propagator: Propagator, monitor: Monitor) -> None:
-        self.goal, self.tree, self.monitor, self._propagator = goal, tree, monitor, propagator
+    def __init__(
+        self, goal: Goal, tree: Tree, propagator: Propagator, monitor: Monitor, kernel: Kernel | None = None
+    ) -> None:
+        self.goal, self.tree, self.monitor, self._propagator, self.kernel = goal, tree, monitor, propagator, kernel
         self.problem, self.relaxation, self.incumbent = goal.problem, goal.relaxation, goal.incumbent
         self.costs = PseudoCosts(goal.candidates)
         self.doubtful: list[Node] = []  # infeasible, but by less than the tolerance
         self.floor = math.inf  # the least bound of the nodes that were closed without a leaf
         self.floor_level = math.inf  # the same, with the rounding of exact optima given back
-        self.nodes = 0
+        self.nodes = 0  # by the sub-solvers; the monitor counts the kernel's too
         self.latest: tuple[float, int, Callable[[], Vector]] | None = None  # x'w, violated pairs and point of a node
         self._dives, self._dive_ends, self._credit = 1, FIRST_DIVE, 20.0
 
@@ -42,6 +45,11 @@ class Search:
     def done(self) -> bool:
         satisfied = self.incumbent.point is not None and self.goal.satisfied()
         return satisfied or (not self.tree and not (self.goal.needs_leaves and self.doubtful))
+
+    @property
+    def effort(self) -> float:
+        """The work so far, in nodes by the sub-solvers."""
+        return self.nodes + (self.kernel.effort if self.kernel else 0.0)
 
     @property
     def bound(self) -> float:
@@ -61,12 +69,16 @@ class Search:
         tree, limit = self.tree, self.incumbent.options.node_limit
         if not tree:
             tree.stack, self.doubtful = self.doubtful, []
-        node = tree.pop()
-        if node.bound >= self._cutoff:
-            self._prune(node)
+        if tree.next.bound >= self._cutoff:
+            self._prune(tree.pop())
             return
         if limit is not None and self.monitor.nodes >= limit:
             raise Stop(Status.NODE_LIMIT)
+        if self.kernel and self.kernel.is_due(self.nodes):
+            self.kernel.take_turn()
+            self.floor, self.floor_level = min(self.floor, self.kernel.floor), min(self.floor_level, self.kernel.floor)
+            return
+        node = tree.pop()
         self.nodes += 1
         self.monitor.nodes += 1
         branched = self._visit(node)

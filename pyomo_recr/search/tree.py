@@ -51,6 +51,7 @@ class Node:
     forced: Sequence[Forced] = ()
     narrowed: Sequence[Bound] = ()  # these hold for the points that can beat the incumbent
     visits: int = 0
+    is_hard: bool = False  # the kernel could not confirm its answer here
     reason: Leaf | None = None  # for the proof of an optimum: what gives the bound
     lesson: tuple[int, float, float] | None = None  # for the pseudo-costs: the candidate, its gap, the parent's value
 
@@ -80,6 +81,15 @@ class Tree:
     @property
     def bound(self) -> float:
         return min([node.bound for node in self.stack] + [self._heap[0][0] if self._heap else math.inf])
+
+    @property
+    def next(self) -> Node:
+        return self.stack[-1] if self.stack else self._heap[0][-1]
+
+    @property
+    def is_crowded(self) -> bool:
+        """Whether the kernel should stop adding to it, so that the sub-solvers can go on for long."""
+        return self._bytes > MEMORY / 4
 
     def pop(self) -> Node:
         if self._bytes + NODE_BYTES * len(self) > MEMORY:

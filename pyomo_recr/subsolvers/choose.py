@@ -15,7 +15,8 @@ EXAMPLES = ["highs", "scip_persistent", "gurobi_persistent", "xpress_persistent"
 
 
 def lo_factory(choice: Any) -> Factory:
-    return _factory("lo_solver", choice, quadratic=False)
+    """The default is HiGHS too, but lets the search's kernel take the nodes that suit it."""
+    return _factory("lo_solver", "highspy" if choice == "auto" else choice, quadratic=False)
 
 
 def qo_factory(choice: Any) -> Factory:
@@ -80,7 +81,7 @@ def _pyomo(option: str, choice: Any, quadratic: bool) -> Factory:
     try:
         return PersistentFactory(recipe, quadratic)
     except Exception as error:
-        kind, default = ("quadratic", "piqp") if quadratic else ("linear", "highspy")
+        kind, default = ("quadratic", "piqp") if quadratic else ("linear", "auto")
         raise OptionError(
             f"Option {option!r}: {name} is not available, or cannot solve a {kind} problem "
             f"({type(error).__name__}: {error}). Check its installation and options, or use {default!r}."

@@ -31,13 +31,14 @@ def search(task: Task) -> Steps:
 
 
 def _is_long(engine: Search) -> bool:
-    return engine.nodes >= LONG_SEARCH or (engine.nodes > 0 and engine.bound == -math.inf)
+    return engine.effort >= LONG_SEARCH or (engine.nodes > 0 and engine.bound == -math.inf)
 
 
 def _run(task: Task, engine: Search, cuts: Cuts | None) -> Steps:
     forms, own, nodes, weight = task.forms, engine.incumbent, _nodes(task, engine, cuts), task.forms.scaling.weight
     patience = Patience(task)
     while not engine.done:
+        effort = engine.effort
         for candidate in found_by(partial(next, nodes, None), own):
             engine.tree.forget_proof()
             yield candidate
@@ -46,7 +47,7 @@ def _run(task: Task, engine: Search, cuts: Cuts | None) -> Steps:
         if not engine.done:
             if patience.has_run_out(engine):
                 yield Exhausted(STALLED)
-            yield from node_steps(task, 1)
+            yield from node_steps(task, max(1.0, engine.effort - effort))
     if own.point is None:
         yield Refutation(forms.unscaled(engine.tree.outline()))
     yield Exhausted(ENDLESS if forms.is_nonconvex and engine.bound == -math.inf else "")

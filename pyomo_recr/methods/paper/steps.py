@@ -62,7 +62,7 @@ class LinearSolver:
 
     def __init__(self, matrix: sp.csr_array, options: Options, lo: Factory, qo: Factory, gentle: bool = True) -> None:
         self._linear, self._quadratic = Guarded(lo, matrix), Guarded(qo, matrix)
-        defaults = (options.lo_solver, options.qo_solver) == (Options.lo_solver, Options.qo_solver)
+        defaults = options.lo_solver in ("auto", "highspy") and options.qo_solver == "piqp"
         self._dense = defaults and is_heavy(matrix)
         self._use_qo = (self._dense and not gentle) or (defaults and _is_long_band(matrix))
 

@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from pyomo_recr.problem import Indices, Mask, Problem, Vector, scatter
+from pyomo_recr.proof import Leaf
 from pyomo_recr.reductions.blocks import components
 from pyomo_recr.search.branching import nearest_cases, piece, split_of
 from pyomo_recr.search.incumbent import Incumbent
+from pyomo_recr.search.lifting.cuts import Rows
 from pyomo_recr.search.nodes.node_answer import Relaxed, is_feasible
 from pyomo_recr.search.nodes.node_solver import Relaxation
 from pyomo_recr.search.tree import Branch, Node
@@ -20,8 +23,18 @@ STEPS = 5  # rectification steps at a node, at most
 FINISH_EVERY = 3  # nodes
 
 
+class LinearNodes(NamedTuple):
+    """Every node minimises this over the problem's rows and these cuts. Only its bounds differ."""
+
+    cost: Vector
+    constant: float = 0.0
+    cuts: Rows | None = None
+
+
 class Goal:
     affords_trials = False
+    keeps_reasons = False  # whether a node that is pruned by its bound needs a leaf
+    weakest = -np.inf  # and what that should prove, with the tolerance in it
 
     def __init__(self, relaxation: Relaxation, incumbent: Incumbent, finish: Finish) -> None:
         self.problem, self.relaxation, self.incumbent, self.finish = relaxation.problem, relaxation, incumbent, finish
@@ -38,6 +51,14 @@ class Goal:
     def candidates(self) -> int:
         """How many things there are to branch on."""
         return len(self.problem.choices) + len(self.problem.integers)
+
+    def linear_nodes(self) -> LinearNodes | None:
+        """What the kernel may solve in place of `relax`."""
+        return LinearNodes(np.zeros(self.problem.n))
+
+    def reason(self, y: Vector) -> Leaf | None:
+        """The leaf for the bound that these multipliers give a linear node."""
+        return None
 
     def weighed(self, gaps: Vector, found: Relaxed, lower: Vector, upper: Vector) -> Vector:
         """From the gaps of the choices and integers, those of all the candidates."""

@@ -12,7 +12,7 @@ from pyomo_recr.linalg.sums import FEW_EPS
 from pyomo_recr.problem import Indices, Vector
 from pyomo_recr.proof import Leaf
 from pyomo_recr.search.branching import nearest_cases, piece
-from pyomo_recr.search.goals.any_solution import Finish, Goal
+from pyomo_recr.search.goals.any_solution import Finish, Goal, LinearNodes
 from pyomo_recr.search.goals.penalty_path import rectified
 from pyomo_recr.search.goals.precision import FAIR, POINT_SHARE, TIGHT, is_sharp, suits_node
 from pyomo_recr.search.incumbent import Incumbent
@@ -45,13 +45,20 @@ class Optimum(Goal):
         self.on_pieces = lift(relaxation, replace(minimand, products=None))
         self.at_nodes = lift(relaxation, minimand, cuts)
         self._branching = RangeBranching(self.at_nodes) if isinstance(self.at_nodes, Lifted) else None
-        self.affords_trials = not self.curved
+        self.affords_trials, self._cuts = not self.curved, cuts or Cuts()
         self._solves, self._next_look, self._interval = 0, 0 if explores else math.inf, 1.0
         self._seen: set[int] = set()
 
     @property
     def candidates(self) -> int:
         return super().candidates + (len(self._branching.variables) if self._branching else 0)
+
+    def linear_nodes(self) -> LinearNodes | None:
+        """Envelopes change from node to node, and a rewriting's rounding from point to point."""
+        aim = self.minimand
+        if self.curved or self._cuts.gaps or aim.products is not None or aim.rewriting:
+            return None
+        return LinearNodes(self.objective.linear, self.objective.constant, self._cuts.rows)
 
     def weighed(self, gaps: Vector, found: Relaxed, lower: Vector, upper: Vector) -> Vector:
         if self._branching is None:

@@ -9,7 +9,7 @@ from pyomo_recr.problem import Indices, Mask, Vector
 from pyomo_recr.proof import Tangent, margin
 from pyomo_recr.proof.term_sum import Expansion
 from pyomo_recr.search.branching import EXACT
-from pyomo_recr.search.goals.any_solution import Goal
+from pyomo_recr.search.goals.any_solution import Goal, LinearNodes
 from pyomo_recr.search.goals.precision import NODE_SHARE, is_sharp, suits_node
 from pyomo_recr.search.incumbent import Incumbent
 from pyomo_recr.search.lifting.sum_relaxation import SumRelaxation
@@ -25,6 +25,8 @@ class Proving(Goal):
     The sum `is_endless` if it has no bound on some piece.
     """
 
+    keeps_reasons = True
+
     def __init__(self, relaxation: Relaxation, incumbent: Incumbent, expansion: Expansion, optimum: Vector) -> None:
         super().__init__(relaxation, incumbent, lambda v: iter(()))
         pairs, self._sum, self.is_endless = self.problem.pairs, SumRelaxation(relaxation, expansion), False
@@ -33,13 +35,22 @@ class Proving(Goal):
         incumbent.offer(optimum)
         self._optimum, kinks = incumbent.value, np.maximum(-pairs.sides(self.problem.items(optimum))[1], 0)
         self._is_rewritten = len(expansion.terms.weights) > 0
-        self._weakest = self._optimum - SLIGHT * incumbent.options.tolerance * abs(self._optimum)
+        self.weakest = self._optimum - SLIGHT * incumbent.options.tolerance * abs(self._optimum)
         if self._is_rewritten:
             self._lower_to(expansion.function.value(np.append(optimum, kinks[pairs.ranged])))
 
     @property
     def needs_leaves(self) -> bool:
         return True
+
+    def linear_nodes(self) -> LinearNodes | None:
+        function = self._sum.expansion.function
+        if self._is_rewritten or function.hessian is not None:
+            return None
+        return LinearNodes(function.linear[: self.problem.n], function.constant)
+
+    def reason(self, y: Vector) -> Tangent:
+        return self._sum.flat_tangent(y)
 
     def satisfied(self) -> bool:
         return self.is_endless
@@ -78,10 +89,10 @@ class Proving(Goal):
         """Of a node's many sets of multipliers, the one for its widened bounds loses least to the tolerance."""
         widening = self.relaxation.widening
         strength = partial(margin, self.problem, lower=lower, upper=upper, widening=widening)
-        if strength(leaf) < self._weakest:
+        if strength(leaf) < self.weakest:
             found = self._sum.solve(lower, upper, partial(is_sharp, self.incumbent, share=NODE_SHARE), widened=True)
             leaf = max(leaf, self._sum.tangent(found.source) or leaf, key=strength)
-            self._weakest = min(self._weakest, strength(leaf))
+            self.weakest = min(self.weakest, strength(leaf))
         return leaf
 
     def _unsettled(self, lower: Vector, upper: Vector) -> Mask:

@@ -75,5 +75,13 @@ class SumRelaxation:
         point, y = np.zeros(self._halves.problem.n), source.weights[self._halves.problem.n :]
         if self.curvature is not None:
             point[self.curvature.basis] = source.p
+        return self._tangent(point, y)
+
+    def flat_tangent(self, y: Vector) -> Tangent:
+        """For a linear sum, from multipliers on the original's rows."""
+        halved = self._halves.problem
+        return self._tangent(np.zeros(halved.n), np.append(y, np.zeros(halved.m - len(y))))
+
+    def _tangent(self, point: Vector, y: Vector) -> Tangent:
         rows = np.flatnonzero(y[: self._halves.original.m])
         return Tangent(rows, y[rows], self.expansion.terms, self.expansion.plane(point, y))

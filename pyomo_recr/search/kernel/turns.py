@@ -1,0 +1,144 @@
+"""When the kernel has a turn in a search, for how long, and how threads share it."""
+
+import math
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
+
+import numpy as np
+
+from pyomo_recr.monitor import Monitor
+from pyomo_recr.result import Statistics
+from pyomo_recr.search.goals.any_solution import Goal, LinearNodes
+from pyomo_recr.search.kernel.arrays import NODES, RECORDS, Model, Rules, Tableau, Workspace, new_workspace
+from pyomo_recr.search.kernel.compiler import COMPILER
+from pyomo_recr.search.kernel.errand import begin, graft, offer
+from pyomo_recr.search.kernel.root_tableau import model_of, root_tableau
+from pyomo_recr.search.kernel.subtree import AT_POINT, PAUSED, work_of
+from pyomo_recr.search.tree import Node, Tree
+
+LARGEST = 100_000  # entries of a tableau: beyond this HiGHS, with its sparse factors, is as quick
+NODES_BEFORE = 2  # by the sub-solvers, whose heuristics give the kernel a cutoff to start with
+NODES_BEFORE_PROOF = 200  # without an objective: rectification finds most solutions sooner, and makes smaller proofs
+
+# An effort is what the schedule counts as one node. Work is counted in pivots, whose price goes by the tableau's size.
+EFFORT = 12_000_000  # products, or a few milliseconds
+PER_ITEM = 30  # products that a pivot's choice of a row and a column costs, for each item
+ERRAND_WORK = 100  # pivots that it takes to send a node and to graft its subtree
+HEAD_START = 60  # efforts, before the sub-solvers' heuristics get a share again
+SHARE = 30  # efforts for each node by the sub-solvers, once there is a point. Until then it is one.
+GROWTH, LONGEST = 0.25, 25  # a turn is this share of all before it, up to this many efforts
+SLICE, PLAIN_SLICE = 5.0, 0.05  # efforts between two looks at the clock: compiled, and not
+
+
+class Kernel:
+    """No budget is a time, so one thread is repeatable. `floor` is the least bound of the nodes that it has pruned."""
+
+    def __init__(self, goal: Goal, linear: LinearNodes, tree: Tree, monitor: Monitor, first_node: int) -> None:
+        self._goal, self._linear, self._tree, self._monitor, self._first_node = goal, linear, tree, monitor, first_node
+        m, n = _shape(goal, linear)
+        self._work_per_effort = EFFORT / (m * n + PER_ITEM * (m + n))
+        self._costs = np.zeros((goal.candidates + 1, 2, 2))  # threads share these, and may lose an observation
+        self._lock = threading.Lock()
+        self.effort, self.floor = 0.0, math.inf
+
+    def is_due(self, visits: int) -> bool:
+        """Given the nodes that the sub-solvers have had. Until there is a point, it lets their dives end."""
+        tree, has_objective = self._tree, self._goal.problem.objective is not None
+        if visits < self._first_node or not self._takes(tree.next) or tree.is_crowded or not COMPILER.is_available:
+            return False
+        if has_objective and self.effort < HEAD_START:
+            return True
+        if self._goal.incumbent.value < math.inf:
+            return self.effort < SHARE * visits
+        return self.effort <= visits - self._first_node and (visits == 0 or not tree.stack)
+
+    def take_turn(self) -> None:
+        options, tree, hard = self._goal.incumbent.options, self._tree, list[Node]()
+        efforts = min(max(1.0, GROWTH * self.effort), LONGEST)
+        most_nodes = 2**62 if options.node_limit is None else options.node_limit - self._monitor.nodes
+        threads = min(options.threads, len(tree)) if COMPILER.compiled and most_nodes > RECORDS else 1
+        part = *self._start, efforts, most_nodes // threads, hard
+        if threads == 1:
+            self._work(*part)
+        else:
+            with ThreadPoolExecutor(threads, "recr") as pool:
+                for running in [pool.submit(self._work, *part) for _ in range(threads)]:
+                    running.result()
+        tree.stack += hard
+
+    @cached_property
+    def _start(self) -> tuple[Model, Tableau]:
+        model = model_of(self._goal, self._linear)
+        COMPILER.load_if_due(self._monitor)
+        return model, root_tableau(model, self._linear, *self._tree.bounds(self._tree.root))
+
+    @property
+    def _is_satisfied(self) -> bool:
+        return self._goal.incumbent.point is not None and self._goal.satisfied()
+
+    def _takes(self, node: Node) -> bool:
+        """Tolerances and rays are for the sub-solvers."""
+        may_be_bounded = node.bound > -math.inf or node.parent is None or self._goal.problem.objective is None
+        return may_be_bounded and not (node.loose or node.is_hard)
+
+    def _work(self, model: Model, start: Tableau, efforts: float, most_nodes: int, hard: list[Node]) -> None:
+        """One thread's part of a turn. The tree, the incumbent and the counts are touched only under the lock."""
+        space, most_work = new_workspace(model), math.ceil(efforts * self._work_per_effort)
+        with np.errstate(all="ignore"):
+            while most_work > 0 and most_nodes > 0 and (node := self._send(space, start)):
+                self._explore(model, space, most_work, most_nodes)
+                most_work -= self._receive(space, node, hard)
+                most_nodes -= int(space.counts[NODES])
+
+    def _send(self, space: Workspace, start: Tableau) -> Node | None:
+        tree = self._tree
+        with self._lock:
+            while tree and not self._is_satisfied and self._takes(tree.next):
+                node = tree.pop()
+                if node.bound < self._goal.incumbent.cutoff:
+                    begin(space, start, *tree.bounds(node), node.bound)
+                    return node
+                self.floor = min(self.floor, node.bound)
+                tree.close(node, node.reason)
+        return None
+
+    def _explore(self, model: Model, space: Workspace, most_work: int, most_nodes: int) -> None:
+        """In slices, between which limits are noticed and the kernel may be compiled. They do not change its path."""
+        goal, state = self._goal, PAUSED
+        while state in (PAUSED, AT_POINT) and work_of(space) < most_work and not self._is_satisfied:
+            COMPILER.load_if_due(self._monitor)
+            self._monitor.check()
+            until = work_of(space) + math.ceil(self._work_per_effort * (SLICE if COMPILER.compiled else PLAIN_SLICE))
+            with self._lock:
+                rules = Rules(goal.incumbent.cutoff, goal.needs_leaves, goal.weakest)
+            state = COMPILER.explore(model, space, self._costs, rules, min(until, most_work), most_nodes)
+            if state == AT_POINT:
+                with self._lock:
+                    offer(space, goal)
+
+    def _receive(self, space: Workspace, node: Node, hard: list[Node]) -> int:
+        """Returns the errand's work."""
+        nodes, work = int(space.counts[NODES]), int(work_of(space)) + ERRAND_WORK
+        with self._lock:
+            grafted = graft(space, node, self._tree, self._goal)
+            hard += grafted.hard
+            self._tree.stack += grafted.open
+            self._tree.end_dive()
+            self.floor = min(self.floor, grafted.floor)
+            self.effort += work / self._work_per_effort
+            self._monitor.nodes += nodes
+            self._monitor.statistics += Statistics(lo_solves=nodes, lo_pivots=int(space.tableau.pivots[0]))
+        return work
+
+
+def kernel_for(goal: Goal, tree: Tree, monitor: Monitor) -> Kernel | None:
+    """If the nodes are small linear problems, and the user has chosen no sub-solver for those."""
+    linear = goal.linear_nodes() if goal.incumbent.options.lo_solver == "auto" else None
+    if linear is None or not 0 < math.prod(_shape(goal, linear)) <= LARGEST:
+        return None
+    return Kernel(goal, linear, tree, monitor, NODES_BEFORE_PROOF if goal.problem.objective is None else NODES_BEFORE)
+
+
+def _shape(goal: Goal, linear: LinearNodes) -> tuple[int, int]:
+    return goal.problem.m + len(linear.cuts or ()), goal.problem.n

@@ -1,0 +1,206 @@
+"""The search's kernel, forced on from the first node: its verdicts, its checks, its proofs and its limits.
+
+RECR_ORACLE_SEEDS sets the number of models of each kind for the exact oracle: 5000 makes a run of 20,000.
+"""
+
+import os
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+import scipy.sparse as sp
+
+from benchmarks import cases, families, peers
+from benchmarks.instances import Instance
+from pyomo_recr.certificates.certificate import Certificate
+from pyomo_recr.driver.solve import solve
+from pyomo_recr.options import Options
+from pyomo_recr.plugin.reading.reader import Reader
+from pyomo_recr.problem import Problem
+from pyomo_recr.proof import Farkas, margin
+from pyomo_recr.search.kernel import arrays, checks
+from pyomo_recr.search.nodes.safe_bound import safe_bound
+from pyomo_recr.subsolvers.highs import Highs
+from tests.certificates.specimens import Names
+from tests.search.test_safe_bound import program_of
+from tests.support import rational_oracle as oracle
+from tests.support.kernel import FAULTS, force_kernel, spoiler
+from tests.support.rational_judge import judge_optimum
+from tests.support.rational_models import ZERO, PlainDice, awkward
+from tests.support.systems import INF, brute_force, check, knapsack, odd_sum, random_problem, violation
+
+SEEDS = int(os.environ.get("RECR_ORACLE_SEEDS", 100))
+
+
+def bilevel(n, seed):
+    return Reader().read(cases.to_pyomo(families.bilevel(n, seed))).problem
+
+
+def value(problem, outcome):
+    return problem.objective.linear @ outcome.point
+
+
+def oracle_verdicts(seeds):
+    """Awkward numbers and plain ones, each with a linear objective and with none."""
+    for seed in seeds:
+        for model in awkward(seed, "linear"), awkward(seed, "linear", PlainDice, 7):
+            for variant in model, replace(model, linear=[ZERO] * model.n):
+                try:
+                    yield judge_optimum(variant, *oracle.optimum(variant))
+                except AssertionError as error:
+                    raise AssertionError(f"seed {seed}: {error}") from error
+
+
+def test_the_exact_oracle_finds_no_wrong_verdict(monkeypatch):
+    runner = force_kernel(monkeypatch)
+    counts = Counter(oracle_verdicts(range(SEEDS)))
+    print(dict(counts), runner.nodes, "nodes")
+    assert counts["unproved"] <= max(2, 0.002 * counts.total()) and runner.nodes > counts.total()
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_spoilt_tableau_costs_only_time(monkeypatch, fault):
+    dense, (sack, best) = bilevel(8, 0), knapsack(12)
+    optimum = value(dense, solve(dense, Options(lo_solver="highspy")))
+    runner = force_kernel(monkeypatch, spoil=spoiler(fault))
+    assert Counter(oracle_verdicts(range(SEEDS // 20)))["unproved"] <= max(1, SEEDS // 500)
+    for seed in range(15):
+        for kind in None, "linear":
+            problem = random_problem(seed, kind, integers=seed % 2)
+            check(problem, solve(problem, Options()), *brute_force(problem))
+    check(sack, solve(sack, Options()), "solved", best)
+    check(dense, solve(dense, Options()), "solved", optimum)
+    assert Certificate(odd_sum(7), solve(odd_sum(7), Options()).proof, 1e-6, Names()).verify()
+    assert runner.nodes > 200
+
+
+def test_without_its_checks_a_spoilt_tableau_does_mislead(monkeypatch):
+    """So the test above can fail."""
+    force_kernel(monkeypatch, compiled=False, spoil=spoiler("a row of zeros"))
+    monkeypatch.setattr("pyomo_recr.search.kernel.subtree.margin", lambda *arguments: 1.0)
+    sacks = [knapsack(12, seed) for seed in range(4)]
+    outcomes = [(solve(problem, Options()), problem, best) for problem, best in sacks]
+    assert any(found.status != "solved" or value(problem, found) > best + 0.5 for found, problem, best in outcomes)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_its_checks_agree_with_their_originals(seed):
+    rng, m, n = np.random.default_rng(seed), 4, 6
+    A, y = rng.normal(size=(m, n)) * 10.0 ** rng.integers(-3, 4, (m, n)), rng.normal(size=m) * (rng.random(m) < 0.8)
+    cost = np.where(rng.random(n) < 0.5, y @ A, rng.normal(size=n))  # about half the reduced costs cancel
+    items, widening = rng.normal(size=n + m), np.full(n + m, 1e-6)
+    lower, upper = (items + way * np.where(rng.random(n + m) < 0.1, INF, rng.random(n + m)) for way in (-1, 1))
+    none = np.zeros((0, 2), int)
+    model = arrays.Model(A, cost, 0.0, widening, none, none, none, none[:, 0])
+    t, duals, *_ = arrays.new_workspace(model)
+    t.items[:], t.lower[:], t.upper[:], duals.weights[n:] = items, lower, upper, y
+
+    with np.errstate(all="ignore"):
+        checks.weigh(model, duals, True)
+        original = safe_bound(program_of(A, cost, lower, upper), y, y[:0], items)
+        assert checks.safe_bound(model, t, duals) == pytest.approx(original.value, abs=original.rounding / 2)
+        checks.weigh(model, duals, False)
+        problem = Problem(sp.csr_array(A), lower, upper, odd_sum(1).pairs.take(none[:, 0]), none[:, 0])
+        theirs = margin(problem, Farkas(y.nonzero()[0], y[y != 0]), lower, upper, widening)
+        ours = checks.margin(model, t, duals, True)
+    assert ours <= theirs and ours == pytest.approx(theirs, abs=2e-9 * np.abs(duals.weights).sum())
+
+
+@pytest.mark.parametrize("make", [lambda: bilevel(12, 1), lambda: knapsack(14)[0], lambda: odd_sum(9)])
+def test_it_takes_the_same_path_compiled_or_not(monkeypatch, make):
+    outcomes = []
+    for compiled in False, True:
+        force_kernel(monkeypatch, compiled)
+        outcomes.append(solve(make(), Options()))
+    first, second = outcomes
+    assert first.nodes == second.nodes > 50 and first.statistics == second.statistics and first.bound == second.bound
+    assert np.array_equal(first.point, second.point)
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_bilevel_programs_have_the_optima_of_scip(monkeypatch, threads):
+    pytest.importorskip("pyscipopt")
+    runner = force_kernel(monkeypatch)
+    for instance in (Instance("bilevel", 18, seed) for seed in range(4)):
+        problem, theirs = bilevel(18, instance.seed), peers.scip(instance, 120)()
+        check(problem, solve(problem, Options(threads=threads)), "solved", instance.conditions.objective(theirs.point))
+    assert runner.nodes > 1000
+
+
+def test_its_multipliers_are_those_of_the_optimum(monkeypatch):
+    problem = bilevel(10, 2)
+    theirs = solve(problem, Options(lo_solver="highspy"))
+    force_kernel(monkeypatch)
+    ours = solve(problem, Options())
+    assert ours.duals[:10] == pytest.approx(theirs.duals[:10], abs=1e-8)  # the leader's bounds
+    assert ours.duals[: problem.n] + ours.duals[problem.n :] @ problem.matrix == pytest.approx(problem.objective.linear)
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_its_leaves_make_a_proof(monkeypatch, threads):
+    runner, problem = force_kernel(monkeypatch), odd_sum(13)
+    outcome = solve(problem, Options(threads=threads))
+    assert Certificate(problem, outcome.proof, 1e-6, Names()).verify() and runner.nodes >= outcome.nodes > 1000
+
+
+def test_its_leaves_prove_an_optimum(monkeypatch):
+    runner, model = force_kernel(monkeypatch), cases.to_pyomo(families.bilevel(14, 0))
+    pyo.SolverFactory("recr").solve(model)
+    for_the_solve, runner.nodes = runner.nodes, 0
+    results = pyo.SolverFactory("recr").solve(model.clone(), options={"prove_optimum": True})
+    assert results.certificate.verify() and runner.nodes > 1.5 * for_the_solve > 50
+
+
+def test_it_takes_the_rows_of_cuts(monkeypatch):
+    problem = bilevel(12, 4)
+    optimum, lines = value(problem, solve(problem, Options(lo_solver="highspy"))), []
+    runner = force_kernel(monkeypatch)
+    monkeypatch.setattr("pyomo_recr.driver.stages.by_search.LONG_SEARCH", 0)
+    monkeypatch.setattr("pyomo_recr.driver.strengthening.GAIN", 0.0)
+    monkeypatch.setattr("pyomo_recr.driver.strengthening.duality_gaps", lambda task: None)
+    monkeypatch.setattr("pyomo_recr.search.kernel.turns.EFFORT", 1000)
+    outcome = solve(problem, Options(), log=lines.append)
+    check(problem, outcome, "solved", optimum)
+    assert any("starts again" in line for line in lines) and runner.nodes > 50 and outcome.duals is not None
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize("limit", [7, 500, 20_001])
+def test_a_node_limit_holds_and_leaves_a_true_bound(monkeypatch, limit, threads):
+    problem = bilevel(30, 106)
+    force_kernel(monkeypatch)
+    outcome = solve(problem, Options(node_limit=limit, threads=threads))
+    best = solve(problem, Options())
+    assert outcome.status == "node_limit" and outcome.nodes == limit and -INF < outcome.bound <= value(problem, best)
+    assert outcome.point is None or violation(problem, outcome.point) < 1e-9
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_time_limit_ends_a_search_in_the_kernel(monkeypatch, threads):
+    runner = force_kernel(monkeypatch)
+    outcome = solve(bilevel(70, 0), Options(time_limit=1, threads=threads))
+    assert outcome.status == "time_limit" and runner.nodes > 0
+
+
+def test_an_executor_runs_it_too(monkeypatch):
+    problem, runner = bilevel(20, 100), force_kernel(monkeypatch)
+    optimum = value(problem, solve(problem, Options()))
+    monkeypatch.setattr("pyomo_recr.driver.spread_search.SERIAL_NODES", 0)
+    monkeypatch.setattr("pyomo_recr.driver.spread_search.TASK_NODES", 1)
+    runner.nodes, lines = 0, []
+    with ThreadPoolExecutor(2) as pool:
+        outcome = solve(problem, Options(executor=pool), log=lines.append)
+        proof = solve(odd_sum(11), Options(executor=pool), log=lines.append).proof
+        assert len(pool._threads) > 0 and not any("executor failed" in line for line in lines)
+    check(problem, outcome, "solved", optimum)
+    assert Certificate(odd_sum(11), proof, 1e-6, Names()).verify() and runner.nodes > outcome.nodes
+
+
+@pytest.mark.parametrize("lo_solver", ["highspy", "piqp", Highs])
+def test_a_chosen_sub_solver_gets_every_node(monkeypatch, lo_solver):
+    runner, (problem, best) = force_kernel(monkeypatch), knapsack(8)
+    check(problem, solve(problem, Options(lo_solver=lo_solver)), "solved", best)
+    assert runner.nodes == 0
