@@ -1,6 +1,7 @@
 """From a problem to an outcome, within the limits."""
 
 import math
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -8,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_recr.driver import first_try
 from pyomo_recr.driver.findings import Findings
 from pyomo_recr.driver.last_check import passes
 from pyomo_recr.driver.patience import UNPROVED
@@ -17,9 +19,10 @@ from pyomo_recr.driver.schedule import plan
 from pyomo_recr.driver.task import Memory, Task, prepare
 from pyomo_recr.lcp_forms import Start
 from pyomo_recr.linalg.blas_threads import with_blas_threads
+from pyomo_recr.linalg.storage import Matrix
 from pyomo_recr.monitor import Log, Monitor, Stop
 from pyomo_recr.options import Options
-from pyomo_recr.problem import ROUNDING, Problem
+from pyomo_recr.problem import ROUNDING, Problem, Vector
 from pyomo_recr.result import BlockBound, History, Outcome, Status
 from pyomo_recr.subsolvers.choose import tried
 from pyomo_recr.version import __version__
@@ -46,6 +49,20 @@ def solve(problem: Problem, options: Options, **keywords: Any) -> Outcome:
     return solve_again(problem, options, Memory(), **keywords)[0]
 
 
+@np.errstate(all="ignore")
+def solve_plain_lcp(M: Matrix, q: Vector, problem: Callable[[], Problem], options: Options, began: float) -> Outcome:
+    """As `solve` with no start and no log, but the `problem` is made only if the first try has failed."""
+    monitor, options = Monitor(options.time_limit, None, began), tried(options)
+    try:
+        x = first_try.on_lcp(M, q, options, monitor)
+    except Stop as stop:
+        return Outcome(stop.status, monitor.stage, MESSAGES[stop.status], history=monitor.history)
+    if x is not None:
+        return Outcome(Status.SOLVED, monitor.stage, MESSAGES[Status.SOLVED], point=x, history=monitor.history)
+    outcome = solve(problem(), options, began=began, is_tried=True)
+    return replace(outcome, history=History(monitor.history + outcome.history))
+
+
 def solve_again(
     problem: Problem,
     options: Options,
@@ -54,6 +71,7 @@ def solve_again(
     log: Log = None,
     began: float | None = None,
     sense: int = 1,
+    is_tried: bool = False,
 ) -> tuple[Outcome, Memory]:
     """`start` may hold NaN for a missing value. The memory is used up: a step that overruns a limit is left to end by
     itself, and still holds it. Keep only the one that is returned. The log shows values times the `sense`.
@@ -63,8 +81,7 @@ def solve_again(
     monitor.say(f"recr {__version__}: {problem.n} variables, {problem.m} rows, {len(problem.pairs)} pairs")
     with closing(monitor):
         try:
-            run = partial(with_blas_threads, options.threads, _run, problem, options, monitor, start, memory)
-            outcome, memory = monitor.supervise(run)
+            outcome, memory = _lazily(problem, options, monitor, start, memory, is_tried)
         except Stop as stop:
             outcome, memory = Outcome(stop.status, monitor.stage, point=monitor.point, bound=monitor.bound), Memory()
         counts, message = monitor.statistics, outcome.message or MESSAGES[outcome.status]
@@ -109,19 +126,33 @@ def without_optimum_proof(outcome: Outcome, reason: str) -> Outcome:
     return replace(outcome, message=f"{outcome.message} There is no certificate of the optimum, as {reason}.")
 
 
-def _run(problem: Problem, options: Options, monitor: Monitor, start: Start, memory: Memory) -> tuple[Outcome, Memory]:
-    objective, given = problem.objective, None
+@np.errstate(all="ignore")
+def _lazily(
+    problem: Problem, options: Options, monitor: Monitor, start: Start, memory: Memory, is_tried: bool
+) -> tuple[Outcome, Memory]:
+    """The start itself, then the first try unless that `is_tried`, and only then the schedule, in its own thread."""
+    given = None
     if start is not None:
         start = np.where(np.isfinite(start), start, np.clip(0.0, *problem.relaxation)[: problem.n])
         given = monitor.point = start if problem.residual(start) <= options.tolerance else None
     elif memory.point is not None and len(memory.point) == problem.n:
         start = memory.point
-    if given is not None and objective is None:
+    if given is not None and problem.objective is None:
         return Outcome(Status.SOLVED, "warm start", point=given), replace(memory, point=given)
+    if not is_tried and (outcome := first_try.on_problem(problem, options, monitor, start)):
+        return outcome, replace(memory, point=outcome.point)
+    run = partial(_run, problem, options, monitor, start, given, memory)
+    return monitor.supervise(partial(with_blas_threads, options.threads, run))
+
+
+def _run(
+    problem: Problem, options: Options, monitor: Monitor, start: Start, given: Start, memory: Memory
+) -> tuple[Outcome, Memory]:
+    """`given` is the start, if that is a solution."""
     monitor.check()
     task = prepare(problem, options, monitor, start, memory)
     outcome = _decide(task)
-    if objective is not None and outcome.status is Status.NUMERICAL_FAILURE:
+    if problem.objective is not None and outcome.status is Status.NUMERICAL_FAILURE:
         outcome = _from_any_solution(problem, options, monitor, start)
     outcome = _no_worse_than(given, problem, outcome)
     if not passes(problem, outcome, options.tolerance):

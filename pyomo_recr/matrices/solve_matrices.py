@@ -10,7 +10,7 @@ import numpy as np
 
 from pyomo_recr.certificates.certificate import Certificate
 from pyomo_recr.certificates.text import count
-from pyomo_recr.driver.solve import solve
+from pyomo_recr.driver.solve import solve, solve_plain_lcp
 from pyomo_recr.driver.summary import summarize
 from pyomo_recr.errors import ModelError, OptionError
 from pyomo_recr.linalg.storage import Matrix
@@ -29,20 +29,24 @@ class Result:
     them before changing it in place.
     """
 
-    def __init__(self, problem: Problem, outcome: Outcome, tolerance: float, began: float) -> None:
-        self._problem, self._point, self._tolerance = problem, outcome.point, tolerance
+    def __init__(self, given: "_Given", outcome: Outcome, tolerance: float, began: float) -> None:
+        self._given, self._point, self._tolerance = given, outcome.point, tolerance
         self.status, self.stage, self.nodes = outcome.status, outcome.stage, outcome.nodes
         self.history, self.statistics = outcome.history, outcome.statistics
         self.message = outcome.message or str(outcome.status).replace("_", " ")
         self.x: Vector | None = None
         self.z: Vector | None = None
         self.w: Vector | None = None
-        n, proof = len(problem.pairs), outcome.proof
+        n, proof = len(given.r), outcome.proof
         if outcome.point is not None:
             self.x, self.z = outcome.point[:n] + 0.0, outcome.point[n:] + 0.0
-            self.w = (problem.matrix @ outcome.point)[:n] - problem.pairs.offset
-        self.certificate = None if proof is None else Certificate(problem, proof, tolerance, _Names(n))
+            self.w = (given.matrix @ outcome.point)[:n] - given.r
+        self.certificate = None if proof is None else Certificate(self._problem, proof, tolerance, _Names(n))
         self.time = perf_counter() - began
+
+    @cached_property
+    def _problem(self) -> Problem:
+        return self._given.problem()
 
     @cached_property
     def residual(self) -> float | None:
@@ -77,6 +81,28 @@ class Result:
         if self.x is None:
             facts.append(self.message if self.certificate is None else "print(result.certificate) says why")
         return f"<recr result: {', '.join(facts)}>"
+
+
+@dataclass(eq=False)
+class _Given:
+    """[[M, Q], [A, B]], r and b. An array is our own copy, and is compressed only when a problem is asked for."""
+
+    matrix: Matrix
+    r: Vector
+    b: Vector
+    _problem: Problem | None = None
+
+    def problem(self) -> Problem:
+        if self._problem is None:
+            self.matrix = join([[self.matrix]], [self.matrix.shape[0]], [self.matrix.shape[1]])
+            (height, width), n = self.matrix.shape, len(self.r)
+            lower, upper = np.full(width + height, -np.inf), np.full(width + height, np.inf)
+            lower[n:width] = 0
+            lower[width + n :] = upper[width + n :] = self.b
+            first = np.arange(n)
+            pairs = Pairs(first, np.zeros(n), np.full(n, np.inf), first + width, np.ones(n), self.r)
+            self._problem = Problem(self.matrix, lower, upper, pairs, np.zeros(0, int))
+        return self._problem
 
 
 @dataclass(frozen=True)
@@ -114,8 +140,8 @@ def solve_slcc(
     """
     began, settings = perf_counter(), _settings(options, keywords)
     M = _square(M)
-    problem = _problem(M, read_vector("r", r, M.shape[0], "one entry for each row of M"), Q, A, B, b)
-    return _solve(problem, settings, x0, z0, tee, began)
+    given = _given(M, read_vector("r", r, M.shape[0], "one entry for each row of M"), Q, A, B, b)
+    return _solve(given, settings, x0, z0, tee, began)
 
 
 def solve_lcp(
@@ -124,8 +150,8 @@ def solve_lcp(
     """Find x >= 0 with w = Mx + q >= 0 and x'w = 0, or prove that there is none. The rest is as in `solve_slcc`."""
     began, settings = perf_counter(), _settings(options, keywords)
     M = _square(M)
-    problem = _problem(M, 0.0 - read_vector("q", q, M.shape[0], "one entry for each row of M"), None, None, None, None)
-    return _solve(problem, settings, x0, None, tee, began)
+    given = _given(M, 0.0 - read_vector("q", q, M.shape[0], "one entry for each row of M"), None, None, None, None)
+    return _solve(given, settings, x0, None, tee, began)
 
 
 def _settings(options: Mapping[str, Any] | None, keywords: dict[str, Any]) -> Options:
@@ -143,7 +169,9 @@ def _square(given: Any) -> Matrix:
     return np.zeros((0, 0)) if M is None else M
 
 
-def _problem(M: Matrix, r: Vector, Q: Any, A: Any, B: Any, b: Any) -> Problem:
+def _given(M: Matrix, r: Vector, Q: Any, A: Any, B: Any, b: Any) -> _Given:
+    if Q is A is B is b is None:
+        return _Given(M.copy() if isinstance(M, np.ndarray) else M, r, r[:0])
     Q, A, B = read_matrix("Q", Q), read_matrix("A", A), read_matrix("B", B)
     n = len(r)
     m = next((block.shape[1] for block in (Q, B) if block is not None), 0)
@@ -158,17 +186,15 @@ def _problem(M: Matrix, r: Vector, Q: Any, A: Any, B: Any, b: Any) -> Problem:
     if b is None and p:
         raise ModelError("b is missing. Give the right-hand side of Ax + Bz = b.")
     b = read_vector("b", () if b is None else b, p, "one entry for each row of A and B")
-
-    lower, upper = np.full(2 * n + m + p, -np.inf), np.full(2 * n + m + p, np.inf)
-    lower[n : n + m] = 0
-    lower[2 * n + m :] = upper[2 * n + m :] = b
-    first = np.arange(n)
-    pairs = Pairs(first, np.zeros(n), np.full(n, np.inf), first + (n + m), np.ones(n), r)
-    return Problem(join([[M, Q], [A, B]], [n, p], [n, m]), lower, upper, pairs, np.zeros(0, int))
+    return _Given(join([[M, Q], [A, B]], [n, p], [n, m]), r, b)
 
 
-def _solve(problem: Problem, options: Options, x0: Any, z0: Any, tee: bool, began: float) -> Result:
-    n, start = len(problem.pairs), None
+def _solve(given: _Given, options: Options, x0: Any, z0: Any, tee: bool, began: float) -> Result:
+    n, start = len(given.r), None
+    if given.matrix.shape == (n, n) and x0 is None and z0 is None and not (tee or options.prove_optimum):
+        outcome = solve_plain_lcp(given.matrix, -given.r, given.problem, options, began)
+        return Result(given, outcome, options.tolerance, began)
+    problem = given.problem()
     if x0 is not None or z0 is not None:
         start = np.full(problem.n, np.nan)
         if x0 is not None:
@@ -178,4 +204,4 @@ def _solve(problem: Problem, options: Options, x0: Any, z0: Any, tee: bool, bega
     log = partial(print, flush=True) if tee else None
     outcome = solve(problem, options, start=start, log=log, began=began)
     summarize(log, problem, outcome)
-    return Result(problem, outcome, options.tolerance, began)
+    return Result(given, outcome, options.tolerance, began)

@@ -151,20 +151,19 @@ def test_its_leaves_prove_an_optimum(monkeypatch):
     pyo.SolverFactory("recr").solve(model)
     for_the_solve, runner.nodes = runner.nodes, 0
     results = pyo.SolverFactory("recr").solve(model.clone(), options={"prove_optimum": True})
-    assert results.certificate.verify() and runner.nodes > 1.5 * for_the_solve > 50
+    assert results.certificate.verify() and runner.nodes > for_the_solve + 50
 
 
 def test_it_takes_the_rows_of_cuts(monkeypatch):
-    problem = bilevel(12, 4)
-    optimum, lines = value(problem, solve(problem, Options(lo_solver="highspy"))), []
-    runner = force_kernel(monkeypatch)
+    runner, lines = force_kernel(monkeypatch), []
     monkeypatch.setattr("pyomo_recr.driver.stages.by_search.LONG_SEARCH", 0)
     monkeypatch.setattr("pyomo_recr.driver.strengthening.GAIN", 0.0)
     monkeypatch.setattr("pyomo_recr.driver.strengthening.duality_gaps", lambda task: None)
     monkeypatch.setattr("pyomo_recr.search.kernel.turns.EFFORT", 1000)
-    outcome = solve(problem, Options(), log=lines.append)
-    check(problem, outcome, "solved", optimum)
-    assert any("starts again" in line for line in lines) and runner.nodes > 50 and outcome.duals is not None
+    for problem, optimum in (knapsack(14, seed) for seed in range(5)):
+        check(problem, outcome := solve(problem, Options(), log=lines.append), "solved", optimum)
+        assert outcome.duals is not None
+    assert sum("starts again" in line for line in lines) >= 2 and runner.nodes > 250
 
 
 @pytest.mark.parametrize("threads", [1, 2])
