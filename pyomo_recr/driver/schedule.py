@@ -1,7 +1,15 @@
 """The policy of a solve: which stage has a turn, when, and for how many steps. Cheap and likely ones come first."""
 
 from pyomo_recr.driver.rounds import Turn, always
-from pyomo_recr.driver.stages import by_active_set, by_first_lo, by_lemke, by_neighbourhoods, by_pair_sum, by_paper
+from pyomo_recr.driver.stages import (
+    by_active_set,
+    by_first_lo,
+    by_lemke,
+    by_neighbourhoods,
+    by_pair_sum,
+    by_paper,
+    by_smoothing,
+)
 from pyomo_recr.driver.stages.by_blocks import divide
 from pyomo_recr.driver.stages.by_douglas_rachford import split
 from pyomo_recr.driver.stages.by_few_leaders import steer
@@ -35,6 +43,7 @@ AUTO = [
     Turn("propagation",      propagate,                 always,                                  optimises=True),
     Turn("active set",       by_active_set.from_zero,   always),
     Turn("farkas",           by_first_lo.on_few_rows,   lambda t: t.forms.root.forced),
+    Turn("smoothing",        by_smoothing.smooth,       by_smoothing.fits),
     Turn("first lo",         by_first_lo.step_zero,     lambda t: by_first_lo.is_cheap(t.forms.tightened.system)),
     Turn("interior point",   follow_path,               lambda t: t.forms.tightened.system.suits_newton),
     Turn("all tight",        by_active_set.all_tight,   lambda t: t.forms.regular.system.is_square),
