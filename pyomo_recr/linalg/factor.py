@@ -18,6 +18,7 @@ DENSE_SHIFT, SPARSE_SHIFT = 1e-11, 1e-9  # added to the diagonal of a scaled mat
 SHARP_SHIFT = 1e-15
 LEAST_DAMPING = 1e-8  # well above the shifts, which would otherwise cancel it
 NOISE = 1e-13  # of a refined solution's largest entry
+TALL, FEW_COLUMNS = 10, 2500  # rows for each column, and the order up to which a dense Gram matrix is small
 SUPERNODES = {"relax": 4, "panel_size": 8}  # small ones suit factors with little fill
 
 
@@ -135,6 +136,9 @@ def _least_squares(matrix: Matrix, dense_shift: float = DENSE_SHIFT, sparse_shif
         wide = rows < columns
         solve = with_lower_factor(_lower_factor(matrix @ matrix.T if wide else matrix.T @ matrix, dense_shift))
         return lambda b: matrix.T @ solve(b) if wide else solve(matrix.T @ b)
+    if rows > TALL * columns and columns <= FEW_COLUMNS:  # its columns are long, and would fill a saddle's factors
+        solve = with_lower_factor(_lower_factor((matrix.T @ matrix).toarray(), sparse_shift))
+        return lambda b: solve(matrix.T @ b)
     solve = saddle(matrix, np.full(rows, sparse_shift))
     return lambda b: matrix.T @ solve(b)
 

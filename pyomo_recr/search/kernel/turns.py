@@ -26,9 +26,10 @@ EFFORT = 12_000_000  # products, or a few milliseconds
 PER_ITEM = 30  # products that a pivot's choice of a row and a column costs, for each item
 ERRAND_WORK = 100  # pivots that it takes to send a node and to graft its subtree
 HEAD_START = 60  # efforts, before the sub-solvers' heuristics get a share again
-SHARE = 30  # efforts for each node by the sub-solvers, once there is a point. Until then it is one.
+SHARE = 50  # efforts for each node by the sub-solvers, once there is a point. Until then it is one.
 GROWTH, LONGEST = 0.25, 25  # a turn is this share of all before it, up to this many efforts
-SLICE, PLAIN_SLICE = 5.0, 0.05  # efforts between two looks at the clock: compiled, and not
+BREADTH = 0.1  # of a turn: at first it visits single nodes, as only the best of all can raise the bound
+SLICE, PLAIN_SLICE = 1.0, 0.05  # efforts between two looks at the clock: compiled, and not
 
 
 class Kernel:
@@ -39,7 +40,7 @@ class Kernel:
         m, n = _shape(goal, linear)
         self._work_per_effort = EFFORT / (m * n + PER_ITEM * (m + n))
         self._costs = np.zeros((goal.candidates + 1, 2, 2))  # threads share these, and may lose an observation
-        self._lock = threading.Lock()
+        self._lock, self._threads, self._is_over = threading.Lock(), 1, False
         self.effort, self.floor = 0.0, math.inf
 
     def is_due(self, visits: int) -> bool:
@@ -59,6 +60,7 @@ class Kernel:
         most_nodes = 2**62 if options.node_limit is None else options.node_limit - self._monitor.nodes
         threads = min(options.threads, len(tree)) if COMPILER.compiled and most_nodes > RECORDS else 1
         part = *self._start, efforts, most_nodes // threads, hard
+        self._threads, self._is_over = threads, False
         if threads == 1:
             self._work(*part)
         else:
@@ -74,8 +76,8 @@ class Kernel:
         return model, root_tableau(model, self._linear, *self._tree.bounds(self._tree.root))
 
     @property
-    def _is_satisfied(self) -> bool:
-        return self._goal.incumbent.point is not None and self._goal.satisfied()
+    def _goes_on(self) -> bool:
+        return not (self._is_over or (self._goal.incumbent.point is not None and self._goal.satisfied()))
 
     def _takes(self, node: Node) -> bool:
         """Tolerances and rays are for the sub-solvers."""
@@ -85,16 +87,18 @@ class Kernel:
     def _work(self, model: Model, start: Tableau, efforts: float, most_nodes: int, hard: list[Node]) -> None:
         """One thread's part of a turn. The tree, the incumbent and the counts are touched only under the lock."""
         space, most_work = new_workspace(model), math.ceil(efforts * self._work_per_effort)
+        deep_work = most_work * (1 - BREADTH * (self._goal.problem.objective is not None))
         with np.errstate(all="ignore"):
             while most_work > 0 and most_nodes > 0 and (node := self._send(space, start)):
-                self._explore(model, space, most_work, most_nodes)
+                self._explore(model, space, most_work, 1 if most_work > deep_work else most_nodes)
                 most_work -= self._receive(space, node, hard)
                 most_nodes -= int(space.counts[NODES])
+        self._is_over |= most_work <= 0  # the other threads end too, so that none is waited for
 
     def _send(self, space: Workspace, start: Tableau) -> Node | None:
         tree = self._tree
         with self._lock:
-            while tree and not self._is_satisfied and self._takes(tree.next):
+            while tree and self._goes_on and self._takes(tree.next):
                 node = tree.pop()
                 if node.bound < self._goal.incumbent.cutoff:
                     begin(space, start, *tree.bounds(node), node.bound)
@@ -106,7 +110,7 @@ class Kernel:
     def _explore(self, model: Model, space: Workspace, most_work: int, most_nodes: int) -> None:
         """In slices, between which limits are noticed and the kernel may be compiled. They do not change its path."""
         goal, state = self._goal, PAUSED
-        while state in (PAUSED, AT_POINT) and work_of(space) < most_work and not self._is_satisfied:
+        while state in (PAUSED, AT_POINT) and work_of(space) < most_work and self._goes_on:
             COMPILER.load_if_due(self._monitor)
             self._monitor.check()
             until = work_of(space) + math.ceil(self._work_per_effort * (SLICE if COMPILER.compiled else PLAIN_SLICE))
@@ -126,7 +130,7 @@ class Kernel:
             self._tree.stack += grafted.open
             self._tree.end_dive()
             self.floor = min(self.floor, grafted.floor)
-            self.effort += work / self._work_per_effort
+            self.effort += work / self._work_per_effort / self._threads
             self._monitor.nodes += nodes
             self._monitor.statistics += Statistics(lo_solves=nodes, lo_pivots=int(space.tableau.pivots[0]))
         return work
