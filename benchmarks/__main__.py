@@ -10,8 +10,8 @@ from time import perf_counter
 
 from benchmarks import peers
 from benchmarks.bench import Bench, table
-from benchmarks.contest import OURS
-from benchmarks.runner import Failed
+from benchmarks.contest import OURS, load_kernel
+from benchmarks.runner import Failed, isolated
 from benchmarks.sections import SECTIONS
 from benchmarks.summary import draw_profile, tally
 
@@ -21,6 +21,7 @@ def main() -> int:
     arguments = _arguments()
     bench = Bench(arguments.quick, [] if arguments.no_peers else peers.available(), arguments.reference)
     _introduce(bench)
+    isolated(load_kernel)  # so that no run has to compile it
     failed = False
     for name in arguments.sections or SECTIONS:
         print(f"## {name}\n\n{SECTIONS[name].__doc__}\n", flush=True)
@@ -60,7 +61,7 @@ def _arguments() -> argparse.Namespace:
 
 
 def _introduce(bench: Bench) -> None:
-    packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "pyomo", "highspy", "piqp"))
+    packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "pyomo", "highspy", "piqp", "numba"))
     print(
         f"# Benchmark\n\n{platform.machine()}, {os.cpu_count()} cores; Python {platform.python_version()}, {packages}."
     )

@@ -65,8 +65,8 @@ class Bench:
     def pick(self, full: T, quick: T) -> T:
         return quick if self.quick else full
 
-    def seeds(self, source: str, n: int, form: str = "plain", count: int = 5) -> list[Instance]:
-        return [Instance(source, n, seed, form) for seed in range(self.pick(count, 1))]
+    def seeds(self, source: str, n: int, form: str = "plain", count: int = 5, first: int = 0) -> list[Instance]:
+        return [Instance(source, n, first + seed, form) for seed in range(self.pick(count, 1))]
 
     def files(self, *sets: str) -> list[Instance]:
         """The reference problems of these sets, if their folder was given."""

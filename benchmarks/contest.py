@@ -18,21 +18,27 @@ from benchmarks.runner import Failed, OutOfTime, isolated, peak_megabytes, timed
 from pyomo_recr import solve_slcc
 from pyomo_recr.driver.schedule import AUTO
 from pyomo_recr.driver.solve import solve
+from pyomo_recr.monitor import Monitor
 from pyomo_recr.options import Options
 from pyomo_recr.plugin.reading.reader import Reader
+from pyomo_recr.search.kernel.compiler import COMPILER
 
 OURS = "recr"
 
 
 @dataclass(frozen=True)
 class Entry:
-    """A solver and its limit. For ours: its options, a stage to leave out, and which LU to time beside it."""
+    """A solver and its limit. For ours: its options, a stage to leave out, and which LU to time beside it.
+
+    Unless the kernel `is_loaded` beforehand, a long search pays for importing Numba, as it does in a new process.
+    """
 
     solver: str
     limit: float
     options: dict[str, Any] = field(default_factory=dict)
     without: str = ""
     unit: str = ""
+    is_loaded: bool = False
 
 
 @dataclass(frozen=True)
@@ -70,9 +76,16 @@ def warm_up() -> None:
         solve_matrices(make(family, 20), time_limit=1)
 
 
+def load_kernel() -> None:
+    """The first time, this compiles it."""
+    COMPILER.load(Monitor())
+
+
 def _measure(entry: Entry, instance: Instance) -> Run | None:
     if entry.solver == OURS:
         warm_up()
+        if entry.is_loaded:
+            load_kernel()
         AUTO[:] = [stage for stage in AUTO if stage.name != entry.without]
     before = peak_megabytes()
     try:

@@ -1,6 +1,5 @@
 """The other solvers. Each function sets a problem up, and returns the call that is timed."""
 
-import shutil
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.util import find_spec
@@ -8,7 +7,6 @@ from types import SimpleNamespace
 
 import highspy
 import numpy as np
-import pyomo.environ as pyo
 import scipy.sparse as sp
 
 from benchmarks.instances import Instance
@@ -163,20 +161,7 @@ def ipopt(instance: Instance, limit: float) -> Callable[[], Claim]:
     return solve
 
 
-def path(instance: Instance, limit: float) -> Callable[[], Claim]:
-    """PATH through Pyomo. Its time includes writing the problem to a file."""
-    if not _is_lcp(slacked(instance)):
-        raise Unsuited
-    model = instance.model()
-
-    def solve() -> Claim:
-        results = pyo.SolverFactory("path").solve(model, options={"time_limit": limit})
-        return Claim("solved", instance.point(model)) if pyo.check_optimal_termination(results) else Claim("undecided")
-
-    return solve
-
-
-PEERS = {"Lemke": lemke, "SCIP SOS1": scip, "HiGHS big-M": big_m, "Ipopt": ipopt, "PATH": path}
+PEERS = {"Lemke": lemke, "SCIP SOS1": scip, "HiGHS big-M": big_m, "Ipopt": ipopt}
 
 
 def available() -> list[str]:
@@ -184,7 +169,6 @@ def available() -> list[str]:
         "Lemke": find_spec("quantecon"),
         "SCIP SOS1": find_spec("pyscipopt"),
         "Ipopt": find_spec("cyipopt"),
-        "PATH": shutil.which("pathampl"),
     }
     return [name for name in PEERS if found.get(name, True)]
 

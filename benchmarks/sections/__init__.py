@@ -3,12 +3,25 @@
 from collections.abc import Callable
 
 from benchmarks.bench import Bench
-from benchmarks.sections import ablation, leaders, limits, modelling, nonlinear, optima, paper, proofs, shapes, speed
+from benchmarks.sections import (
+    ablation,
+    calls,
+    leaders,
+    limits,
+    modelling,
+    nonlinear,
+    optima,
+    paper,
+    proofs,
+    shapes,
+    speed,
+)
 
 SECTIONS: dict[str, Callable[[Bench], None]] = {
     section.__name__: section
     for section in (
         speed.small,
+        calls.calls,
         speed.dense,
         speed.infeasible,
         speed.sparse,
@@ -22,6 +35,7 @@ SECTIONS: dict[str, Callable[[Bench], None]] = {
         proofs.proofs,
         proofs.certified,
         optima.bilevel,
+        optima.threads,
         optima.optima,
         optima.unknown,
         leaders.applied,

@@ -11,7 +11,7 @@ PROBLEMS = [
     *(Instance(family, 1000, seed=1) for family in ("P15", "P17", "P20", "P21")),
     Instance("P11", 50_000),
     Instance("P18", 10_000),
-    Instance("obstacle", 10_000),
+    Instance("obstacle", 40_000),
     Instance("market", 2000),
     Instance("bimatrix", 200),
     Instance("parity", 201),

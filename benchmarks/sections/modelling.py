@@ -4,6 +4,7 @@ import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from statistics import median
+from time import perf_counter
 from typing import Any
 from unittest.mock import patch
 
@@ -11,6 +12,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.mpec import Complementarity, complements
 
+from benchmarks import applied
 from benchmarks.bench import Bench, duration, table
 from benchmarks.contest import warm_up
 from benchmarks.families import Problem, make, to_pyomo
@@ -18,6 +20,7 @@ from benchmarks.instances import Instance
 from benchmarks.judge import Claim, conditions
 from benchmarks.runner import Failed, isolated, timed
 from pyomo_recr import sweep
+from pyomo_recr.driver.schedule import plan
 from pyomo_recr.driver.solve import solve_again
 
 
@@ -30,9 +33,15 @@ def pyomo(bench: Bench) -> None:
         rows.append([instance, f"read and write back: {duration(around)}", f"build the model: {duration(building)}"])
         ratio = around / building
         bench.target(f"{instance}: read and write back", "at most 0.5 of building", f"{ratio:.2g}", ratio <= 0.5)
-    ours, highs = isolated(_tiny, bench.pick(100, 10))
-    rows.append(["10 pairs", f"solve: {duration(ours)}", f"Pyomo's highs on an LP of that size: {duration(highs)}"])
-    bench.target("10 pairs through Pyomo", "at most the time of Pyomo's highs", f"{ours / highs:.2g}", ours <= highs)
+    hours = bench.pick(8760, 200)
+    building, before, whole = isolated(_year, hours)
+    ours = f"before the first stage: {duration(before)}, of {duration(whole)}"
+    rows.append([f"year_market({hours})", ours, f"build the model: {duration(building)}"])
+    work, ratio = f"year_market({hours}): before the first stage", before / building
+    bench.target(work, "at most 0.5 of building", f"{ratio:.2g}", ratio <= 0.5)
+    tiny, highs = isolated(_tiny, bench.pick(100, 10))
+    rows.append(["10 pairs", f"solve: {duration(tiny)}", f"Pyomo's highs on an LP of that size: {duration(highs)}"])
+    bench.target("10 pairs through Pyomo", "at most the time of Pyomo's highs", f"{tiny / highs:.2g}", tiny <= highs)
     table(["Problem", "Ours", "Beside"], rows)
 
 
@@ -72,10 +81,27 @@ def _overhead(family: str, n: int) -> tuple[float, float]:
         return outcome
 
     model, building = timed(lambda: to_pyomo(p))
-    with patch("pyomo_recr.plugin.solver.solve_again", clocked):
+    with patch("pyomo_recr.driver.two_readings.solve_again", clocked):
         total = timed(lambda: pyo.SolverFactory("recr").solve(model))[1]
     _check(p, [variable.value for variable in model.x.values()])
     return building, total - solving[0]
+
+
+def _year(hours: int) -> tuple[float, float, float]:
+    """The seconds to build it, until the schedule is asked for, and for the whole solve."""
+    warm_up()
+    model, building = timed(lambda: applied.year_market(hours, 0))
+    planned, began = [], perf_counter()
+
+    def clocked(task: Any) -> Any:
+        planned.append(perf_counter() - began)
+        return plan(task)
+
+    with patch("pyomo_recr.driver.solve.plan", clocked):
+        whole = timed(lambda: pyo.SolverFactory("recr").solve(model))[1]
+    if not applied.violation(model) <= 1e-5:
+        raise Failed("the answer is not a solution")
+    return building, planned[0], whole
 
 
 def _tiny(count: int) -> tuple[float, float]:

@@ -44,7 +44,7 @@ def equilibria(bench: Bench) -> None:
         worst, megabytes = max(ours, key=lambda run: (not run.is_solved, run.seconds)), max(r.megabytes for r in ours)
         bench.target(work, f"solved in {LIMIT:g} s, under 1 GB", str(worst), worst.is_solved and megabytes < 1000)
         peer = _run(_scholtes, models[0]) if has_peer else None
-        if peer is not None:
+        if peer is not None and peer.seconds < inf:  # one that has crashed has no time
             ratios.append(peer.seconds / ours[0].seconds)
             bench.target(work, "ahead of Scholtes", f"{ratios[-1]:.3g} times", ratios[-1] > 1)
         rows.append([work, ours[0], worst, f"{megabytes:.0f}", peer or "-"])

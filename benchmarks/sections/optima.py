@@ -10,26 +10,45 @@ from benchmarks.contest import OURS, Run
 from benchmarks.instances import Instance
 from benchmarks.judge import same_value
 
+UNTUNED = 7000  # the first of some seeds that no choice in the search was made on
+
 Known = list[tuple[Instance, cases.Case]]
 
 
 def bilevel(bench: Bench) -> None:
     """Random linear bilevel programs, to a proved optimum. A run that reaches the limit counts as the limit."""
-    rows, limit = [], bench.pick(15, 2)
+    rows, limit = [], bench.pick(30, 2)
     for n in bench.pick([20, 25, 30], [8]):
-        instances = bench.seeds("bilevel", n, count=3 if n == 30 else 5)
-        ours = bench.ours(instances, limit)
+        instances = bench.seeds("bilevel", n, count=5 if n == 30 else 10, first=UNTUNED)
+        cold, ours = bench.ours(instances, limit), bench.ours(instances, limit, is_loaded=True)
         scip = bench.peer("SCIP SOS1", instances, limit, every=True)
-        rows.append([instances[0], ours, scip])
-        if scip:
-            both = list(zip(ours, scip, strict=True))
-            good = sum(_at_least_as_good(mine, theirs) for mine, theirs in both)
-            ratio = geometric_mean(mine.seconds / theirs.seconds for mine, theirs in both)
-            measured = f"{ratio:.2g} of its time, as good on {good} of {len(both)}"
-            met = ours.all_right and good == len(both) and ratio <= 1
-            target = "as good as SCIP, in at most its time (geometric mean)"
-            bench.target(instances[0], *(("none", measured, None) if n == 30 else (target, measured, met)))
-    table(["Problem", OURS, "SCIP SOS1"], rows)
+        rows.append([instances[0], ours, _share(ours, scip), cold, _share(cold, scip), scip])
+        if n == 30:
+            proved = sum(run.verdict == "right" for run in ours)
+            bench.target(instances[0], "4 of 5 proved in 30 s", f"{proved} of {len(ours)}", proved >= 4)
+        elif scip:
+            good = sum(map(_at_least_as_good, ours, scip))
+            measured = f"{_share(ours, scip)} of its time, as good on {good} of {len(ours)}"
+            met = ours.all_right and good == len(ours) and _ratio(ours, scip) <= 0.2
+            bench.target(instances[0], "as good as SCIP, in 0.2 of its time (geometric mean)", measured, met)
+    table(["Problem", "Kernel loaded", "Of SCIP's time", "New process", "Of SCIP's time", "SCIP SOS1"], rows)
+
+
+def threads(bench: Bench) -> None:
+    """The first three searches that take one thread from 10 to 60 s, and the same on two."""
+    rows: list[list[object]] = []
+    gains, (shortest, limit) = [], bench.pick((10, 60), (0, 2))
+    for instance in bench.seeds("bilevel", bench.pick(46, 20), count=20, first=UNTUNED):
+        one = bench.ours([instance], limit, options={"threads": 1}, is_loaded=True)
+        if shortest < one.seconds < limit:
+            two = bench.ours([instance], limit, options={"threads": 2}, is_loaded=True)
+            gains.append(one.seconds / two.at_least)
+            rows.append([f"{instance}, seed {instance.seed}", one, two, f"{gains[-1]:.2f}"])
+        if len(rows) == 3:
+            break
+    table(["Problem", "One thread", "Two threads", "Gain"], rows)
+    gain = geometric_mean(gains) if gains else 0.0
+    bench.target("A search of over 10 s", "1.6 times faster on two threads", f"{gain:.2f}", gain >= 1.6)
 
 
 def optima(bench: Bench) -> None:
@@ -86,6 +105,14 @@ def unknown(bench: Bench) -> None:
 
 def _read(bench: Bench) -> Known:
     return [(instance, cases.read(Path(instance.source))) for instance in bench.files("basblib", "macmpec")]
+
+
+def _ratio(ours: Series, theirs: Series) -> float:
+    return geometric_mean(mine.seconds / other.seconds for mine, other in zip(ours, theirs, strict=True))
+
+
+def _share(ours: Series, theirs: Series) -> str:
+    return f"{_ratio(ours, theirs):.2g}" if theirs else "-"
 
 
 def _total(series: Series) -> str:

@@ -58,9 +58,10 @@ def sparse(bench: Bench) -> None:
         instances = bench.seeds(family, n // bench.pick(1, 50), count=3 if n == 10**6 else 5)
         ours = bench.ours(instances, 60, unit="sparse")
         rows.append([instances[0], ours, f"{ours.lu:.1f}", f"{ours.megabytes:.0f}", ours.stages])
-        met = ours.all_right and ours.lu <= 30 and ours.megabytes < 3000
+        most = 12 if family == "obstacle" else 30
+        met = ours.all_right and ours.lu <= most and ours.megabytes < 3000
         measured = f"{ours.lu:.1f} LU, {ours.megabytes:.0f} MB"
-        bench.target(instances[0], "at most 30 sparse LU, under 3 GB", measured, met)
+        bench.target(instances[0], f"at most {most} sparse LU, under 3 GB", measured, met)
     table(["Problem", OURS, "Sparse LU", "Peak MB", "Stage"], rows)
 
 

@@ -47,8 +47,8 @@ def plain_active_set(system: Square, start: Vector | None, record: Callable[[flo
         aim = np.where(is_inside, y, y - F)
         bounded = np.minimum(np.maximum(aim, low), high)
         errors = np.abs(y - bounded)
-        violated = np.count_nonzero(errors > SETTLED * np.abs(aim).max())
-        record(errors @ np.abs(F), violated)
+        violated = int(np.count_nonzero(errors > SETTLED * np.abs(aim).max()))
+        record(float(errors @ np.abs(F)), violated)
         failures, fewest = (0, violated) if violated < fewest else (failures + 1, fewest)
     y = np.minimum(np.maximum(y, low), high)
     return y if not fewest and _is_exact(system, y) else None

@@ -64,7 +64,7 @@ def test_ctrl_c_returns_the_best_point():
 
     def log(line):
         lines.append(line)
-        if len(lines) == 30:
+        if len(lines) == 11:
             signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
 
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -17,11 +17,12 @@ class Names:
 
 
 def check_both(executor):
-    problem, lines = odd_sum(9), []
-    outcome = solve(problem, Options(executor=executor), log=lines.append)
+    """The kernel would end these before they are spread. Its own tests spread it."""
+    problem, lines, options = odd_sum(9), [], Options(executor=executor, lo_solver="highspy")
+    outcome = solve(problem, options, log=lines.append)
     assert Certificate(problem, outcome.proof, 1e-6, Names()).verify()
     problem, best = knapsack(20)
-    check(problem, solve(problem, Options(executor=executor), log=lines.append), "solved", best)
+    check(problem, solve(problem, options, log=lines.append), "solved", best)
     return [line for line in lines if "executor failed" in line]
 
 

@@ -26,7 +26,7 @@ def test_the_least_subsidy_or_tax_is_proved(target, share, way, boxed):
     model.subsidy.free()
     model.subsidy.bounds = (0, None)[::way]
     model.amount = pyo.Objective(expr=way * model.subsidy)
-    results = pyo.SolverFactory("recr").solve(model, timelimit=120)
+    results = pyo.SolverFactory("recr").solve(model, timelimit=120, options={"lo_solver": "highspy"})  # no kernel
     assert (results.solver.termination_condition, results.stage) == ("optimal", "few leaders")
     assert results.problem.lower_bound <= least + 1e-8 and pyo.value(model.amount) == pytest.approx(least, rel=2e-6)
 

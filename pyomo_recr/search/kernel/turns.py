@@ -8,7 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_recr.monitor import Monitor
+from pyomo_recr.problem import Vector
 from pyomo_recr.result import Statistics
+from pyomo_recr.search.branching import EXACT
 from pyomo_recr.search.goals.any_solution import Goal, LinearNodes
 from pyomo_recr.search.kernel.arrays import NODES, RECORDS, Model, Rules, Tableau, Workspace, new_workspace
 from pyomo_recr.search.kernel.compiler import COMPILER
@@ -41,6 +43,7 @@ class Kernel:
         self._work_per_effort = EFFORT / (m * n + PER_ITEM * (m + n))
         self._costs = np.zeros((goal.candidates + 1, 2, 2))  # threads share these, and may lose an observation
         self._lock, self._threads, self._is_over = threading.Lock(), 1, False
+        self._latest: Vector | None = None  # the items at the last node, for the log
         self.effort, self.floor = 0.0, math.inf
 
     def is_due(self, visits: int) -> bool:
@@ -68,6 +71,9 @@ class Kernel:
                 for running in [pool.submit(self._work, *part) for _ in range(threads)]:
                     running.result()
         tree.stack += hard
+        if self._latest is not None:
+            gaps = np.maximum(self._goal.problem.choices.gaps(self._latest), 0)
+            self._monitor.record("search", gaps.prod(axis=1).sum(), int((gaps.min(axis=1) > EXACT).sum()))
 
     @cached_property
     def _start(self) -> tuple[Model, Tableau]:
@@ -120,6 +126,7 @@ class Kernel:
             if state == AT_POINT:
                 with self._lock:
                     offer(space, goal)
+                    self._is_over |= rules.cutoff == math.inf > goal.incumbent.cutoff  # a first point may be awaited
 
     def _receive(self, space: Workspace, node: Node, hard: list[Node]) -> int:
         """Returns the errand's work."""
@@ -133,6 +140,7 @@ class Kernel:
             self.effort += work / self._work_per_effort / self._threads
             self._monitor.nodes += nodes
             self._monitor.statistics += Statistics(lo_solves=nodes, lo_pivots=int(space.tableau.pivots[0]))
+            self._latest = space.tableau.items
         return work
 
 
