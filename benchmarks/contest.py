@@ -72,7 +72,7 @@ def solve_matrices(p: Problem, **options: Any) -> Any:
 
 def warm_up() -> None:
     """Pay for what a process does only once, such as loading libraries."""
-    for family in "P15", "P16":
+    for family in "P14", "P15", "P16":
         solve_matrices(make(family, 20), time_limit=1)
 
 

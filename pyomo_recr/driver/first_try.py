@@ -11,13 +11,17 @@ import numpy as np
 from pyomo_recr.lcp_forms import Start
 from pyomo_recr.linalg.blas_threads import with_blas_threads
 from pyomo_recr.linalg.storage import Matrix, dense, is_dense
-from pyomo_recr.methods.plain_active_set import SMALL, Square, plain_active_set
+from pyomo_recr.methods.plain_active_set import Square, plain_active_set
 from pyomo_recr.monitor import Monitor, Stop
 from pyomo_recr.options import Options
 from pyomo_recr.problem import Indices, Problem, Vector
 from pyomo_recr.result import Outcome, Status
 
 LARGEST = 2500  # variables: nothing can interrupt a step here, so it must be short
+ANY = 300
+"""Up to this size a failure costs less than preparing. A larger system is tried only if it has the positive diagonal of
+a definite one, and no equations, which presolve may take out.
+"""
 
 
 def on_problem(problem: Problem, options: Options, monitor: Monitor, start: Start) -> Outcome | None:
@@ -35,7 +39,7 @@ def on_problem(problem: Problem, options: Options, monitor: Monitor, start: Star
 
 def on_lcp(M: Matrix, q: Vector, options: Options, monitor: Monitor) -> Vector | None:
     """For 0 <= x against Mx + q, which need not even be made a `Problem`."""
-    if not (_suits(M, options) and _may_be_definite(M.diagonal())):
+    if not _suits(M, options) or (len(q) > ANY and M.diagonal().min() <= 0):
         return None
     return _solution(Square(dense(M), q, np.zeros(len(q)), np.full(len(q), np.inf)), options, monitor, None)
 
@@ -43,11 +47,6 @@ def on_lcp(M: Matrix, q: Vector, options: Options, monitor: Monitor) -> Vector |
 def _suits(matrix: Matrix, options: Options) -> bool:
     is_array = isinstance(matrix, np.ndarray)
     return options.method == "auto" and 0 < matrix.shape[1] <= LARGEST and (is_array or is_dense(matrix))
-
-
-def _may_be_definite(diagonal: Vector) -> bool:
-    """A small system is tried anyway, as a failure costs less than preparing it."""
-    return len(diagonal) <= SMALL / 2 or diagonal.min() > 0
 
 
 def _solution(system: Square, options: Options, monitor: Monitor, start: Start) -> Vector | None:
@@ -71,13 +70,13 @@ def _square(problem: Problem) -> tuple[Square, Indices] | None:
         return None
     if len(p) < n:
         equations = np.flatnonzero((problem.lower == problem.upper)[n:])
-        if len(p) + len(equations) != n:
+        if len(p) + len(equations) != n or n > ANY:
             return None
         free = np.full(len(equations), np.inf)
         columns, rows = np.append(columns, np.flatnonzero(uses == 0)), np.append(rows, equations)
         offset, sign = np.append(offset, problem.lower[n + equations]), np.append(sign, np.ones(len(equations)))
         low, high = np.append(low, -free), np.append(high, free)
-    if not _may_be_definite(sign * problem.matrix[rows, columns]):
+    if n > ANY and (sign * problem.matrix[rows, columns]).min() <= 0:
         return None
     K, every = problem.matrix.toarray(), np.arange(n)
     if len(K) != n or (rows != every).any() or (columns != every).any() or sign.min() < 0:

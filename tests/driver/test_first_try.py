@@ -70,7 +70,7 @@ def test_the_result_does_not_follow_later_changes_to_an_array_and_can_be_pickled
     result = solve_lcp(M, [-4, -7])
     M[:] = 0
     for own in pickle.loads(pickle.dumps(result)), result:
-        assert own.residual == 0 and next(iter(vars(own.witness).values())) == pytest.approx([4, 7])
+        assert own.residual == 0 and own.witness.c_x == pytest.approx([4, 7])
 
 
 def test_options_and_limits_apply_to_it():

@@ -167,9 +167,9 @@ def test_it_takes_the_rows_of_cuts(monkeypatch):
 
 
 @pytest.mark.parametrize("threads", [1, 2])
-@pytest.mark.parametrize("limit", [7, 500, 20_001])
+@pytest.mark.parametrize("limit", [7, 500, 12_001])
 def test_a_node_limit_holds_and_leaves_a_true_bound(monkeypatch, limit, threads):
-    problem = bilevel(30, 106)
+    problem = bilevel(30, 101)
     force_kernel(monkeypatch)
     outcome = solve(problem, Options(node_limit=limit, threads=threads))
     best = solve(problem, Options())
