@@ -19,7 +19,8 @@ from pyomo_recr.search.kernel.root_tableau import model_of, root_tableau
 from pyomo_recr.search.kernel.subtree import AT_POINT, PAUSED, work_of
 from pyomo_recr.search.tree import Node, Tree
 
-LARGEST = 100_000  # entries of a tableau: beyond this HiGHS, with its sparse factors, is as quick
+LARGEST = 100_000  # entries of a tableau: beyond this HiGHS, with its sparse factors, is about as quick
+MOST_ITEMS = 1000  # a node takes pivots in proportion, and nothing interrupts it
 NODES_BEFORE = 2  # by the sub-solvers, whose heuristics give the kernel a cutoff to start with
 NODES_BEFORE_PROOF = 200  # without an objective: rectification finds most solutions sooner, and makes smaller proofs
 
@@ -147,7 +148,10 @@ class Kernel:
 def kernel_for(goal: Goal, tree: Tree, monitor: Monitor) -> Kernel | None:
     """If the nodes are small linear problems, and the user has chosen no sub-solver for those."""
     linear = goal.linear_nodes() if goal.incumbent.options.lo_solver == "auto" else None
-    if linear is None or not 0 < math.prod(_shape(goal, linear)) <= LARGEST:
+    if linear is None:
+        return None
+    m, n = _shape(goal, linear)
+    if not 0 < m * n <= LARGEST or m + n > MOST_ITEMS:
         return None
     return Kernel(goal, linear, tree, monitor, NODES_BEFORE_PROOF if goal.problem.objective is None else NODES_BEFORE)
 
