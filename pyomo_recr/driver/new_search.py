@@ -17,9 +17,11 @@ from pyomo_recr.search.nodes.ask_sub_solvers import Solvers
 from pyomo_recr.search.tree import Tree
 
 
-def new_search(task: Task, tree: Tree, minimand: Minimand | None, cuts: Cuts | None = None) -> Search:
+def new_search(
+    task: Task, tree: Tree, minimand: Minimand | None, cuts: Cuts | None = None, is_long: bool = False
+) -> Search:
     goal = new_goal(task, minimand, cuts)
-    return Search(goal, tree, task.forms.propagator, task.monitor, kernel_for(goal, tree, task.monitor))
+    return Search(goal, tree, task.forms.propagator, task.monitor, kernel_for(goal, tree, task.monitor, is_long))
 
 
 def new_goal(task: Task, minimand: Minimand | None, cuts: Cuts | None = None, explores: bool = True) -> Goal:

@@ -59,7 +59,7 @@ class Subtree:
         monitor = Monitor(self.options.time_limit)
         task = prepare(self.scaling.original, self.options, monitor, last=Memory(scaling=self.scaling))
         tree = Tree(task.forms.problem, replace(self.root), *self.bounds)
-        engine = new_search(task, tree, task.forms.minimand(self.rewriting), self.cuts)
+        engine = new_search(task, tree, task.forms.minimand(self.rewriting), self.cuts, is_long=True)
         best = engine.incumbent
         if self.value < math.inf:
             best.lower_to(self.value, self.ceiling)

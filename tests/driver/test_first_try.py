@@ -86,3 +86,10 @@ def test_ctrl_c_during_it_is_named(monkeypatch):
 
     monkeypatch.setattr("pyomo_recr.driver.first_try.plain_active_set", interrupt)
     assert solve_lcp([[1.0]], [-1.0]).status == solve_lcp([[1.0]], [-1.0], x0=[0]).status == "interrupted"
+
+
+@pytest.mark.parametrize("size", [1e12, 1e15])
+def test_a_far_off_start_does_not_pass_by_its_own_size(size):
+    M, start = [[1, -1], [-1, 1]], [size, size]
+    assert solve_lcp(M, [-1, -1], x0=start).status == "infeasible"
+    assert solve_lcp(M, [-1, 1], x0=start).w == pytest.approx([0, 0], abs=1e-6)

@@ -145,15 +145,19 @@ class Kernel:
         return work
 
 
-def kernel_for(goal: Goal, tree: Tree, monitor: Monitor) -> Kernel | None:
-    """If the nodes are small linear problems, and the user has chosen no sub-solver for those."""
+def kernel_for(goal: Goal, tree: Tree, monitor: Monitor, is_long: bool = False) -> Kernel | None:
+    """If the nodes are small linear problems, and the user has chosen no sub-solver for those.
+
+    It starts at once in a part of a search that `is_long` already.
+    """
     linear = goal.linear_nodes() if goal.incumbent.options.lo_solver == "auto" else None
     if linear is None:
         return None
     m, n = _shape(goal, linear)
     if not 0 < m * n <= LARGEST or m + n > MOST_ITEMS:
         return None
-    return Kernel(goal, linear, tree, monitor, NODES_BEFORE_PROOF if goal.problem.objective is None else NODES_BEFORE)
+    first_node = NODES_BEFORE_PROOF if goal.problem.objective is None else NODES_BEFORE
+    return Kernel(goal, linear, tree, monitor, 0 if is_long else first_node)
 
 
 def _shape(goal: Goal, linear: LinearNodes) -> tuple[int, int]:
