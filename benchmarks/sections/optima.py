@@ -20,7 +20,7 @@ def bilevel(bench: Bench) -> None:
     rows, limit = [], bench.pick(30, 2)
     for n in bench.pick([20, 25, 30], [8]):
         instances = bench.seeds("bilevel", n, count=5 if n == 30 else 10, first=UNTUNED)
-        cold, ours = bench.ours(instances, limit), bench.ours(instances, limit, is_loaded=True)
+        ours, cold = bench.ours(instances, limit, is_loaded=True), bench.ours(instances, limit)
         scip = bench.peer("SCIP SOS1", instances, limit, every=True)
         rows.append([instances[0], ours, _share(ours, scip), cold, _share(cold, scip), scip])
         if n == 30:
