@@ -77,8 +77,9 @@ def warm_up() -> None:
 
 
 def load_kernel() -> None:
-    """The first time, this compiles it."""
+    """The first time, this compiles it. A small search then pays for what the rest of that path does only once."""
     COMPILER.load(Monitor())
+    pyo.SolverFactory("recr").solve(Instance("bilevel", 8).model())
 
 
 def _measure(entry: Entry, instance: Instance) -> Run | None:

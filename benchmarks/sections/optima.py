@@ -10,7 +10,7 @@ from benchmarks.contest import OURS, Run
 from benchmarks.instances import Instance
 from benchmarks.judge import same_value
 
-UNTUNED = 7000  # the first of some seeds that no choice in the search was made on
+UNTUNED = 9000  # the first of some seeds that no choice in the search was made on
 
 Known = list[tuple[Instance, cases.Case]]
 

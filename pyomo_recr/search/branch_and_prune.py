@@ -149,7 +149,8 @@ class Search:
         candidate = int(missed.argmax())
         if bounded and missed[candidate] > EXACT:
             trial = partial(self._trial, split, found.bound, lower, upper)
-            affordable = self.goal.affords_trials and not node.loose
+            is_last = self.kernel is not None and self.kernel.is_next(self.nodes)
+            affordable = self.goal.affords_trials and not (node.loose or is_last)
             candidate = self.costs.choose((missed > EXACT).nonzero()[0], gaps, trial if affordable else None)
         nearer = int(gaps[candidate, 1] < gaps[candidate, 0])
         for case in 1 - nearer, nearer:

@@ -113,6 +113,9 @@ class Goal:
         if found.items is not None and (nodes - 1) % FINISH_EVERY == 0:
             any(map(self.incumbent.offer, self.finish(found.items[: self.problem.n])))
 
+    def explore_soon(self) -> None:
+        """The kernel has had a turn, and it has no heuristics."""
+
     def settle(self, found: Relaxed, undecided: Indices, lower: Vector, upper: Vector) -> Relaxed:
         """Make a solution of a node's point, which seems to be one. Returns any news about the node.
 

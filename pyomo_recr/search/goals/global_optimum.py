@@ -144,6 +144,9 @@ class Optimum(Goal):
             step = partial(self.estimate, lower, upper)
             self._descend(rectified(self, self.minimand, step, found.items, lower, upper))
 
+    def explore_soon(self) -> None:
+        self._next_look = self._solves
+
     def _is_time_to_look(self) -> bool:
         return self._solves >= self._next_look
 

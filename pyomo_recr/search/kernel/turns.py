@@ -3,7 +3,7 @@
 import math
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from pyomo_recr.search.tree import Node, Tree
 
 LARGEST = 100_000  # entries of a tableau: beyond this HiGHS, with its sparse factors, is about as quick
 MOST_ITEMS = 1000  # a node takes pivots in proportion, and nothing interrupts it
-NODES_BEFORE = 2  # by the sub-solvers, whose heuristics give the kernel a cutoff to start with
+NODES_BEFORE = 1  # by the sub-solvers, whose heuristics give the kernel a cutoff to start with
 NODES_BEFORE_PROOF = 200  # without an objective: rectification finds most solutions sooner, and makes smaller proofs
 
 # An effort is what the schedule counts as one node. Work is counted in pivots, whose price goes by the tableau's size.
@@ -29,9 +29,11 @@ EFFORT = 12_000_000  # products, or a few milliseconds
 PER_ITEM = 30  # products that a pivot's choice of a row and a column costs, for each item
 ERRAND_WORK = 100  # pivots that it takes to send a node and to graft its subtree
 HEAD_START = 60  # efforts, before the sub-solvers' heuristics get a share again
-SHARE = 50  # efforts for each node by the sub-solvers, once there is a point. Until then it is one.
-GROWTH, LONGEST = 0.25, 25  # a turn is this share of all before it, up to this many efforts
+SHARE = 40  # efforts for each node by the sub-solvers, once there is a point. Until then it is one.
+LATE = 1000  # efforts, beyond which work counts for ever less once there is a point: heuristics have had their chance
+LONGEST = 40  # efforts in a turn. Up to that, each is as long as all before it.
 BREADTH = 0.1  # of a turn: at first it visits single nodes, as only the best of all can raise the bound
+EARLY = 10  # efforts, within which a search may well end, and has no use for a bound
 SLICE, PLAIN_SLICE = 1.0, 0.05  # efforts between two looks at the clock: compiled, and not
 
 
@@ -58,20 +60,25 @@ class Kernel:
             return self.effort < SHARE * visits
         return self.effort <= visits - self._first_node and (visits == 0 or not tree.stack)
 
+    def is_next(self, visits: int) -> bool:
+        """Whether it takes over after this node, so that trials for the sub-solvers' pseudo-costs would be wasted."""
+        return visits == self._first_node and self._goal.problem.objective is not None and COMPILER.is_available
+
     def take_turn(self) -> None:
         options, tree, hard = self._goal.incumbent.options, self._tree, list[Node]()
-        efforts = min(max(1.0, GROWTH * self.effort), LONGEST)
+        efforts = min(max(1.0, self.effort), LONGEST)
         most_nodes = 2**62 if options.node_limit is None else options.node_limit - self._monitor.nodes
         threads = min(options.threads, len(tree)) if COMPILER.compiled and most_nodes > RECORDS else 1
-        part = *self._start, efforts, most_nodes // threads, hard
+        work = partial(self._work, *self._start, efforts, most_nodes // threads, hard)
+        wants_bound = self._goal.problem.objective is not None and self.effort > EARLY
         self._threads, self._is_over = threads, False
-        if threads == 1:
-            self._work(*part)
-        else:
-            with ThreadPoolExecutor(threads, "recr") as pool:
-                for running in [pool.submit(self._work, *part) for _ in range(threads)]:
-                    running.result()
+        with ThreadPoolExecutor(threads, "recr") as pool:
+            others = [pool.submit(work, 0.0) for _ in range(threads - 1)]
+            work(BREADTH * threads * wants_bound)  # single nodes hold Python's lock, so one thread takes them all
+        for other in others:
+            other.result()
         tree.stack += hard
+        self._goal.explore_soon()
         if self._latest is not None:
             gaps = np.maximum(self._goal.problem.choices.gaps(self._latest), 0)
             self._monitor.record("search", gaps.prod(axis=1).sum(), int((gaps.min(axis=1) > EXACT).sum()))
@@ -91,10 +98,12 @@ class Kernel:
         may_be_bounded = node.bound > -math.inf or node.parent is None or self._goal.problem.objective is None
         return may_be_bounded and not (node.loose or node.is_hard)
 
-    def _work(self, model: Model, start: Tableau, efforts: float, most_nodes: int, hard: list[Node]) -> None:
+    def _work(
+        self, model: Model, start: Tableau, efforts: float, most_nodes: int, hard: list[Node], breadth: float
+    ) -> None:
         """One thread's part of a turn. The tree, the incumbent and the counts are touched only under the lock."""
         space, most_work = new_workspace(model), math.ceil(efforts * self._work_per_effort)
-        deep_work = most_work * (1 - BREADTH * (self._goal.problem.objective is not None))
+        deep_work = most_work * (1 - breadth)
         with np.errstate(all="ignore"):
             while most_work > 0 and most_nodes > 0 and (node := self._send(space, start)):
                 self._explore(model, space, most_work, 1 if most_work > deep_work else most_nodes)
@@ -138,7 +147,8 @@ class Kernel:
             self._tree.stack += grafted.open
             self._tree.end_dive()
             self.floor = min(self.floor, grafted.floor)
-            self.effort += work / self._work_per_effort / self._threads
+            discount = 1 + self.effort / LATE if self._goal.incumbent.value < math.inf else 1
+            self.effort += work / (self._work_per_effort * self._threads * discount)
             self._monitor.nodes += nodes
             self._monitor.statistics += Statistics(lo_solves=nodes, lo_pivots=int(space.tableau.pivots[0]))
             self._latest = space.tableau.items
