@@ -22,7 +22,7 @@ from pyomo_recr.search.tree import Node, Tree
 LARGEST = 100_000  # entries of a tableau: beyond this HiGHS, with its sparse factors, is about as quick
 MOST_ITEMS = 1000  # a node takes pivots in proportion, and nothing interrupts it
 NODES_BEFORE = 1  # by the sub-solvers, whose heuristics give the kernel a cutoff to start with
-NODES_BEFORE_PROOF = 200  # without an objective: rectification finds most solutions sooner, and makes smaller proofs
+NODES_BEFORE_PROOF = 500  # without an objective: rectification and the pair sum mostly end sooner, with smaller proofs
 
 # An effort is what the schedule counts as one node. Work is counted in pivots, whose price goes by the tableau's size.
 EFFORT = 12_000_000  # products, or a few milliseconds
