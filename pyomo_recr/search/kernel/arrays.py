@@ -109,7 +109,7 @@ class Workspace(NamedTuple):
     counts: Indices
 
 
-def new_tableau(m: int, n: int) -> Tableau:
+def _new_tableau(m: int, n: int) -> Tableau:
     numbers, indices = np.zeros((m + 2) * n + 4 * (n + m)), np.zeros(2 * (n + m) + 1, np.int64)
     entries, vectors = numbers[: (m + 2) * n].reshape(m + 2, n), numbers[(m + 2) * n :].reshape(4, n + m)
     items, lower, upper, side = vectors
@@ -119,7 +119,7 @@ def new_tableau(m: int, n: int) -> Tableau:
 
 def new_workspace(model: Model) -> Workspace:
     m, n = model.matrix.shape
-    tableau = new_tableau(m, n)
+    tableau = _new_tableau(m, n)
     depth = min(2 + len(model.item) + DEEPEST_RANGE * len(model.integers), STACK_BYTES // tableau.numbers.nbytes)
     saved = np.empty((depth, len(tableau.numbers))), np.empty((depth, len(tableau.indices)), np.int64)
     duals = Duals(np.zeros(n), np.zeros(n + m), np.zeros(n + m), np.zeros(n))

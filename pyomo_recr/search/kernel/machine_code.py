@@ -67,7 +67,6 @@ class _Refusal(event.Listener):
         """Nothing is left to do."""
 
 
-@cache
 def _register() -> None:
     options = OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     for function, loop in vectors.LOOPS.items():

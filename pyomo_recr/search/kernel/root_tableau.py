@@ -6,7 +6,7 @@ import numpy as np
 
 from pyomo_recr.problem import Vector
 from pyomo_recr.search.goals.any_solution import Goal, LinearNodes
-from pyomo_recr.search.kernel.arrays import Model, Rules, Tableau, new_tableau, new_workspace
+from pyomo_recr.search.kernel.arrays import Model, Rules, Tableau, new_workspace
 from pyomo_recr.search.kernel.compiler import COMPILER
 from pyomo_recr.search.kernel.errand import begin
 from pyomo_recr.search.lifting.lifted_relaxation import SLACK
@@ -30,11 +30,11 @@ def root_tableau(model: Model, linear: LinearNodes, lower: Vector, upper: Vector
     if linear.cuts:
         lower, upper = np.append(lower, linear.cuts.least), np.append(upper, np.full(len(linear.cuts), np.inf))
     (m, n), space = model.matrix.shape, new_workspace(model)
-    t = new_tableau(m, n)
+    t = space.tableau
     t.entries[:m], t.entries[m] = model.matrix, model.cost
     t.basic[:], t.nonbasic[:] = np.arange(n, n + m), np.arange(n)
     t.place[t.basic], t.place[t.nonbasic] = np.arange(m), np.arange(m, m + n)
     begin(space, t, lower, upper, -math.inf)
     costs = np.zeros((len(model.item) + len(model.integers) + 1, 2, 2))
     COMPILER.explore(model, space, costs, Rules(math.inf, False, -math.inf), 1, 1)
-    return space.tableau
+    return t
