@@ -13,12 +13,14 @@ from pyomo_recr.linalg.factor import LastFactor
 from pyomo_recr.linalg.storage import Vector, submatrix
 
 SETTLED = 1e-10  # a violation up to this changes no guess
+UNSOLVED = 1e-3  # a guess whose own equations are still off by this has no solution: rounding leaves far less
 
 
 def active_set(
     system: System, y: Vector, last: LastFactor, patience: int | None = 1, aim: Vector | None = None
 ) -> Iterator[Vector]:
     """Yield points until the pattern stands, or `patience` steps in a row fail to cut the violations by a fifth.
+    A guess that has no solution, and adds violations, ends the patience, as such steps take dear least squares.
     With no limit on patience, stop when the violations have doubled or a pattern comes back.
 
     A pair's variable goes to the bound that its aim, y - F unless given, has passed. Otherwise F = 0.
@@ -50,7 +52,9 @@ def active_set(
         if not system.is_square or not violated:
             pinned[outside] = nearest[outside]
             violated += np.count_nonzero(outside)
-        if not violated or (patience is None and violated > 2 * fewest):
+        is_unsolved = np.abs(wanted - F)[rows].max(initial=0) > UNSOLVED
+        is_lost = violated > 2 * fewest if patience is None else violated > fewest and is_unsolved
+        if not violated or is_lost:
             return
         failures = 0 if violated < 0.8 * fewest else failures + 1
         fewest = min(fewest, float(violated))
