@@ -14,7 +14,7 @@ from pyomo_recr.problem import ROUNDING, Indices, Vector
 PATIENCE = 3  # steps in a row that may fail to lower the number of violated pairs
 SINGULAR = 1e-9  # of the largest pivot: with a smaller one, a far-off point could pass by its own rounding
 SETTLED = 1e-13  # of the largest value on either side: a violation up to this changes no guess
-SMALL = 600  # variables, beyond which a factorisation costs as much as many products
+SMALL = 150  # variables, beyond which a few small steps add only about a tenth to the factorisations
 GROWTH = 16  # there one variable leaves its bound at first, and then this many times more at each step
 
 

@@ -18,7 +18,7 @@ def unprepared(monkeypatch):
 
 
 @pytest.mark.parametrize("storage", [np.asarray, np.asfortranarray, sp.csc_array])
-@pytest.mark.parametrize(("family", "n"), [("P15", 1), ("P15", 8), ("P15", 100), ("P15", 700), ("P14", 700)])
+@pytest.mark.parametrize(("family", "n"), [("P15", 1), ("P15", 8), ("P15", 100), ("P15", 700), ("P14", 200)])
 def test_a_definite_problem_needs_no_preparation(unprepared, family, n, storage):
     p = make(family, n, 3)
     M, q = storage(p.M.toarray()), -p.r
