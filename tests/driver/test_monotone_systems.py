@@ -9,7 +9,7 @@ import pytest
 from pyomo.mpec import ComplementarityList, complements
 
 import pyomo_recr
-from benchmarks import applied
+from benchmarks import applied, shapes
 from pyomo_recr.driver import schedule
 from pyomo_recr.driver.solve import solve
 from pyomo_recr.options import Options
@@ -142,3 +142,10 @@ def test_the_sum_alone_agrees_with_brute_force(monkeypatch, tmp_path):
             statuses[certificate.verify().status] += 1
     print(statuses)
     assert statuses["exact"] >= max(15, 0.9 * statuses.total())
+
+
+def test_a_large_market_whose_linear_conditions_contradict_each_other_needs_no_sum(tmp_path):
+    p = shapes.shortage(500, 0)
+    result = pyomo_recr.solve_slcc(p.M, p.r, p.Q, p.A, p.B, p.b, time_limit=GUARD)
+    assert (result.status, result.stage) == ("infeasible", "relaxation")
+    assert second_opinion(saved(result.certificate, tmp_path)) == "exact"

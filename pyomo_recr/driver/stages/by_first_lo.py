@@ -29,7 +29,8 @@ def on_few_rows(task: Task) -> Steps:
 def on_all_rows(task: Task) -> Steps:
     """Whether the linear conditions alone contradict each other. The search would find out, but later."""
     forms, root = task.forms, task.forms.root
-    return refute_root(forms, task.new_relaxation().solve(np.zeros(forms.problem.n), root.lower, root.upper).leaf)
+    found = task.new_relaxation().solve(np.zeros(forms.problem.n), root.lower, root.upper)
+    return refute_root(forms, found.leaf, "relaxation")
 
 
 def step_zero(task: Task) -> Steps:

@@ -9,6 +9,7 @@ import numpy as np
 from pyomo_recr.driver.findings import Finding, Refutation, Steps, found_by
 from pyomo_recr.driver.new_search import finisher
 from pyomo_recr.driver.small_search import node_steps
+from pyomo_recr.driver.stages.by_first_lo import on_all_rows
 from pyomo_recr.driver.strengthening import minimiser
 from pyomo_recr.driver.task import Task
 from pyomo_recr.linalg.semidefinite import is_semidefinite
@@ -49,8 +50,12 @@ def refute(task: Task) -> Steps:
 
 
 def refute_at_once(task: Task) -> Steps:
-    """For an equilibrium that misses a side condition. A small problem waits, as a short tree may name fewer causes."""
+    """For an equilibrium that misses a side condition. A small problem waits, as a short tree may name fewer causes.
+
+    The linear conditions are tried alone first, as that proof is simpler and far cheaper.
+    """
     if task.forms.problem.m >= MANY_ROWS and fits(task):
+        yield from on_all_rows(task)
         yield from _tree(task, [as_written], 1)
 
 
