@@ -67,7 +67,7 @@ def test_the_failure_is_named_when_the_fallback_fails_too(monkeypatch):
     monkeypatch.setattr(Highs, "solve", lambda *arguments: Answer(State.INFEASIBLE))
     problem, best = knapsack(4)
     check(problem, solve(problem, Options(method="p-recr")), "solved", best)  # small enough for pivoting
-    monkeypatch.setattr("pyomo_recr.search.nodes.criss_cross.WORK", 0)
+    monkeypatch.setattr("pyomo_recr.search.nodes.convex_program.WORK", 0)
     outcome = solve(knapsack(4)[0], Options(method="p-recr"))
     assert outcome.status in ("numerical_failure", "feasible") and outcome.proof is None
 

@@ -84,12 +84,14 @@ class Questions:
         elif answer.state is State.UNBOUNDED:
             yield self.steepest_ray(program, self.solvers.lo)
 
-    def again(self, program: Program) -> Iterator[Answer]:
-        """Other questions, other scales and other solvers."""
+    def again(self, program: Program, refutes: bool) -> Iterator[Answer]:
+        """Other questions, other scales and other solvers. Unless it `refutes`, no Farkas ray is sought: to show that
+        there is none can take simplex many times as long as the program itself.
+        """
         cost, lower, upper, monitor = program.cost, program.lower, program.upper, self.monitor
         A, curved, chosen_first = self.problem.matrix, program.operators.curved, dict.fromkeys([self.solvers.lo, Highs])
         if not curved:
-            for lo in chosen_first:
+            for lo in chosen_first if refutes else ():
                 for ray in FarkasLo(self.problem, lower, upper, lo).rays(monitor):
                     yield Answer(State.INFEASIBLE, duals=ray)
             for gain in (1.0, GAIN) if cost.any() else (1.0,):  # primal simplex takes a long step for an endless one

@@ -11,6 +11,9 @@ from pyomo_recr.linalg.sums import Sums
 
 ABSURD = 1e9  # times the gradient: larger multipliers mostly cancel each other, and their rounding would hide a cost
 
+WORK = 2e9  # the exchanges times the cube of the order, as each one inverts a matrix
+FEW_EXCHANGES, MANY_EXCHANGES = 5, 1000  # what pivoting may need from a rough answer, and from nothing
+
 
 class Operators:
     """A and H, which many programs share, in the forms that their checks use. A linear program has no curvature."""
@@ -72,3 +75,9 @@ class Program:
         if y is not None and np.abs(y).max(initial=0) <= ABSURD * np.abs(gradient).max(initial=0):
             return y
         return np.zeros(self.operators.m)
+
+
+def affordable(program: Program, exchanges: int) -> bool:
+    """Whether exact pivoting can make so many."""
+    curvature = program.operators.curvature
+    return exchanges * (len(program.lower) + (0 if curvature is None else len(curvature.basis))) ** 3 <= WORK

@@ -13,20 +13,14 @@ import scipy.linalg
 from pyomo_recr.linalg.storage import Mask, Vector, dense
 from pyomo_recr.linalg.sums import EPS
 from pyomo_recr.monitor import Monitor
-from pyomo_recr.search.nodes.convex_program import Program
+from pyomo_recr.search.nodes.convex_program import Program, affordable
 from pyomo_recr.search.nodes.node_answer import Relaxed
 from pyomo_recr.search.nodes.polish import active
 from pyomo_recr.subsolvers.protocol import Answer, State
 
-WORK = 2e9  # the exchanges times the cube of the order, as each one inverts a matrix
 EXCHANGES = 20  # for each item, at most
 REFINEMENTS = 4  # each gains the digits that the inverse has, and a nearly singular matrix leaves few
 INDEPENDENT = 1e-9  # the least pivot with which a guessed bound joins the first active set
-
-
-def affordable(program: Program, exchanges: int) -> bool:
-    curvature = program.operators.curvature
-    return exchanges * (len(program.lower) + (0 if curvature is None else len(curvature.basis))) ** 3 <= WORK
 
 
 def pivot(program: Program, start: Relaxed | None, monitor: Monitor, strict: bool) -> tuple[Answer, Vector | None]:

@@ -10,8 +10,8 @@ from pyomo_recr.monitor import Monitor
 from pyomo_recr.problem import ROUNDING, Problem, Vector
 from pyomo_recr.proof import Crossed, Leaf, margin
 from pyomo_recr.search.nodes.ask_sub_solvers import Questions, Solvers
-from pyomo_recr.search.nodes.convex_program import Program
-from pyomo_recr.search.nodes.criss_cross import affordable, pivot
+from pyomo_recr.search.nodes.convex_program import FEW_EXCHANGES, MANY_EXCHANGES, Program, affordable
+from pyomo_recr.search.nodes.criss_cross import pivot
 from pyomo_recr.search.nodes.node_answer import Enough, Relaxed, any_point
 from pyomo_recr.search.nodes.polish import finished, on_other_faces, polished
 from pyomo_recr.search.nodes.rays import descent, refutation
@@ -20,7 +20,6 @@ from pyomo_recr.subsolvers.highs import Highs
 from pyomo_recr.subsolvers.protocol import Answer, State
 
 ROUGH = 1e-6  # of its size: how far a sub-solver's point may miss the bounds, and still guide the search
-FEW_EXCHANGES, MANY_EXCHANGES = 5, 1000  # what pivoting may need from a rough answer, and from nothing
 
 
 class Relaxation:
@@ -76,11 +75,14 @@ class Relaxation:
 
     def _attempts(self, program: Program) -> Iterator[Relaxed]:
         """Pivoting from nothing is the surest way, and on a small program quicker than asking again."""
-        yield from self._improved(program, self._questions.first(program))
+        has_point = False
+        for found in self._improved(program, self._questions.first(program)):
+            has_point |= found.items is not None
+            yield found
         small = affordable(program, MANY_EXCHANGES)
         if small:
             yield from self._pivoted(program, None)
-        yield from self._improved(program, self._questions.again(program))
+        yield from self._improved(program, self._questions.again(program, refutes=small or not has_point))
         if not small and affordable(program, len(program.lower)):
             yield from self._pivoted(program, None)
 

@@ -13,7 +13,7 @@ from pyomo_recr.linalg.factor import factor, factor_sharply
 from pyomo_recr.linalg.storage import Mask, Vector, assembled, submatrix
 from pyomo_recr.linalg.sums import FEW_EPS
 from pyomo_recr.monitor import Monitor
-from pyomo_recr.search.nodes.convex_program import Program
+from pyomo_recr.search.nodes.convex_program import FEW_EXCHANGES, Program, affordable
 from pyomo_recr.search.nodes.node_answer import Relaxed
 from pyomo_recr.search.nodes.safe_bound import SafeBound, safe_bound
 from pyomo_recr.subsolvers.protocol import SubSolver
@@ -83,11 +83,23 @@ def finished(program: Program, v: Vector, y: Vector, p: Vector | None = None) ->
     v = corrected_point(program, v, bound.weights)
     values, terms = program.operators.rows.at(v)
     items, noise = np.concatenate([v, values]), np.concatenate([np.zeros(len(v)), 2 * FEW_EPS * terms])
-    feasible = (np.maximum(program.lower - items, items - program.upper) <= noise).all()
+    misses = np.maximum(program.lower - items, items - program.upper)
+    feasible = (misses <= noise).all()
     rests = (np.abs(items - program.ends(bound.weights)) <= noise)[bound.weights != 0].all()
     agrees = program.half_square(program.anchor(v) - bound.p)[0] <= DRIFT * bound.rounding
     found = Relaxed(None, items, program.value(v), highest.value, bound.rounding, bound.weights, source=highest)
-    return replace(found, feasible=bool(feasible), exact=bool(feasible and rests and agrees))
+    is_near = feasible or _is_as_near_as_can_be(program, misses[len(v) :], terms)
+    return replace(found, feasible=bool(is_near), exact=bool(feasible and rests and agrees))
+
+
+def _is_as_near_as_can_be(program: Program, misses: Vector, terms: Vector) -> bool:
+    """At a degenerate vertex, the rows that meet there can disagree in their last digits, so that no point meets them
+    all. Pivoting settles that. In a program too large for it, no sub-solver would see such a miss either.
+    """
+    if affordable(program, FEW_EXCHANGES) or not terms.any():
+        return False
+    usual = np.median(terms[terms > 0])  # a row whose terms should all be zero holds the noise of its neighbours
+    return bool((misses <= NEARLY * np.maximum(terms, usual)).all())
 
 
 def corrected_bounds(program: Program, y: Vector, p: Vector, items: Vector) -> Iterator[SafeBound]:
