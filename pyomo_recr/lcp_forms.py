@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
+from pyomo_recr.linalg.mirror import mirrored_rows
 from pyomo_recr.linalg.storage import Matrix, Vector, is_heavy, stored
 
 Start = Vector | None
@@ -99,6 +100,14 @@ class System:
         K = sp.vstack([self.K[:used], sp.eye_array(size - used, size, k=used), self.K[used:]], format="csr")
         lower, upper = np.insert(self.lower, size + used, -free), np.insert(self.upper, size + used, free)
         return System(K, np.insert(self.q, used, -rests), self.low, self.high, size - self.pairs, lower, upper)
+
+    def mirrored(self) -> "System":
+        """A square system with each equation in the place of its multiplier, and with the sign that is monotone."""
+        if not self.equations:
+            return self
+        rows, signs = np.arange(len(self.q)), np.ones(len(self.q))
+        rows[: self.size], signs[: self.size] = mirrored_rows(self.K[: self.size], self.pairs)
+        return replace(self, K=sp.csr_array(sp.diags_array(signs) @ self.K[rows]), q=signs * self.q[rows])
 
     def nearly_monotone(self) -> "System":
         """A negative diagonal entry is what most often spoils monotonicity: the branch where each such F is 0.

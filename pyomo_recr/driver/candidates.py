@@ -8,7 +8,6 @@ import numpy as np
 from pyomo_recr.driver.findings import Candidate
 from pyomo_recr.driver.problem_forms import Reduced
 from pyomo_recr.driver.task import Task
-from pyomo_recr.lcp_forms import System
 from pyomo_recr.methods.active_set import active_set
 from pyomo_recr.problem import Vector
 from pyomo_recr.search.branching import EXACT
@@ -28,11 +27,9 @@ def if_exact(task: Task, form: Reduced, y: Vector, method: str | None = None) ->
         yield Candidate(form.invert(y))
 
 
-def finish(
-    task: Task, form: Reduced, y: Vector, aim: Vector | None = None, branch: System | None = None
-) -> Iterator[Candidate]:
-    """A few steps of the active set from a rough point, on the system or on a branch of it."""
-    for point in active_set(branch or form.system, y, task.factor, aim=aim):
+def finish(task: Task, form: Reduced, y: Vector, aim: Vector | None = None) -> Iterator[Candidate]:
+    """A few steps of the active set from a rough point."""
+    for point in active_set(form.system, y, task.factor, aim=aim):
         yield from if_exact(task, form, point)
 
 

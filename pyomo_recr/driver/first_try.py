@@ -76,6 +76,7 @@ def _square(problem: Problem) -> tuple[Square, Indices] | None:
         columns, rows = np.append(columns, np.flatnonzero(uses == 0)), np.append(rows, equations)
         offset, sign = np.append(offset, problem.lower[n + equations]), np.append(sign, np.ones(len(equations)))
         low, high = np.append(low, -free), np.append(high, free)
+    columns = columns.copy()  # SciPy cannot index by an array that has come out of a pickle
     if n > ANY and (sign * problem.matrix[rows, columns]).min() <= 0:
         return None
     K, every = problem.matrix.toarray(), np.arange(n)

@@ -15,7 +15,7 @@ from pyomo_recr.reductions.blocks import Block, blocks
 from pyomo_recr.reductions.leaders import leaders
 from pyomo_recr.reductions.pair_sum.identity import Factors
 from pyomo_recr.reductions.pair_sum.rewriting import Rewriting
-from pyomo_recr.reductions.presolve import Presolved, independent_bounds, presolve
+from pyomo_recr.reductions.presolve import Presolved, independent_bounds, presolve, presolve_squarely
 from pyomo_recr.reductions.propagation import Forced, Propagator
 from pyomo_recr.reductions.scaling import Scaling, scale
 from pyomo_recr.search.lifting.minimand import Minimand, as_written, of_nonconvex
@@ -115,8 +115,25 @@ class Forms:
         bounds = independent_bounds(presolved.problem) if system.suits_newton else None
         return Reduced(presolved.then(presolve(presolved.problem, *bounds))) if bounds else self.tightened
 
+    @cached_property
+    def intact(self) -> Reduced:
+        """With every pair and equation, so that it is square and monotone if the model is."""
+        lower, upper = self._without_integers(*self.problem.relaxation)
+        return Reduced(presolve_squarely(self.problem, lower, upper))
+
+    @cached_property
+    def for_path(self) -> Reduced:
+        """The interior point can do with redundant equations, but not without the multipliers that go with them."""
+        lower, upper = self.problem.lower[self.problem.n :], self.problem.upper[self.problem.n :]
+        if self.tightened.system.is_square and not (lower == upper).any():
+            return self.regular
+        return self.intact if self.intact.system.is_square else self.regular
+
     def _reduced(self, lower: Vector, upper: Vector) -> Reduced:
+        return Reduced(presolve(self.problem, *self._without_integers(lower, upper)))
+
+    def _without_integers(self, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
         """The methods know no integers, so each is fixed at its value nearest zero."""
         lower, upper, j = lower.copy(), upper.copy(), self.problem.integers
         lower[j] = upper[j] = np.clip(0, np.ceil(lower[j]), np.floor(upper[j]))
-        return Reduced(presolve(self.problem, lower, upper))
+        return lower, upper

@@ -111,13 +111,18 @@ def _equal(a: Matrix, b: Matrix) -> bool:
 
 def sparse_lu(matrix: sp.csr_array, kept: Ordering | None = None) -> Solve:
     """Pivot on the diagonal, which keeps the fill least, and pivot for stability only if that goes wrong."""
-    size = matrix.shape[0]
-    probe, solve = matrix @ np.cos(np.arange(size)), (kept or Ordering()).on_diagonal(matrix)
-    if solve is not None and (np.abs(matrix @ solve(probe) - probe) < 1e-4 * (1 + np.abs(probe))).all():
+    size, solve = matrix.shape[0], (kept or Ordering()).on_diagonal(matrix)
+    if solve is not None and is_sound(solve, lambda x: matrix @ x, size):
         return solve
     del solve
     lu = _superlu(matrix.T, **SUPERNODES)
     return lambda b: np.full(size, np.nan) if lu is None else lu.solve(b, "T")
+
+
+def is_sound(solve: Solve, multiply: Solve, size: int) -> bool:
+    """Whether factors that were made with no regard to stability are good enough to refine from."""
+    probe = multiply(np.cos(np.arange(size)))
+    return bool((np.abs(multiply(solve(probe)) - probe) < 1e-4 * (1 + np.abs(probe))).all())
 
 
 def symmetric_lu(matrix: sp.csc_array, ordering: str = "MMD_AT_PLUS_A", **settings: int) -> Any:

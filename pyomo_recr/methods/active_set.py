@@ -10,6 +10,7 @@ import numpy as np
 
 from pyomo_recr.lcp_forms import System
 from pyomo_recr.linalg.factor import LastFactor
+from pyomo_recr.linalg.shifted import Shifted
 from pyomo_recr.linalg.storage import Vector, submatrix
 
 SETTLED = 1e-10  # a violation up to this changes no guess
@@ -17,13 +18,19 @@ UNSOLVED = 1e-3  # a guess whose own equations are still off by this has no solu
 
 
 def active_set(
-    system: System, y: Vector, last: LastFactor, patience: int | None = 1, aim: Vector | None = None
+    system: System,
+    y: Vector,
+    last: LastFactor,
+    patience: int | None = 1,
+    aim: Vector | None = None,
+    shifted: Shifted | None = None,
 ) -> Iterator[Vector]:
     """Yield points until the pattern stands, or `patience` steps in a row fail to cut the violations by a fifth.
     A guess that has no solution, and adds violations, ends the patience, as such steps take dear least squares.
     With no limit on patience, stop when the violations have doubled or a pattern comes back.
 
     A pair's variable goes to the bound that its aim, y - F unless given, has passed. Otherwise F = 0.
+    With the system's `shifted` matrix, a guess whose solution is not unique gets one near the point.
     """
     size, count, F = system.size, system.pairs, system.values(y)
     pinned = np.full(len(system.lower), np.nan)  # the side conditions that are held at a bound
@@ -40,7 +47,10 @@ def active_set(
             return
         seen.add(pattern)
         y, aim = np.where(np.isnan(fixed), y, fixed), None
-        y[columns] += last.factor(submatrix(system.matrix, rows, columns))((wanted - system.values(y))[rows])
+        if shifted is not None and np.array_equal(rows, columns):
+            y[columns] += shifted.principal(rows)((wanted - system.values(y))[rows])
+        else:
+            y[columns] += last.factor(submatrix(system.matrix, rows, columns))((wanted - system.values(y))[rows])
         if not np.isfinite(y).all():
             return
         yield y

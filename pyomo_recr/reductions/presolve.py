@@ -7,6 +7,7 @@ Only points come back through them. They are checked afterwards, and no proof re
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -36,15 +37,28 @@ class Presolved:
 
 def presolve(problem: Problem, lower: Vector, upper: Vector) -> Presolved:
     """Reduce the problem within the given bounds, which take the place of its own."""
-    problem = _drop_decided(problem, lower, upper)
+    return _plain_form(_drop_decided(problem, lower, upper), keeps_equations=False)
+
+
+def presolve_squarely(problem: Problem, lower: Vector, upper: Vector) -> Presolved:
+    """Only by the steps that take out a condition together with its own variable.
+
+    So a square system stays square, and a monotone one monotone. No pair is dropped, and no equation is merged: either
+    would leave its multiplier behind as a spare variable.
+    """
+    bounded = Problem(problem.matrix, lower, upper, problem.pairs, problem.integers[:0])
+    return _plain_form(bounded, keeps_equations=True)
+
+
+def _plain_form(problem: Problem, keeps_equations: bool) -> Presolved:
     kept, steps = np.arange(problem.n), []
-    problem = _merge_parallel(problem)
-    for step in (_merge_boxes, _remove_fixed, _remove_slacks):
+    problem = _merge_parallel(problem, keeps_equations)
+    for step in (_merge_boxes, _remove_fixed, partial(_remove_slacks, only_paired=keeps_equations)):
         if reduced := step(problem):
             problem, keep, restore = reduced
             kept = kept[keep]
             steps.append(restore)
-    return Presolved(_merge_parallel(problem) if steps else problem, kept, steps)
+    return Presolved(_merge_parallel(problem, keeps_equations) if steps else problem, kept, steps)
 
 
 def independent_bounds(problem: Problem) -> tuple[Vector, Vector] | None:
@@ -70,7 +84,7 @@ def _drop_decided(problem: Problem, lower: Vector, upper: Vector) -> Problem:
     return Problem(problem.matrix, lower, upper, pairs, problem.integers[:0])
 
 
-def _merge_parallel(problem: Problem) -> Problem:
+def _merge_parallel(problem: Problem, keeps_equations: bool) -> Problem:
     """Replace each row that is a multiple of a variable, or of an earlier row, by that item."""
     p, size = problem.pairs, problem.n + problem.m
     if problem.m == len(p) and (np.diff(problem.matrix.indptr) > 1).all() and (p.second >= problem.n).all():
@@ -78,6 +92,8 @@ def _merge_parallel(problem: Problem) -> Problem:
     rng = np.random.default_rng(0)
     a, b, c = (problem.items(rng.uniform(1, 2, problem.n)) for _ in range(3))
     keys = np.divide(b, a, out=np.full(size, np.nan), where=a != 0)
+    if keeps_equations:
+        keys[problem.n :][(problem.lower == problem.upper)[problem.n :]] = np.nan
     order = np.argsort(keys)
     alike = np.ones(size, bool)
     for key in (keys[order], c[order] / a[order]):
@@ -170,11 +186,12 @@ def _remove_fixed(problem: Problem) -> tuple[Problem, Mask, Restore] | None:
     return _without(moved, np.flatnonzero(fixed)), keep, restore
 
 
-def _remove_slacks(problem: Problem) -> tuple[Problem, Mask, Restore] | None:
+def _remove_slacks(problem: Problem, only_paired: bool) -> tuple[Problem, Mask, Restore] | None:
     """Solve an equation for a variable that stands nowhere else: the rest of the row takes its place."""
     n = problem.n
     equation, coefficient, choice, case = _slack_sides(problem)
-    candidates = np.concatenate([problem.choices.item[choice, case], np.flatnonzero(equation >= 0)])
+    paired = problem.choices.item[choice, case]
+    candidates = paired if only_paired else np.append(paired, np.flatnonzero(equation >= 0))
     rows, first = np.unique(equation[candidates], return_index=True)
     if not len(rows):
         return None

@@ -16,7 +16,9 @@ from pyomo_recr.driver.stages.by_pair_sum import refute_at_once
 from pyomo_recr.driver.task import Task
 from pyomo_recr.lcp_forms import System
 from pyomo_recr.linalg.factor import factor_plus
+from pyomo_recr.methods.central_path import Path
 from pyomo_recr.methods.interior_point import interior_point
+from pyomo_recr.methods.path_finish import finish_path
 from pyomo_recr.problem import Indices, Vector
 
 MOVES = 5  # of the spare variables; each costs one more path
@@ -27,14 +29,14 @@ DOUBTFUL_NODES = 30
 
 
 def follow_path(task: Task) -> Steps:
-    form, system = task.forms.regular, task.forms.regular.system
+    form, system = task.forms.for_path, task.forms.for_path.system
     branch, spare = system.squared().nearly_monotone(), np.arange(system.pairs + system.equations, system.size)
     for _ in range(1 + MOVES):
-        y = np.zeros(system.size)
-        for y, aim in interior_point(branch):
+        y, path = np.zeros(system.size), Path(branch.mirrored())
+        for y, aim in interior_point(path):
             yield from if_exact(task, form, y, "interior point")
-            if aim is not None:
-                yield from finish(task, form, y, aim, branch)
+            for point in () if aim is None else finish_path(path, y, aim, task.factor):
+                yield from if_exact(task, form, point)
             yield None
             if aim is not None and len(spare) and _ends_outside(branch, y):
                 yield from finish(task, form, y, aim)

@@ -1,0 +1,99 @@
+"""The linear systems of an interior-point method: one square matrix, plus a diagonal that changes at every step.
+
+A monotone matrix with a small shift on its diagonal has factors in any order of pivots, even if it is singular. The
+shift is a proximal term: refinement takes it out again, and leaves a direction that is not determined where it was.
+Where factors on the rows make the matrix symmetric, it is quasi-definite, and LDL' serves (Vanderbei, 1995).
+"""
+
+from typing import Any
+
+import numpy as np
+import qdldl
+import scipy.sparse as sp
+
+from pyomo_recr.linalg.factor import Ordering, Solve, factor_plus, is_sound, sparse_lu
+from pyomo_recr.linalg.mirror import symmetrising
+from pyomo_recr.linalg.storage import Indices, Matrix, Vector
+
+ON_ZERO, ON_OTHERS = 1e-7, 1e-9  # shifts: the product of two pivots that were zero must stay clear of rounding
+HELD = 1e30  # on the diagonal, this keeps a variable where it is
+REFINEMENTS = 10  # each deals with one more direction in which the shift is not small
+ACCURACY = 1e-13  # of the right-hand side
+LEAST_GAIN = 0.3  # of the error: if a step is along less of it, the rest is rounding, or no solution exists
+
+
+class Shifted:
+    """Each factorisation may overwrite the one before."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        self._matrix, self._ordering, self.is_sparse = matrix, Ordering(), not isinstance(matrix, np.ndarray)
+        self._shift = np.where(matrix.diagonal() == 0, ON_ZERO, ON_OTHERS)
+        factors = symmetrising(matrix) if self.is_sparse else None
+        self._symmetric = None if factors is None else _QuasiDefinite(matrix, factors)
+        self.is_symmetric = factors is not None
+
+    def factor(self, diagonal: Vector) -> Solve:
+        """Solve (matrix + diag(diagonal)) x = b."""
+        if not self.is_sparse:
+            return factor_plus(self._matrix, diagonal)
+        matrix, raised = self._matrix, diagonal + self._shift
+        solve = None if self._symmetric is None else self._symmetric.factor(raised)
+        if solve is None or not is_sound(solve, lambda x: matrix @ x + raised * x, len(raised)):
+            solve = sparse_lu(sp.csr_array(matrix + sp.diags_array(raised)), self._ordering)
+        return _by_least_residuals(solve, lambda x: matrix @ x + diagonal * x)
+
+    def principal(self, which: Indices) -> Solve:
+        """On these rows and columns alone."""
+        size = self._matrix.shape[0]
+        diagonal = np.full(size, HELD)
+        diagonal[which] = 0
+        solve = self.factor(diagonal)
+        return lambda b: solve(np.bincount(which, b, size).astype(float))[which]
+
+
+class _QuasiDefinite:
+    """A similarity transform and the rows' signs make the matrix symmetric, and leave the sizes on its diagonal."""
+
+    def __init__(self, matrix: sp.csr_array, factors: Vector) -> None:
+        self._signs, self._roots = np.sign(factors), np.sqrt(np.abs(factors))
+        symmetric = sp.diags_array(self._signs * self._roots) @ matrix @ sp.diags_array(1 / self._roots)
+        self._upper = sp.csc_matrix(sp.triu(symmetric, 1) + sp.eye_array(len(factors))).sorted_indices()
+        self._own, self._places = symmetric.diagonal(), self._upper.indptr[1:] - 1
+        self._solver: Any = None
+
+    def factor(self, diagonal: Vector) -> Solve | None:
+        """None if a pivot is zero."""
+        self._upper.data[self._places] = self._own + self._signs * diagonal
+        try:
+            if self._solver is None:
+                self._solver = qdldl.Solver(self._upper, upper=True)
+            else:
+                self._solver.update(self._upper, upper=True)
+        except RuntimeError:
+            return None
+        return lambda b: self._solver.solve(self._signs * self._roots * b) / self._roots
+
+
+def _by_least_residuals(solve: Solve, multiply: Solve) -> Solve:
+    """Refinement by generalised conjugate residuals (Eisenstat, Elman and Schultz, 1983)."""
+
+    def refined(b: Vector) -> Vector:
+        x, goal = solve(b), ACCURACY * np.linalg.norm(b)
+        error = b - multiply(x)
+        earlier: list[tuple[Vector, Vector]] = []
+        while len(earlier) < REFINEMENTS and (size := np.linalg.norm(error)) > goal:
+            step = solve(error)
+            effect = multiply(step)
+            for old_step, old_effect in earlier:
+                share = effect @ old_effect
+                step, effect = step - share * old_step, effect - share * old_effect
+            length = np.linalg.norm(effect)
+            step, effect = step / length, effect / length
+            gain = effect @ error
+            if not abs(gain) > LEAST_GAIN * size:
+                break
+            x, error = x + gain * step, error - gain * effect
+            earlier.append((step, effect))
+        return x
+
+    return refined
