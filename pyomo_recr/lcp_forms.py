@@ -8,7 +8,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from pyomo_recr.linalg.mirror import mirrored_rows
-from pyomo_recr.linalg.storage import Matrix, Vector, is_heavy, stored
+from pyomo_recr.linalg.storage import Matrix, Vector, is_dense, is_heavy, stored
+
+LARGE_ORDER = 2000
 
 Start = Vector | None
 Steps = Iterator[tuple[str, Vector]]  # the paper's method that took each step, from step 0 on, and the t it reached
@@ -50,6 +52,16 @@ class System:
     def is_heavy(self) -> bool:
         """Whether it is so large and dense that simplex, or a factorisation of K K', is a last resort."""
         return is_heavy(self.K)
+
+    @property
+    def is_large(self) -> bool:
+        """Whether it is sparse, and so large that a least-squares step costs more than a whole interior path."""
+        return self.size >= LARGE_ORDER and not is_dense(self.K)
+
+    @property
+    def has_constraints(self) -> bool:
+        """For a mirrored system: whether an equation lacks its own variable, which is then its multiplier."""
+        return not self.K.diagonal()[self.pairs : self.size].all()
 
     @property
     def suits_newton(self) -> bool:

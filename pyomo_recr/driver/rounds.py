@@ -52,4 +52,6 @@ def _steps(turn: Turn, task: Task, findings: Findings) -> Iterator[None]:
         else:
             findings.take(finding, turn.name)
         if not needed():
-            return
+            break
+    if not findings.outcome and findings.incumbent.point is not None:
+        yield  # the point is passed on now, as the next stage's first step may outlast the time limit

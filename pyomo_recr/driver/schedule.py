@@ -15,7 +15,7 @@ from pyomo_recr.driver.stages.by_douglas_rachford import split
 from pyomo_recr.driver.stages.by_few_leaders import steer
 from pyomo_recr.driver.stages.by_guessed_bounds import guess
 from pyomo_recr.driver.stages.by_interior_point import follow_path
-from pyomo_recr.driver.stages.by_leader import lead
+from pyomo_recr.driver.stages.by_leader import as_given, lead, starts_as_given
 from pyomo_recr.driver.stages.by_propagation import propagate
 from pyomo_recr.driver.stages.by_search import search
 from pyomo_recr.driver.task import Task
@@ -41,6 +41,7 @@ AUTO = [
     #    results.stage       what runs                  when, given the task t                           budget
     Turn("warm start",       by_active_set.from_start,  lambda t: t.start is not None),
     Turn("propagation",      propagate,                 always,                                  optimises=True),
+    Turn("given leader",     lambda t: as_given(t, plan), starts_as_given),
     Turn("active set",       by_active_set.from_zero,   always),
     Turn("farkas",           by_first_lo.on_few_rows,   lambda t: t.forms.root.forced),
     Turn("smoothing",        by_smoothing.smooth,       by_smoothing.fits),
@@ -70,5 +71,6 @@ def plan(task: Task) -> list[Turn]:
     if task.forms.problem.objective is None:
         return AUTO
     # The others run only if the search has no point at first. A nonconvex node can take seconds, so quick tries lead.
-    leading = ("warm start", "propagation", "active set", "first lo") if task.forms.is_nonconvex else ()
+    quick = ("warm start", "active set", "first lo") if task.forms.is_nonconvex else ()
+    leading = "propagation", "given leader", *quick
     return sorted(AUTO, key=lambda turn: (turn.name not in leading, not turn.optimises))

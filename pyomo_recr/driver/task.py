@@ -22,12 +22,13 @@ T = TypeVar("T")
 
 @dataclass(frozen=True, eq=False)
 class Memory:
-    """Each part is used only where it is still valid."""
+    """Each part is used only where it is still valid. `values` are those that the variables came with, or NaN."""
 
     point: Vector | None = None
     scaling: Scaling | None = None
     solvers: Solvers | None = None
     factor: LastFactor = field(default_factory=LastFactor)
+    values: Vector | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,7 @@ class Task:
     solvers: Solvers
     factor: LastFactor
     start: Vector | None
+    given: Vector | None = None  # the variables' own values, which say where a leader stands
     best: Callable[[], Vector | None] = lambda: None
     worked_out: dict[object, Any] = field(default_factory=dict)  # by `once`
     tries: BestTry = field(default_factory=BestTry)
@@ -77,5 +79,5 @@ def prepare(
     solvers = Solvers(forms.problem.matrix, forms.curvature, lo, qo)
     if last.solvers is not None and last.solvers.can_stand_for(solvers):
         solvers = last.solvers
-    start = None if start is None else forms.scaling.forward(start)
-    return Task(forms, options, monitor, solvers, last.factor, start)
+    start, given = (None if v is None else forms.scaling.forward(v) for v in (start, last.values))
+    return Task(forms, options, monitor, solvers, last.factor, start, given)

@@ -10,7 +10,7 @@ from scipy.linalg import blas, lapack
 from scipy.sparse.linalg import splu
 
 from pyomo_recr.linalg.matching import is_structurally_singular
-from pyomo_recr.linalg.storage import Matrix, Vector, stored
+from pyomo_recr.linalg.storage import Indices, Matrix, Vector, stored
 
 Solve = Callable[[Vector], Vector]
 
@@ -25,8 +25,8 @@ SUPERNODES = {"relax": 4, "panel_size": 8}  # small ones suit factors with littl
 class Ordering:
     """Keeps the order of elimination for matrices of one pattern. Finding it can take longer than the factorisation."""
 
-    def __init__(self) -> None:
-        self._places, self._entries = np.arange(0), -1
+    def __init__(self, order: Indices | None = None) -> None:
+        self._places, self._entries = (np.arange(0), -1) if order is None else (np.argsort(order), np.inf)
 
     def on_diagonal(self, matrix: sp.csr_array) -> Solve | None:
         """By pivots on the diagonal. None if one is zero."""
@@ -115,8 +115,12 @@ def sparse_lu(matrix: sp.csr_array, kept: Ordering | None = None) -> Solve:
     if solve is not None and is_sound(solve, lambda x: matrix @ x, size):
         return solve
     del solve
+    return pivoted_lu(matrix)
+
+
+def pivoted_lu(matrix: sp.csr_array) -> Solve:
     lu = _superlu(matrix.T, **SUPERNODES)
-    return lambda b: np.full(size, np.nan) if lu is None else lu.solve(b, "T")
+    return lambda b: np.full(len(b), np.nan) if lu is None else lu.solve(b, "T")
 
 
 def is_sound(solve: Solve, multiply: Solve, size: int) -> bool:

@@ -14,7 +14,7 @@ from pyomo_recr.linalg.storage import Indices, Vector
 
 ROUNDS = 100  # each reaches one step further from the pairs
 COLOURS = 2**40  # so that sums of them are distinct, and do not overflow
-DECADES = 12  # of a factor: those of a chain with a drift grow without end, and symmetry is then worth nothing
+DECADES = 100  # of a factor at most: on a chain with a drift they grow until they overflow
 ALIKE = 1e-11  # entries that differ by this share are equal but for the rounding along the forest's paths
 
 
@@ -23,6 +23,8 @@ def mirrored_rows(matrix: sp.csr_array, known: int) -> tuple[Indices, Vector]:
 
     A monotone matrix has no negative entry on its diagonal, and a row with a zero there is minus its column.
     """
+    if known == matrix.shape[0]:
+        return np.arange(known), np.ones(known)
     order = np.argsort(completed(matrix, mirror_columns(matrix, known)))
     matrix = matrix[order]
     diagonal, is_known = matrix.diagonal(), np.arange(len(order)) < known

@@ -5,42 +5,75 @@ shift is a proximal term: refinement takes it out again, and leaves a direction 
 Where factors on the rows make the matrix symmetric, it is quasi-definite, and LDL' serves (Vanderbei, 1995).
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import qdldl
 import scipy.sparse as sp
 
-from pyomo_recr.linalg.factor import Ordering, Solve, factor_plus, is_sound, sparse_lu
+from pyomo_recr.linalg.factor import Ordering, Solve, factor_plus, is_sound, pivoted_lu
 from pyomo_recr.linalg.mirror import symmetrising
 from pyomo_recr.linalg.storage import Indices, Matrix, Vector
 
 ON_ZERO, ON_OTHERS = 1e-7, 1e-9  # shifts: the product of two pivots that were zero must stay clear of rounding
+LONG = 400  # entries in a typical column of the factors, from which LU's dense blocks beat the simple loops of LDL'
+GAINS = 1.0, 30.0, 1e3  # on the shifts, in turn
 HELD = 1e30  # on the diagonal, this keeps a variable where it is
 REFINEMENTS = 10  # each deals with one more direction in which the shift is not small
 ACCURACY = 1e-13  # of the right-hand side
 LEAST_GAIN = 0.3  # of the error: if a step is along less of it, the rest is rounding, or no solution exists
 
 
+class Pattern:
+    """The approximate minimum degree ordering of a sparse matrix (Amestoy, Davis and Duff, 1996), and its fill."""
+
+    def __init__(self, matrix: sp.csr_array) -> None:
+        size = matrix.shape[0]
+        ones = sp.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
+        definite = sp.triu(ones + ones.T, 1) + 2 * size * sp.eye_array(size)
+        lower, _, order = qdldl.Solver(sp.csc_matrix(definite), upper=True).factors()
+        lengths = np.diff(lower.indptr).astype(float)
+        self.ordering, self.has_long_columns = Ordering(order), bool(lengths @ lengths > LONG * lengths.sum())
+
+
 class Shifted:
     """Each factorisation may overwrite the one before."""
 
-    def __init__(self, matrix: Matrix) -> None:
-        self._matrix, self._ordering, self.is_sparse = matrix, Ordering(), not isinstance(matrix, np.ndarray)
+    def __init__(self, matrix: Matrix, pattern: Pattern | None = None) -> None:
+        self._matrix, self.is_sparse, self.is_symmetric = matrix, not isinstance(matrix, np.ndarray), False
+        if not self.is_sparse:
+            return
+        pattern, factors = pattern or Pattern(matrix), symmetrising(matrix)
+        self._pattern, self.is_symmetric = pattern, factors is not None
         self._shift = np.where(matrix.diagonal() == 0, ON_ZERO, ON_OTHERS)
-        factors = symmetrising(matrix) if self.is_sparse else None
-        self._symmetric = None if factors is None else _QuasiDefinite(matrix, factors)
-        self.is_symmetric = factors is not None
+        self._symmetric = None if factors is None or pattern.has_long_columns else _QuasiDefinite(matrix, factors)
 
     def factor(self, diagonal: Vector) -> Solve:
         """Solve (matrix + diag(diagonal)) x = b."""
         if not self.is_sparse:
             return factor_plus(self._matrix, diagonal)
-        matrix, raised = self._matrix, diagonal + self._shift
-        solve = None if self._symmetric is None else self._symmetric.factor(raised)
-        if solve is None or not is_sound(solve, lambda x: matrix @ x + raised * x, len(raised)):
-            solve = sparse_lu(sp.csr_array(matrix + sp.diags_array(raised)), self._ordering)
-        return _by_least_residuals(solve, lambda x: matrix @ x + diagonal * x)
+        return _by_least_residuals(self._nearly(diagonal), partial(self._times, diagonal))
+
+    def _times(self, diagonal: Vector, x: Vector) -> Vector:
+        return self._matrix @ x + diagonal * x
+
+    def _nearly(self, diagonal: Vector) -> Solve:
+        """If pivots on the diagonal go wrong, those for stability are taken, unless their fill would be ruinous."""
+        matrix, size = self._matrix, len(diagonal)
+        for gain in GAINS if self._pattern.has_long_columns else GAINS[:1]:
+            raised = diagonal + gain * self._shift
+            solve = self._on_diagonal(raised)
+            if solve is not None and is_sound(solve, partial(self._times, raised), size):
+                return solve
+        if self._pattern.has_long_columns:
+            return solve or (lambda b: np.full(size, np.nan))
+        return pivoted_lu(sp.csr_array(matrix + sp.diags_array(raised)))
+
+    def _on_diagonal(self, diagonal: Vector) -> Solve | None:
+        if self._symmetric is not None:
+            return self._symmetric.factor(diagonal)
+        return self._pattern.ordering.on_diagonal(sp.csr_array(self._matrix + sp.diags_array(diagonal)))
 
     def principal(self, which: Indices) -> Solve:
         """On these rows and columns alone."""

@@ -11,6 +11,7 @@ from pyomo_recr.driver.schedule import plan
 from pyomo_recr.driver.task import prepare
 from pyomo_recr.lcp_forms import Start, System
 from pyomo_recr.linalg.factor import LastFactor
+from pyomo_recr.linalg.shifted import Shifted
 from pyomo_recr.methods.active_set import active_set
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.options import Options
@@ -48,7 +49,10 @@ def by_active_set(monitor: Monitor, share: float, system: System) -> Vector | No
     The violation must fall to this `share` of what it is at the start.
     """
     best, least = None, share * _violation(system, np.zeros(system.size))
-    for y in islice(active_set(system, np.zeros(system.size), LastFactor(), patience=2), GUESSES):
+    shifted = None
+    if system.is_large and (mirrored := system.mirrored()).has_constraints:  # most guesses are then singular
+        system, shifted = mirrored, Shifted(mirrored.matrix)
+    for y in islice(active_set(system, np.zeros(system.size), LastFactor(), 2, shifted=shifted), GUESSES):
         monitor.check()
         if (violation := _violation(system, y)) <= least:
             best, least = y, violation

@@ -1,6 +1,6 @@
 """All that a solve needs of a model. It holds nothing of Pyomo, so it can go to another process."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,18 +18,20 @@ from pyomo_recr.result import Outcome
 
 @dataclass(frozen=True, eq=False)
 class Posed:
-    """Beside a `curved` problem, `problem` is its linear conditions."""
+    """Beside a `curved` problem, `problem` is its linear conditions. `values` are the variables' own, or NaN."""
 
     problem: Problem
     doubt: Doubt | None
     start: Start
     curved: Curved | None = None
     is_warm: bool = False
+    values: Start = None
 
     def solve(
         self, options: Options, memory: Memory, log: Log = None, began: float | None = None, sense: int = 1
     ) -> tuple[Outcome, Memory]:
         if self.curved is None or self.start is None:
+            memory = replace(memory, values=self.values)
             return solve_both(self.problem, self.doubt, options, memory, self.start, log, began, sense)
         last = memory.point if memory.point is not None and len(memory.point) == len(self.start) else None
         starts = [self.start] if last is None or np.array_equal(last, self.start) else [last, self.start]

@@ -10,6 +10,7 @@ import scipy.sparse as sp
 
 from pyomo_recr.lcp_forms import System
 from pyomo_recr.linalg.matching import largest_matching
+from pyomo_recr.linalg.mirror import completed, mirror_columns
 from pyomo_recr.problem import Indices, Pairs, Problem, Vector
 
 
@@ -30,7 +31,8 @@ class Alignment:
         return y[self.position]
 
 
-def align(problem: Problem) -> Alignment:
+def align(problem: Problem, is_intact: bool = False) -> Alignment:
+    """If the problem `is_intact`, with each multiplier beside its equation, that tells which variables are spare."""
     n, size, p = problem.n, problem.n + problem.m, _variables_first(problem)
     lower, upper = _side_bounds(problem)
     owns = np.zeros(len(p), bool)
@@ -60,7 +62,10 @@ def align(problem: Problem) -> Alignment:
     unpaired = np.ones(n + len(copied), bool)
     unpaired[paired] = False
     count = len(copied) + len(equations)
-    columns = np.concatenate([paired, _matched(K[len(p) : len(p) + count], np.flatnonzero(unpaired))])
+    others, spare = np.flatnonzero(unpaired), paired[:0]
+    if is_intact and len(others) > count > 0:
+        others, spare = _without_spare(K[: len(p) + count], paired, others)
+    columns = np.concatenate([paired, _matched(K[len(p) : len(p) + count], others), spare])
     if not np.array_equal(columns, np.arange(len(columns))):
         K = K[:, columns]
     items = np.concatenate([np.arange(n), copied])[columns]
@@ -95,6 +100,13 @@ def _side_bounds(problem: Problem) -> tuple[Vector, Vector]:
     loose = problem.lower != problem.upper
     needless = loose & (problem.lower <= lower), loose & (problem.upper >= upper)
     return np.where(needless[0], -np.inf, problem.lower), np.where(needless[1], np.inf, problem.upper)
+
+
+def _without_spare(K: sp.csr_array, paired: Indices, others: Indices) -> tuple[Indices, Indices]:
+    """The unpaired columns that belong to an equation, and the rest, such as a leader's decisions."""
+    ordered = K[:, np.append(paired, others)]
+    used = completed(ordered, mirror_columns(ordered, len(paired)))[len(paired) :] - len(paired)
+    return others[np.sort(used)], np.delete(others, used)
 
 
 def _matched(equations: sp.csr_array, columns: Indices) -> Indices:

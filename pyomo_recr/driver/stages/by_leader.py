@@ -1,6 +1,6 @@
 """Fixes the leader's decisions, solves the equilibrium that is left, and descends across pieces from there."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from dataclasses import replace
 from functools import partial
 from itertools import count, islice
@@ -17,10 +17,46 @@ from pyomo_recr.driver.task import Task, prepare
 from pyomo_recr.problem import Mask, Problem, Vector
 
 MANY_PAIRS = 300  # with fewer, the search finds a first point as soon as this stage would
+SOME_PAIRS = 100  # and with fewer, it mostly ends before the leader's own values would have been tried
 STEPS = 150  # for one equilibrium: enough for the stages that run once, and a first round of the others
 WORK_PER_NODE = 3  # steps and sub-problems
 REACH = 10.0  # times its size so far: how far a decision with no bound may move
 SPREAD = 7.0  # of the logit of a blend's share, so that both small moves and nearly whole ones are common
+
+
+def starts_as_given(task: Task) -> bool:
+    """Whether the equilibrium at the leader's own values comes before all else."""
+    problem = task.forms.problem
+    is_large = len(problem.pairs) >= MANY_PAIRS or (len(problem.pairs) >= SOME_PAIRS and _has_values(task))
+    return problem.objective is not None and is_large
+
+
+def as_given(task: Task, plan: Callable[[Task], list[Turn]]) -> Steps:
+    """The equilibrium at the leader's own values, so that an objective never costs the point that it has without."""
+    problem, n = task.forms.problem, task.forms.problem.n
+    v = np.clip(0.0 if task.given is None else np.nan_to_num(task.given), *(ends[:n] for ends in problem.relaxation))
+    v[problem.integers] = np.round(v[problem.integers])
+    yield from _follow(task, plan, v, None)
+
+
+def _has_values(task: Task) -> bool:
+    is_known = np.zeros(0, bool) if task.given is None else np.isfinite(task.given)
+    return bool(is_known.any() and is_known[task.forms.leaders].any())
+
+
+def _follow(
+    task: Task, plan: Callable[[Task], list[Turn]], v: Vector, start: Vector | None
+) -> Generator[Candidate | None, None, tuple[Vector | None, int]]:
+    """Returns the followers' answer to the decisions in v, if it is found, and the steps that this took."""
+    part = prepare(_equilibrium(task.forms.problem, task.forms.leaders, v), task.options, task.monitor, start)
+    found, work = Findings(part.new_incumbent()), 1
+    for _ in islice(decide(part, found, plan(part)), STEPS):
+        work += 1
+        yield None
+    point = found.outcome.point if found.outcome else None
+    if point is not None:
+        yield from (Candidate(point), None)
+    return point, work
 
 
 def lead(task: Task, plan: Callable[[Task], list[Turn]]) -> Steps:
@@ -29,23 +65,20 @@ def lead(task: Task, plan: Callable[[Task], list[Turn]]) -> Steps:
     yield from node_steps(task, LONG_SEARCH * (len(problem.pairs) < MANY_PAIRS))
     if not task.forms.leaders.any():
         return
+    if _has_values(task) and not starts_as_given(task):
+        yield from as_given(task, plan)
     goal = None  # made after the first point, which need not wait for the rewriting
     for attempt in count():
         best = task.best()
         if (v := _decisions(task, best, rng, is_first=attempt == 0)) is None:
             return
-        part = prepare(_equilibrium(problem, task.forms.leaders, v), task.options, task.monitor, best)
-        found, work = Findings(part.new_incumbent()), 1
-        for _ in islice(decide(part, found, plan(part)), STEPS):
-            work += 1
-            yield None
-        if found.outcome and found.outcome.point is not None:
-            yield from (Candidate(found.outcome.point), None)
+        point, work = yield from _follow(task, plan, v, best)
+        if point is not None:
             goal = goal or new_goal(task, minimand(task))
             solves = _solves(task)
             if best is not None:
                 goal.incumbent.offer(best)  # so that no worse piece is solved with care
-            yield from found_by(partial(goal.start, found.outcome.point), goal.incumbent)
+            yield from found_by(partial(goal.start, point), goal.incumbent)
             work += _solves(task) - solves
         failures = failures + 1 if task.best() is best else 0
         yield from node_steps(task, work * (1 + failures) / WORK_PER_NODE)

@@ -1,5 +1,6 @@
 """The policy for finding a solution: which method runs from which start, and when a point is good enough."""
 
+from collections import deque
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -24,6 +25,7 @@ SHARP = 1e-3  # of the tolerance: a solution with a larger error gets more steps
 ROUGH, EXACT = 0.5, 1e-6  # of a linearisation's violation: what the active set must get below
 MANY_PAIRS = 1000  # with more, an active set that does not settle at once is slower than the interior path
 MIRAGES = 8  # steps that pass the tolerance falsely: a real solution at so small a scale would have shown by then
+PATH_STEPS = 3  # that the interior path gets to halve a small error; any other method gets one
 NEAR = 0.1  # of each row's terms: a method that ends this near a solution is finished by Newton's
 
 
@@ -80,15 +82,17 @@ class Attempts:
     def _follow(self, name: str, method: Method, start: Iterate) -> Iterate:
         """The method's best iterate."""
         best, least, mirages, self._monitor.stage = start, self._error(start), 0, name
+        earlier = deque([np.inf] * (PATH_STEPS - 1), PATH_STEPS if name == "interior path" else 1)
         for here in method(start):
             self._note(here.point)
             self._monitor.record(name, *here.point.progress())
-            error, before = self._error(here), least
+            earlier.append(least)
+            error, before = self._error(here), earlier[0]
             best, least = (here, error) if error < least else (best, least)
             mirages += error == np.inf
             if mirages == MIRAGES:
                 break
-            has_levelled = error > before / 2 and name != "interior path" and before < self._tolerance / SHARP
+            has_levelled = error > before / 2 and before < self._tolerance / SHARP
             if error <= SHARP * self._tolerance or (has_levelled and best.point.residual <= self._tolerance):
                 break
         return best
@@ -106,6 +110,8 @@ class Attempts:
 
     def _is_worth_finishing(self, last: Iterate) -> bool:
         if last.point.error <= SHARP * self._tolerance or not last.equations.square:
+            return False
+        if last.equations.pairs >= MANY_PAIRS and last.point.error <= self._tolerance:
             return False
         return bool(np.abs(Units.at(last).residuals(last)[0]).max() < NEAR)
 

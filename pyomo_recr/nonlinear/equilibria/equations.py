@@ -26,7 +26,7 @@ class Equations:
         numbers = np.arange(2, len(layout.rows) + 2).astype(float)
         tags = layout.matrix(numbers)[:-1]  # aligning these tells where each entry goes
         problem, items, self._rest = _simplified(replace(curved.linear, matrix=tags, objective=None), tolerance)
-        alignment = align(problem)
+        alignment = align(problem, is_intact=True)
         system, self._moving, self._position = alignment.system, items[: problem.n], alignment.position
         self._items, self._rows, self._copies = items[alignment.items], items[alignment.rows], alignment.copies
         self._signs, self._offsets, self._tags = alignment.signs, system.q, system.K.sorted_indices()

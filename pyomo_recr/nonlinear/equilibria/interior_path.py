@@ -7,42 +7,62 @@ from collections import deque
 from collections.abc import Iterator
 
 import numpy as np
+import scipy.sparse as sp
 
-from pyomo_recr.linalg.factor import Ordering, Solve, factor_plus
-from pyomo_recr.linalg.storage import stored
+from pyomo_recr.linalg.factor import Solve, factor_plus
+from pyomo_recr.linalg.mirror import mirrored_rows
+from pyomo_recr.linalg.shifted import Pattern, Shifted
+from pyomo_recr.linalg.storage import is_dense
 from pyomo_recr.nonlinear.equilibria.equations import Iterate
 from pyomo_recr.nonlinear.equilibria.merit import MEMORY, Units
 from pyomo_recr.problem import Vector, scatter
 
 STEPS = 150
 INSET = 0.3  # of a variable's unit: how far from its bounds it starts
-CRAMPED, DEEPER = 0.05, 30.0  # if the first step is shorter than this, start again so many times further in
+CRAMPED = 0.05  # a first step, or many in a row, below this length show that the start is too near the bounds
 BOUNDARY = 0.99  # of the way to the nearest bound
 SHORT, SHORT_STEPS = 0.01, 8  # the path is given up after this many such steps in a row
 HALVINGS = 12
 
 
+class Tangents:
+    """Factorises the square part of the Jacobian plus a diagonal, with the order and signs of rows that suit the start."""
+
+    def __init__(self, start: Iterate) -> None:
+        self._size = start.equations.square
+        K = start.equations.matrix(start.entries)[: self._size, : self._size]
+        self._rows = None if is_dense(K) else mirrored_rows(K, start.equations.pairs)
+        self._pattern = None if self._rows is None else Pattern(K[self._rows[0]])
+
+    def factor(self, here: Iterate, units: Units, diagonal: Vector) -> Solve:
+        """The diagonal is zero on the equations."""
+        K = units.matrix(here)[: self._size, : self._size]
+        if self._rows is None:
+            return factor_plus(K.toarray(), diagonal)
+        order, signs = self._rows
+        solve = Shifted(sp.csr_array(sp.diags_array(signs) @ K[order]), self._pattern).factor(diagonal)
+        return lambda b: solve(signs * b[order])
+
+
 class Path:
     """Everything is in the units of the start, as the weights of the pairs must not change along the way."""
 
-    def __init__(self, start: Iterate, depth: float) -> None:
+    def __init__(self, start: Iterate, units: Units, pull: float, tangents: Tangents) -> None:
+        """The start is inside. Each multiplier starts at its row's value, if that is positive, plus the `pull`."""
         equations, self._size = start.equations, start.equations.square
         side, self._at = np.isfinite([equations.low, equations.high]).nonzero()
         self._sign, self._bound = 1.0 - 2 * side, np.where(side, equations.high[self._at], equations.low[self._at])
-        self.here = _inside(start, depth * INSET)
-        self._units = Units.at(self.here if depth == 1 else _inside(start, INSET))
+        self.here, self._units, self._tangents = start, units, tangents
         self._s = self._slacks(self.here, np.zeros(len(side)))
-        self._u = np.maximum(self._sign * self._values(self.here)[self._at], 0.0) + depth * INSET
-        self._ordering = Ordering()
+        self._u = np.maximum(self._sign * self._values(self.here)[self._at], 0.0) + pull
         self._merits = deque([self._merit(self.here, self._s, self._u)], MEMORY)
 
     def step(self) -> float:
         """Returns its length, which is 0 if it has failed."""
         here, u, s, size = self.here, self._u, self._s, self._size
         units = Units.at(here, self._units)  # the linear algebra needs those of today
-        K, scale = units.matrix(here)[:size, :size], (self._units.rows / units.rows)[:size]
-        stretch = (units.columns / self._units.columns)[:size]
-        factors = factor_plus(stored(K), scatter(self._at, u / s, size) * scale * stretch, self._ordering)
+        scale, stretch = (self._units.rows / units.rows)[:size], (units.columns / self._units.columns)[:size]
+        factors = self._tangents.factor(here, units, scatter(self._at, u / s, size) * scale * stretch)
 
         def solve(b: Vector) -> Vector:
             return factors(b * scale) * stretch
@@ -91,21 +111,39 @@ class Path:
 
 
 def interior_path(start: Iterate) -> Iterator[Iterate]:
-    path, short = Path(start, 1.0), 0
-    for number in range(STEPS):
-        length = path.step() if path.here.point.has_value else 0.0
-        if number == 0 and length < CRAMPED and start.equations.pairs:
-            path = Path(start, DEEPER)
-            continue
-        short = short + 1 if length < SHORT else 0
-        if not length or short == SHORT_STEPS:
+    """From just inside the start. If that is cramped or crawls, again from as deep inside as the data ask for."""
+    inside = _inside(start, Units.at(start), INSET)
+    if not inside.point.has_value:
+        return
+    tangents, can_restart = Tangents(inside), start.equations.pairs > 0
+    yield from _followed(Path(inside, Units.at(inside), INSET, tangents), is_hasty=can_restart)
+    if can_restart:
+        units = Units.equilibrating(start)
+        depth = _mean_force(start, units, tangents)
+        yield from _followed(Path(_inside(start, units, depth), units, depth, tangents), is_hasty=False)
+
+
+def _followed(path: Path, is_hasty: bool) -> Iterator[Iterate]:
+    lengths: list[float] = []
+    for _ in range(STEPS):
+        lengths.append(path.step() if path.here.point.has_value else 0.0)
+        is_slow = len(lengths) >= SHORT_STEPS and max(lengths[-SHORT_STEPS:]) < (CRAMPED if is_hasty else SHORT)
+        if not lengths[-1] or is_slow or (is_hasty and lengths[0] < CRAMPED):
             return
         yield path.here
 
 
-def _inside(start: Iterate, depth: float) -> Iterate:
+def _mean_force(start: Iterate, units: Units, tangents: Tangents) -> float:
+    """On the pairs' variables, if springs hold them while the tangents' equations are met (Mehrotra, 1992)."""
+    size, count = start.equations.square, start.equations.pairs
+    solve = tangents.factor(start, units, 1.0 * (np.arange(size) < count))
+    force = np.abs(solve((start.F / units.rows)[:size])[:count]).mean()
+    return float(force) if 0 < force < np.inf else 1.0
+
+
+def _inside(start: Iterate, units: Units, depth: float) -> Iterate:
     """A variable that cannot be zero is well inside already."""
-    equations, count, columns = start.equations, start.equations.pairs, Units.at(start).columns
+    equations, count, columns = start.equations, start.equations.pairs, units.columns
     low, high, y = equations.lower[:count], equations.upper[:count], start.y.copy()
     for share in depth, INSET * 1e-3:
         insets = np.where(equations.is_nonzero, min(share, INSET) * np.abs(start.y), share * columns)

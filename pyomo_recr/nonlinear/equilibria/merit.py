@@ -14,6 +14,7 @@ SHRINKS = 0.3  # a unit falls by at most this factor in a step, or a variable on
 MEMORY = 4  # iterates: a step must beat the worst of these, and need not beat the last
 DECREASE = 1e-4  # Armijo's share of the decrease that a whole step promises
 FLAT = 1e3  # times a variable's size: its unit at most, or one on which the rows barely depend would leap
+PASSES = 6  # of equilibration: each halves the logarithm of what is left
 PATIENCE, GAIN = 10, 0.9  # a method has stalled after this many steps that do not cut its best merit to this share
 
 
@@ -42,6 +43,22 @@ class Units:
         columns = np.where(np.isfinite(columns), np.minimum(columns, np.where(y != 0, FLAT * usual, np.inf)), usual)
         columns = columns if last is None else np.maximum(columns, SHRINKS * last.columns)
         return cls(np.where(rows > 0, rows, 1.0), columns)
+
+    @classmethod
+    def equilibrating(cls, here: Iterate) -> "Units":
+        """Those in which the largest slope of each row and column is about 1 (Ruiz, 2001), whatever the point's size."""
+        i, j, rows, columns = (
+            here.equations.entry_rows,
+            here.equations.entry_columns,
+            np.ones(len(here.F)),
+            np.ones(len(here.y)),
+        )
+        for _ in range(PASSES):
+            sizes, by_row, by_column = np.abs(here.entries) * columns[j] / rows[i], 0 * rows, 0 * columns
+            np.maximum.at(by_row, i, sizes)
+            np.maximum.at(by_column, j, sizes)
+            rows, columns = rows * np.sqrt(by_row + (by_row == 0)), columns / np.sqrt(by_column + (by_column == 0))
+        return cls(rows, columns)
 
     def matrix(self, here: Iterate) -> sp.csr_array:
         equations = here.equations

@@ -55,8 +55,12 @@ class Reading:
         return ""
 
     def posed(self, warmstart: bool = False) -> Posed:
-        values = np.array([variable.value for variable in self.variables], float) if warmstart else None
-        return Posed(self.problem, self.doubt, None if values is None else self.completed(values))
+        has_leader = self.problem.objective is not None and len(self.problem.pairs) > 0
+        if not (warmstart or has_leader):
+            return Posed(self.problem, self.doubt, None)
+        values = np.array([variable.value for variable in self.variables], float)
+        given = np.append(values, np.full(self.problem.n - len(values), np.nan))
+        return Posed(self.problem, self.doubt, self.completed(values) if warmstart else None, values=given)
 
     def frozen_at(self, point: Vector) -> "Reading":
         """With a problem whose rows and objective have the model's values at this point."""
