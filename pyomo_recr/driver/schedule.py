@@ -1,5 +1,6 @@
 """The policy of a solve: which stage has a turn, when, and for how many steps. Cheap and likely ones come first."""
 
+from pyomo_recr.driver.findings import Steps
 from pyomo_recr.driver.rounds import Turn, always
 from pyomo_recr.driver.stages import (
     by_active_set,
@@ -36,12 +37,16 @@ def has_integer_objective(task: Task) -> bool:
     return has_objective(task) and len(task.forms.problem.integers) > 0
 
 
+def given(task: Task) -> Steps:
+    return as_given(task, plan)
+
+
 # fmt: off
 AUTO = [
     #    results.stage       what runs                  when, given the task t                           budget
     Turn("warm start",       by_active_set.from_start,  lambda t: t.start is not None),
     Turn("propagation",      propagate,                 always,                                  optimises=True),
-    Turn("given leader",     lambda t: as_given(t, plan), starts_as_given),
+    Turn("given leader",     given,                      starts_as_given,                         optimises=True),
     Turn("active set",       by_active_set.from_zero,   always),
     Turn("farkas",           by_first_lo.on_few_rows,   lambda t: t.forms.root.forced),
     Turn("smoothing",        by_smoothing.smooth,       by_smoothing.fits),

@@ -12,12 +12,12 @@ from pyomo_recr.driver.findings import Candidate, Findings, Steps, found_by
 from pyomo_recr.driver.new_search import new_goal
 from pyomo_recr.driver.rounds import Turn, decide
 from pyomo_recr.driver.small_search import node_steps
+from pyomo_recr.driver.stages.by_common_face import SOME_PAIRS, close_if_level
 from pyomo_recr.driver.strengthening import LONG_SEARCH, minimand
 from pyomo_recr.driver.task import Task, prepare
 from pyomo_recr.problem import Mask, Problem, Vector
 
 MANY_PAIRS = 300  # with fewer, the search finds a first point as soon as this stage would
-SOME_PAIRS = 100  # and with fewer, it mostly ends before the leader's own values would have been tried
 STEPS = 150  # for one equilibrium: enough for the stages that run once, and a first round of the others
 WORK_PER_NODE = 3  # steps and sub-problems
 REACH = 10.0  # times its size so far: how far a decision with no bound may move
@@ -27,8 +27,9 @@ SPREAD = 7.0  # of the logit of a blend's share, so that both small moves and ne
 def starts_as_given(task: Task) -> bool:
     """Whether the equilibrium at the leader's own values comes before all else."""
     problem = task.forms.problem
-    is_large = len(problem.pairs) >= MANY_PAIRS or (len(problem.pairs) >= SOME_PAIRS and _has_values(task))
-    return problem.objective is not None and is_large
+    if problem.objective is None or len(problem.pairs) < SOME_PAIRS:
+        return False
+    return len(problem.pairs) >= MANY_PAIRS or _has_values(task) or not task.forms.leaders.any()
 
 
 def as_given(task: Task, plan: Callable[[Task], list[Turn]]) -> Steps:
@@ -37,6 +38,7 @@ def as_given(task: Task, plan: Callable[[Task], list[Turn]]) -> Steps:
     v = np.clip(0.0 if task.given is None else np.nan_to_num(task.given), *(ends[:n] for ends in problem.relaxation))
     v[problem.integers] = np.round(v[problem.integers])
     yield from _follow(task, plan, v, None)
+    yield from close_if_level(task)
 
 
 def _has_values(task: Task) -> bool:

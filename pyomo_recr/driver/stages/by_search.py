@@ -9,15 +9,17 @@ from pyomo_recr.driver.new_search import new_search
 from pyomo_recr.driver.patience import ENDLESS, STALLED, Patience
 from pyomo_recr.driver.small_search import node_steps
 from pyomo_recr.driver.spread_search import spread
+from pyomo_recr.driver.stages.by_common_face import face
 from pyomo_recr.driver.strengthening import LONG_SEARCH, minimand, rewriting, useful_cuts
 from pyomo_recr.driver.task import Task
 from pyomo_recr.search.branch_and_prune import Search
 from pyomo_recr.search.lifting.cuts import Cuts
+from pyomo_recr.search.tree import Node, Tree
 
 
 def search(task: Task) -> Steps:
     """With an objective, once it has shown itself to be long, it starts again with any cuts that help."""
-    engine = new_search(task, task.forms.tree(), minimand(task))
+    engine = new_search(task, _tree(task), minimand(task))
     steps = _run(task, engine, None)
     if task.forms.problem.objective is not None:
         for finding in steps:
@@ -26,8 +28,16 @@ def search(task: Task) -> Steps:
                 break
         if not engine.done and (cuts := useful_cuts(task)):
             task.monitor.say(f"The search starts again, with {cuts}.")
-            steps = _run(task, new_search(task, task.forms.tree(), minimand(task), cuts), cuts)
+            steps = _run(task, new_search(task, _tree(task), minimand(task), cuts), cuts)
     yield from steps
+
+
+def _tree(task: Task) -> Tree:
+    if (bounds := face(task)) is None:
+        return task.forms.tree()
+    tree = Tree(task.forms.problem, Node(), *bounds)
+    tree.forget_proof()
+    return tree
 
 
 def _is_long(engine: Search) -> bool:

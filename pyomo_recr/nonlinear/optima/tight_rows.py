@@ -10,6 +10,7 @@ from pyomo_recr.problem import Indices, Vector
 CLEAR = 1e3  # times the tolerance: a side of a pair with a larger gap cannot become tight nearby
 DAMPING = 1e-8  # a direction that changes the scaled rows by no more than about this counts as changing none
 SLIGHT = 1e-3  # of a probe whose entries are about 1
+STILL = 1e-8  # of such a probe: a variable that moves less, beside others that do move, does so by rounding
 MOST_REDUNDANT = 8  # each costs a factorisation
 
 
@@ -31,15 +32,20 @@ class TightRows:
         widths = np.minimum(1 / (abs(matrix).sum(axis=0) + 1e-300), np.maximum(1 / sizes, 1.0))
         self._matrix = sp.csr_array(matrix @ sp.diags_array(widths))
         self._gradient = jacobian[[-1]].toarray()[0] * widths
+        layout = point.curved.layout
+        self._matters = np.isin(free, np.append(point.curved.columns, layout.columns[layout.rows == problem.m]))
 
     def duals_if_isolated(self) -> Vector | None:
-        """With full column rank, no other solution is near, so this one is a local optimum of any objective."""
+        """If the null space moves no variable of the objective or of a nonlinear term, then every solution nearby has
+        this one's value. So it is a local optimum.
+        """
         (rows, columns), duals = self._matrix.shape, np.zeros(self._count)
-        if rows < columns or not self._is_smooth:
+        if rows < self._matters.sum() or not self._is_smooth:
             return None
         if not columns:
             return duals
-        if not np.abs(_lost(self._matrix)).max() <= SLIGHT:
+        lost = np.abs(_lost(self._matrix)) if rows else np.ones(columns)
+        if not (lost.max() <= SLIGHT or lost[self._matters].max(initial=0) <= STILL):
             return None
         duals[self._rows] = damped_least_squares(sp.csr_array(self._matrix.T), self._gradient, DAMPING) / self._units
         return duals
