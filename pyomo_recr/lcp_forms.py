@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from pyomo_recr.linalg.mirror import mirrored_rows
 from pyomo_recr.linalg.storage import Matrix, Vector, is_dense, is_heavy, stored
 
-LARGE_ORDER = 2000
+LARGE_ORDER = 2000  # from about here, pivoted LU of a singular network's saddle matrix fills in and takes seconds
 
 Start = Vector | None
 Steps = Iterator[tuple[str, Vector]]  # the paper's method that took each step, from step 0 on, and the t it reached

@@ -18,12 +18,12 @@ DRIFT = 1e3  # times the data's size: a point further out must not pass by the r
 def if_exact(task: Task, form: Reduced, y: Vector, method: str | None = None) -> Iterator[Candidate]:
     """The point, if it solves the system to rounding. Given a method, records the step as its own."""
     system, F = form.system, form.system.values(y)
+    errors = system.errors(y, F)
     if method:
-        progress = system.progress(y, F)
-        task.tries.offer(*progress, partial(form.invert, y.copy()))
-        task.monitor.record(method, *progress)
+        task.tries.offer(errors.sum(), partial(form.invert, y.copy()))
+        task.monitor.record(method, *system.progress(y, F))
     size = min(np.abs(y).max(initial=0), DRIFT * np.abs(system.q).max(initial=1))
-    if system.errors(y, F).max(initial=0) <= EXACT + 1e-14 * size:
+    if errors.max(initial=0) <= EXACT + 1e-14 * size:
         yield Candidate(form.invert(y))
 
 

@@ -34,8 +34,8 @@ class Refutation:
 
 @dataclass(frozen=True)
 class LowerBound:
-    """In the original's units, and trusted: it must come from `safe_bound` or `common_face`. `level` is `value` without the deduction
-    for rounding at nodes that were solved exactly, and is what has to reach the incumbent's cutoff.
+    """In the original's units, and trusted: it must come from `safe_bound` or `common_face`. `level` is `value`
+    without the deduction for rounding at nodes that were solved exactly, and has to reach the incumbent's cutoff.
     """
 
     value: float

@@ -46,7 +46,7 @@ AUTO = [
     #    results.stage       what runs                  when, given the task t                           budget
     Turn("warm start",       by_active_set.from_start,  lambda t: t.start is not None),
     Turn("propagation",      propagate,                 always,                                  optimises=True),
-    Turn("given leader",     given,                      starts_as_given,                         optimises=True),
+    Turn("given leader",     given,                     starts_as_given,                         optimises=True),
     Turn("active set",       by_active_set.from_zero,   always),
     Turn("farkas",           by_first_lo.on_few_rows,   lambda t: t.forms.root.forced),
     Turn("smoothing",        by_smoothing.smooth,       by_smoothing.fits),

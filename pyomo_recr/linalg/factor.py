@@ -26,7 +26,8 @@ class Ordering:
     """Keeps the order of elimination for matrices of one pattern. Finding it can take longer than the factorisation."""
 
     def __init__(self, order: Indices | None = None) -> None:
-        self._places, self._entries = (np.arange(0), -1) if order is None else (np.argsort(order), np.inf)
+        self._places: Indices = np.arange(0) if order is None else np.argsort(order)
+        self._entries: float = -1 if order is None else np.inf
 
     def on_diagonal(self, matrix: sp.csr_array) -> Solve | None:
         """By pivots on the diagonal. None if one is zero."""

@@ -62,7 +62,8 @@ def align(problem: Problem, is_intact: bool = False) -> Alignment:
     unpaired = np.ones(n + len(copied), bool)
     unpaired[paired] = False
     count = len(copied) + len(equations)
-    others, spare = np.flatnonzero(unpaired), paired[:0]
+    others: Indices = np.flatnonzero(unpaired)
+    spare = others[:0]
     if is_intact and len(others) > count > 0:
         others, spare = _without_spare(K[: len(p) + count], paired, others)
     columns = np.concatenate([paired, _matched(K[len(p) : len(p) + count], others), spare])

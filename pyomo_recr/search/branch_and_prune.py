@@ -38,7 +38,7 @@ class Search:
         self.floor = math.inf  # the least bound of the nodes that were closed without a leaf
         self.floor_level = math.inf  # the same, with the rounding of exact optima given back
         self.nodes = 0  # by the sub-solvers; the monitor counts the kernel's too
-        self.latest: tuple[float, int, Callable[[], Vector]] | None = None  # x'w, violated pairs and point of a node
+        self.latest: tuple[float, Callable[[], Vector]] | None = None  # a node's sum of violations, and its point
         self._dives, self._dive_ends, self._credit = 1, FIRST_DIVE, 20.0
 
     @property
@@ -121,10 +121,9 @@ class Search:
         missed = np.minimum(gaps[:, 0], gaps[:, 1])
         candidates = (missed > EXACT).nonzero()[0]
         undecided = np.flatnonzero(missed[: len(problem.choices)] > -np.inf)
-        progress = gaps[candidates].prod(axis=1).sum(), len(candidates)
         if found.items is not None:
-            self.latest = *progress, items[: problem.n].copy
-        self.monitor.record("search", *progress)
+            self.latest = missed[candidates].sum(), items[: problem.n].copy
+        self.monitor.record("search", gaps[candidates].prod(axis=1).sum(), len(candidates))
         if found.items is not None and (node.loose or not len(candidates)):
             settled = goal.settle(found, undecided, low, high)
             if settled.leaf and margin(problem, settled.leaf, lower, upper) > 0:

@@ -88,6 +88,7 @@ class Piqp:
         settings.eps_rel = settings.eps_duality_gap_rel = TOLERANCE / 10
         settings.eps_primal_inf = settings.eps_dual_inf = 1e-9  # its default, 1e-4, refutes some feasible problems
         settings.rho_init = settings.delta_init = 1e-10  # from its defaults it crawls on ill-conditioned matrices
+        settings.iterative_refinement_always_enabled = not self._dense  # or it stalls on a network's equations
         P, A, G = part(self._hessian, moving), part(self._matrix, equations), part(self._matrix, ranges)
         self._solver.setup(P=P, A=A, G=G, **vectors)
 

@@ -31,7 +31,7 @@ def divide(task: Task, plan: Callable[[Task], list[Turn]]) -> Steps:
         tasks[block] = part = prepare(block.problem, options, task.monitor, start)
         found[block] = Findings(part.new_incumbent())
         running[block] = decide(part, found[block], plan(part))
-    task.tries.offer(0.0, 0, partial(_joined_tries, scaling, found, tasks))
+    task.tries.offer(0.0, partial(_joined_tries, scaling, found, tasks))
     while running:
         try:
             for block, steps in list(running.items()):

@@ -54,6 +54,7 @@ def _follow(
     found, work = Findings(part.new_incumbent()), 1
     for _ in islice(decide(part, found, plan(part)), STEPS):
         work += 1
+        task.tries.offer(part.tries.violation, part.best_try)
         yield None
     point = found.outcome.point if found.outcome else None
     if point is not None:

@@ -34,8 +34,9 @@ def as_chosen(task: Task) -> Steps:
     steps = METHODS[options.method](shifted.slcc, options, task.solvers.lo, task.solvers.qo, task.monitor, start)
     for method, t in steps:
         y = shifted.invert(t)
-        progress, v = system.progress(y, system.values(y)), scaling.forward(alignment.invert(y))
-        task.tries.offer(*progress, v.copy)
-        task.monitor.record(method, *progress)
-        yield from (replace(found, stage=method) for found in exact_or_finished(task, form, form.forward(v)))
+        v = scaling.forward(alignment.invert(y))
+        scaled = form.forward(v)
+        task.tries.offer(form.system.errors(scaled, form.system.values(scaled)).sum(), v.copy)
+        task.monitor.record(method, *system.progress(y, system.values(y)))
+        yield from (replace(found, stage=method) for found in exact_or_finished(task, form, scaled))
         yield None

@@ -26,7 +26,7 @@ HALVINGS = 12
 
 
 class Tangents:
-    """Factorises the square part of the Jacobian plus a diagonal, with the order and signs of rows that suit the start."""
+    """Factorises the square part of the Jacobian plus a diagonal. Its rows keep the start's order and signs."""
 
     def __init__(self, start: Iterate) -> None:
         self._size = start.equations.square
@@ -136,7 +136,7 @@ def _followed(path: Path, is_hasty: bool) -> Iterator[Iterate]:
 def _mean_force(start: Iterate, units: Units, tangents: Tangents) -> float:
     """On the pairs' variables, if springs hold them while the tangents' equations are met (Mehrotra, 1992)."""
     size, count = start.equations.square, start.equations.pairs
-    solve = tangents.factor(start, units, 1.0 * (np.arange(size) < count))
+    solve = tangents.factor(start, units, np.where(np.arange(size) < count, 1.0, 0.0))
     force = np.abs(solve((start.F / units.rows)[:size])[:count]).mean()
     return float(force) if 0 < force < np.inf else 1.0
 

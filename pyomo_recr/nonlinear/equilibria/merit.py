@@ -46,13 +46,9 @@ class Units:
 
     @classmethod
     def equilibrating(cls, here: Iterate) -> "Units":
-        """Those in which the largest slope of each row and column is about 1 (Ruiz, 2001), whatever the point's size."""
-        i, j, rows, columns = (
-            here.equations.entry_rows,
-            here.equations.entry_columns,
-            np.ones(len(here.F)),
-            np.ones(len(here.y)),
-        )
+        """Those in which the largest slope of each row and column is about 1 (Ruiz, 2001), at any size of point."""
+        i, j = here.equations.entry_rows, here.equations.entry_columns
+        rows, columns = np.ones(len(here.F)), np.ones(len(here.y))
         for _ in range(PASSES):
             sizes, by_row, by_column = np.abs(here.entries) * columns[j] / rows[i], 0 * rows, 0 * columns
             np.maximum.at(by_row, i, sizes)

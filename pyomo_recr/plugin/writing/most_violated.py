@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_recr.certificates.text import listing
+from pyomo_recr.plugin.reading.kkt_origins import described
 from pyomo_recr.plugin.reading.model_reading import Reading
 from pyomo_recr.problem import Problem, Vector
 from pyomo_recr.result import Outcome
@@ -23,19 +24,19 @@ def with_most_violated(reading: Reading, outcome: Outcome, tolerance: float) -> 
     undefined = _largest(reading, {kind: np.isnan(amounts) * 1.0 for kind, amounts in violations.items()})
     sentences = [outcome.message]
     if worst:
-        phrases = [f"'{name}' (by {amount:.3g})" for name, amount in worst.items()]
+        phrases = [f"{name} (by {amount:.3g})" for name, amount in worst.items()]
         sentences.append(f"Most violated at the best try: {listing(phrases)}.")
     names = [name for name, is_undefined in undefined.items() if is_undefined]
-    names += [goal.name for goal in reading.parts.objectives if np.isnan(frozen.objective_value(point))]
+    names += [described(goal) for goal in reading.parts.objectives if np.isnan(frozen.objective_value(point))]
     if names:
-        sentences.append(f"Could not be evaluated there: {listing([repr(name) for name in names])}.")
+        sentences.append(f"Could not be evaluated there: {listing(names)}.")
     return replace(outcome, message=" ".join(sentences))
 
 
 def _largest(reading: Reading, amounts: dict[str, Vector]) -> dict[str, float]:
-    """By the components' names, the largest first."""
+    """By what the components are called, the largest first."""
     found = [
-        (float(values[index]), component.name)
+        (float(values[index]), described(component))
         for kind, values in amounts.items()
         for index in np.argsort(-values)[: 4 * NAMED].tolist()  # a component may have several of them
         for component in reading.sources(kind, index)[:1]
