@@ -89,6 +89,25 @@ def test_bidding(example):
     assert Path("bidding.png").exists()
 
 
+def test_nodal_market(example):
+    """Prices are the multipliers of the cheapest dispatch. Its columns are outputs, angles, sales and levels."""
+    day, units, buses, lines = np.eye(24), example["UNITS"].values(), example["BUSES"], example["LINES"]
+    ends = np.array([[(bus == a) - (bus == b) for bus in buses] for a, b in lines])
+    balance = np.hstack([np.eye(4), -ends.T @ ends, [[0, 0]] * 3 + [[1, 0]]])
+    keep = np.hstack([np.zeros((24, 8 * 24)), day, day - np.roll(day, 1, axis=0)])
+    flows = np.kron(np.hstack([0 * ends, ends, 0 * ends[:, :2]]), day)
+    cheapest = linprog(
+        np.repeat([cost for _, cost, _ in units] + [0] * 6, 24),
+        np.vstack([flows, -flows]),
+        np.repeat(2 * list(lines.values()), 24),
+        np.vstack([np.kron(balance, day), keep]),
+        [*example["LOAD"].values(), *[0] * 24],
+        np.repeat([(0, size) for *_, size in units] + [(None, None)] * 4 + [(-40, 40), (0, 120)], 24, axis=0),
+    )
+    assert list(example["price"].extract_values().values()) == pytest.approx(cheapest.eqlin.marginals[:96], abs=1e-6)
+    assert Path("nodal_market.png").exists()
+
+
 def test_obstacle(example):
     """The string leaves the hill along the tangents that pass through its ends."""
     t, touch = np.abs(example["t"]), 1 - 0.5**0.5
