@@ -1,6 +1,6 @@
 """A day's nodal market on four buses. Draws nodal_market.png.
 
-The producers, a battery and the network's operator each maximise profit at given prices, and each bus's price clears it.
+Producers, a battery and the network's operator each maximise profit at given prices, and a price clears each bus.
 """
 
 import math
