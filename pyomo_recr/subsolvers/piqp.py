@@ -62,6 +62,11 @@ class Piqp:
 
         if not self._run(monitor):
             return Answer(State.UNKNOWN)
+        settings, has_failed = self._solver.settings, _state(self._solver.result.info) is State.UNKNOWN
+        if has_failed and not (self._dense or settings.iterative_refinement_always_enabled):
+            # Refinement mends a stall on a network's equations. From the start it does worse in a narrow box.
+            settings.iterative_refinement_always_enabled = True
+            self._run(monitor)
         result = self._solver.result
         state = _state(result.info)
         answer = Answer(state, pivots=result.info.iter)
@@ -88,7 +93,6 @@ class Piqp:
         settings.eps_rel = settings.eps_duality_gap_rel = TOLERANCE / 10
         settings.eps_primal_inf = settings.eps_dual_inf = 1e-9  # its default, 1e-4, refutes some feasible problems
         settings.rho_init = settings.delta_init = 1e-10  # from its defaults it crawls on ill-conditioned matrices
-        settings.iterative_refinement_always_enabled = not self._dense  # or it stalls on a network's equations
         P, A, G = part(self._hessian, moving), part(self._matrix, equations), part(self._matrix, ranges)
         self._solver.setup(P=P, A=A, G=G, **vectors)
 
