@@ -9,6 +9,9 @@ import numpy as np
 from pyomo_recr.problem import Indices, Mask, Problem, Vector
 from pyomo_recr.proof import Proof
 
+Heading = dict[int, float]
+"""By a variable's number, what it tends to: an infinity, or a pole at zero. The fastest comes first."""
+
 
 class Status(str, Enum):
     """Why the solve stopped. Each member equals its string."""
@@ -97,6 +100,7 @@ class Outcome:
     `duals` has one entry per item: the rate at which the objective changes with that item's bound, on
     the piece that holds the point. `stage` names the method that decided. `optimality` is there only if it
     was asked for. `best_try` is what came nearest, if the solve has ended with neither a point nor a proof.
+    If that passes the tolerance only on the way to a limit, `heading` says which.
     """
 
     status: Status
@@ -108,6 +112,7 @@ class Outcome:
     ray: Vector | None = None
     duals: Vector | None = None
     best_try: Vector | None = None
+    heading: Heading | None = None
     bound: float = -np.inf
     nodes: int = 0
     time: float = 0.0

@@ -9,6 +9,7 @@ from pyomo_recr.certificates.conflict import Names, implied_bounds
 from pyomo_recr.certificates.document import objective_record
 from pyomo_recr.certificates.text import quote
 from pyomo_recr.certificates.verifier import ENDS, ONE, Record, monomials
+from pyomo_recr.correction import checked
 from pyomo_recr.problem import Problem
 
 
@@ -74,7 +75,7 @@ def difference_at_optimum(document: Record, problem: Problem, names: Names, sens
     own = None if problem.objective is None else by_column(objective_record(problem.objective, sense), place)
     if own != by_column(document["objective"], range(len(stated))):
         return "the objective has changed"
-    if problem.residual(np.array(document["point"], float)[place]) > document["tolerance"]:
+    if checked(problem, np.array(document["point"], float)[place], document["tolerance"]) is None:
         return "the point is no longer a solution"
     return None
 

@@ -99,7 +99,7 @@ def _proved(problem: Problem, document: Record, block: BlockBound, least_size: f
     """One block's document with its proof, its cutoff, and its size, which may be infinite."""
     boxed, tolerance, sign = _boxed(problem, block.size), document["tolerance"], verifier.sense(document)
     proof = trim(boxed, block.proof, tolerance)[0]
-    exact, value = ExactProof(boxed, proof, document), sign * verifier.objective_at_point(document)
+    exact, value = ExactProof(boxed, proof, document), sign * verifier.objective_at(document, document["point"])
     records = exact.records(False, _aim(boxed, proof, tolerance, float(value)), least_size)
     nodes = list(exact.nodes(record for record, _, _ in records))
     cutoff = sign * _below(min(value, exact.bound)) + 0.0

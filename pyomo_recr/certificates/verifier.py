@@ -13,9 +13,10 @@ import zlib
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from decimal import Context, Decimal, localcontext
 from fractions import Fraction
-from itertools import chain
-from math import ceil, floor, inf
+from itertools import chain, count
+from math import ceil, floor, inf, lcm
 from typing import Any
 
 FORMAT, VERSIONS = "pyomo-recr-certificate", (1, 2)
@@ -26,11 +27,16 @@ ARCHIVES = {"zip": rb"PK[\3\5]", "bzip2": rb"BZh", "xz": rb"\xfd7zXZ", "zstd": r
 ARCHIVES |= {"rar": rb"Rar!", "gzip": rb"\x1f\x8b", "tar": rb"(?s).{257}ustar[ ]*\0"}
 UNIT = 2**1074  # Every double is a whole multiple of 1 / UNIT.
 ROUNDING = Fraction(1, 10**12)  # The share of an item's terms by which the point may miss, beyond the tolerance.
+NEAR, LEVEL = Fraction(1, 100), Fraction(1, 10**5)  # A repair's reach, of the largest entry; its loss, of 1 + |value|.
+SPARE_DIGITS, CANCELLED, MAX_REPAIR_WORK = 80, Decimal("1e-50"), 10**8  # For the search for a repair.
+ENDLESS = Decimal("inf")
 ENDS, ONE = ("lower", "upper"), -1  # ONE is the column of an affine function's constant.
 Record = dict[str, Any]
 Terms = list[tuple[int, int]]
 Monomial = tuple[int, int, float]
 Bound = tuple[int, int, float]  # (item, direction, value) says direction * (item - value) <= 0.
+Room = tuple[Fraction, Bound]  # How far the item may move from the point toward the bound.
+Limits = dict[tuple[int, int], Decimal]  # The same, by item and direction.
 
 
 @dataclass(frozen=True)
@@ -330,35 +336,143 @@ def leaves(document: Record) -> Iterator[tuple[int, int, list[float], list[float
     need(tree == trees, "the tree does not cover every case")
 
 
-def check_point(document: Record, rows: Rows) -> None:
-    """Raises ValueError unless the document's point is a solution."""
-    point, tolerance = list(map(float, document["point"])), Fraction(float(document["tolerance"]))
-    unit = max((x.as_integer_ratio()[1] for x in point), default=1)
-    v, records = [whole(x, unit) for x in point], document["variables"] + document["rows"]
+def items_at(document: Record, rows: Rows, point: list[Fraction]) -> list[tuple[Fraction, Fraction]]:
+    """Each item's value, and the sum of the sizes of its terms."""
+    unit = lcm(*{x.denominator for x in point})
+    v = [x.numerator * (unit // x.denominator) for x in point]
     terms = [[x * rows.scale] for x in v]
     for columns, coefficients, _ in zip(rows.columns, rows.coefficients, document["rows"], strict=False):
         terms.append([a * v[j] for j, a in zip(columns, coefficients, strict=True)])
-    totals = [(Fraction(sum(x), unit * rows.scale), Fraction(sum(map(abs, x)), unit * rows.scale)) for x in terms]
+    return [(Fraction(sum(x), unit * rows.scale), Fraction(sum(map(abs, x)), unit * rows.scale)) for x in terms]
 
-    def meets(item: int, direction: int, bound: float) -> bool:
-        if abs(bound) == inf:
-            return True
-        (value, size), exact = totals[item], Fraction(bound)
-        return direction * (value - exact) <= tolerance + ROUNDING * (size + abs(exact))
 
+def conditions(document: Record, point: list[Fraction]) -> Iterator[tuple[str, list[Bound]]]:
+    """Each one's name, and the bounds of which it needs one. An integer stays at its nearest whole value."""
     lower, upper = root({key: value for key, value in document.items() if key != "size"})
-    for item, record in enumerate(records):
-        is_whole = not record.get("integer") or abs(totals[item][0] - round(totals[item][0])) <= tolerance
-        is_inside = meets(item, -1, lower[item]) and meets(item, 1, upper[item])
-        need(is_whole and is_inside, f"the point violates {record['name'][:100]!a}")
+    for item, record in enumerate(document["variables"] + document["rows"]):
+        ends = [(-1, lower[item]), (1, upper[item])]
+        ends += [(direction, round(point[item])) for direction in (-1, 1)] if record.get("integer") else []
+        yield from ((record["name"], [(item, direction, end)]) for direction, end in ends if abs(end) < inf)
     for k, pair in enumerate(document["pairs"]):
-        cases = [[case(document, {"pair": k, "at": end}, which) for which in (0, 1)] for end in ENDS if end in pair]
-        need(all(meets(*a) or meets(*b) for a, b in cases), f"the point violates {pair['name'][:100]!a}")
+        for end in (end for end in ENDS if end in pair):
+            yield pair["name"], [case(document, {"pair": k, "at": end}, which) for which in (0, 1)]
 
 
-def objective_at_point(document: Record) -> Fraction:
+def check_point(document: Record, rows: Rows, point: list[Fraction]) -> None:
+    """Raises ValueError unless the point is a solution, or passes by its rounding and lies near one."""
+    tolerance, items, stated = Fraction(float(document["tolerance"])), items_at(document, rows, point), []
+
+    def room(bound: Bound, at: list[tuple[Fraction, Fraction]]) -> Fraction:
+        item, direction, end = bound
+        return tolerance + ROUNDING * abs(Fraction(end)) - direction * (at[item][0] - Fraction(end))
+
+    for x, record in zip(point, document["variables"], strict=True):
+        need(
+            not record.get("integer") or abs(x - round(x)) <= tolerance, f"the point violates {record['name'][:100]!a}"
+        )
+    for name, bounds in conditions(document, point):
+        rooms = sorted(((room(bound, items), bound) for bound in bounds), reverse=True)
+        stated.append([(left, bound) for left, bound in rooms if left >= 0 or -left <= ROUNDING * items[bound[0]][1]])
+        need(stated[-1], f"the point violates {name[:100]!a}")
+    if all(cases[0][0] >= 0 for cases in stated):
+        return
+    value, reach = objective_at(document, point), NEAR * max(map(abs, point))
+    slack = LEVEL * (1 + abs(value))
+    for step in corrections(document, point, stated, reach, slack):
+        moved = [x + change for x, change in zip(point, step, strict=True)]
+        at, loss = items_at(document, rows, moved), sense(document) * (objective_at(document, moved) - value)
+        is_near = max(map(abs, step)) <= reach and loss <= slack
+        if is_near and all(any(room(bound, at) >= 0 for _, bound in cases) for cases in stated):
+            return
+    raise ValueError("the point passes only by the rounding of its own size, and no solution was found near it")
+
+
+def corrections(
+    document: Record, point: list[Fraction], stated: list[list[Room]], reach: Fraction, slack: Fraction
+) -> Iterator[list[Fraction]]:
+    """Steps that may repair the point. Nothing rests on this search: it works in decimals, and aims just inside."""
+    n, slope, u = len(point), defaultdict[int, Fraction](Fraction), [*point, Fraction(1)]
+    for i, j, a in monomials(document["objective"]):
+        slope[i] += sense(document) * Fraction(float(a)) * u[j]
+        slope[j] += sense(document) * Fraction(float(a)) * u[i]
+    written: list[dict[int, Any]]
+    written = [dict(zip(row["columns"], map(float, row["coefficients"]), strict=True)) for row in document["rows"]]
+    written.append({j: a for j, a in slope.items() if j != ONE})
+    with localcontext(Context(prec=SPARE_DIGITS + len(str(ceil(reach))))):
+        margin = decimal(float(document["tolerance"])) / 1000
+        limits = {(j, direction): decimal(reach) / 2 for j in range(n) for direction in (-1, 1)}
+        limits[n + len(written) - 1, 1] = decimal(slack) / 2
+
+        def tightened(limits: Limits, rooms: Iterable[Room]) -> Limits:
+            limits = limits.copy()
+            for left, (item, direction, _) in rooms:
+                limits[item, direction] = min(decimal(left) - margin, limits.get((item, direction), ENDLESS))
+            return limits
+
+        tableau = Tableau({n + i: {j: decimal(a) for j, a in row.items() if a} for i, row in enumerate(written)})
+        waiting = [tightened(limits, (cases[0] for cases in stated if len(cases) == 1))]
+        choices = [cases for cases in stated if len(cases) > 1]
+        while waiting and tableau.work < MAX_REPAIR_WORK:
+            tableau.work += len(stated) + n
+            if tableau.meets(limits := waiting.pop()):
+                missed = (cases for cases in choices if all(d * tableau.values[k] > left for left, (k, d, _) in cases))
+                if cases := next(missed, None):
+                    waiting += [tightened(limits, [one]) for one in reversed(cases)]
+                else:
+                    yield [Fraction(tableau.values[j]) for j in range(n)]
+
+
+def decimal(number: Fraction | float) -> Decimal:
+    numerator, denominator = number.as_integer_ratio()
+    return Decimal(numerator) / denominator
+
+
+class Tableau:
+    """The simplex method of Dutertre and de Moura (2006). `rows` gives each basic item in terms of the others."""
+
+    def __init__(self, rows: dict[int, dict[int, Decimal]]) -> None:
+        self.rows, self.values, self.work = rows, defaultdict[int, Decimal](Decimal), 0
+
+    def meets(self, limits: Limits) -> bool:
+        """Moves the values until direction * value <= limit for each. It turns to Bland's rule if that takes long."""
+
+        def room(item: int, direction: int) -> Decimal:
+            return limits.get((item, direction), ENDLESS) - direction * self.values[item]
+
+        if any(limit + limits.get((item, -direction), ENDLESS) < 0 for (item, direction), limit in limits.items()):
+            return False
+        for pivots in count():
+            item, direction = min((key for key in limits if room(*key) < 0), default=(-1, 0))
+            self.work += len(limits)
+            if item < 0 or self.work > MAX_REPAIR_WORK:
+                break
+            if (row := self.rows.get(item)) is not None:
+                movable = [j for j, a in row.items() if room(j, -direction if a > 0 else direction) > 0]
+                if not movable:
+                    break
+                self.pivot(item, min(movable) if pivots > len(limits) else max((abs(row[j]), j) for j in movable)[1])
+            change, self.values[item] = direction * room(item, direction), direction * limits[item, direction]
+            for basic, row in self.rows.items():
+                if item in row:
+                    self.values[basic] += row[item] * change
+        return item < 0
+
+    def pivot(self, leaving: int, entering: int) -> None:
+        old = self.rows.pop(leaving)
+        lead = old.pop(entering)
+        new = {j: -a / lead for j, a in old.items()} | {leaving: 1 / lead}
+        for row in self.rows.values():
+            for j, a in new.items() if (factor := row.pop(entering, 0)) else ():
+                total = row.pop(j, 0) + factor * a
+                if abs(total) > CANCELLED * abs(factor * a):
+                    row[j] = total
+            self.work += len(new) if factor else 0
+        self.rows[entering] = new
+
+
+def objective_at(document: Record, point: Iterable[Fraction | float]) -> Fraction:
     """Less its constant."""
-    u = [*(Fraction(float(x)) for x in document["point"]), Fraction(1)]  # So that u[ONE] is 1.
+    u = [*(Fraction(x) for x in point), Fraction(1)]  # So that u[ONE] is 1.
     return sum((Fraction(float(a)) * u[i] * u[j] for i, j, a in monomials(document["objective"])), Fraction())
 
 
@@ -378,11 +492,12 @@ def check_proof(document: Record, rows: Rows, cutoffs: list[Fraction]) -> None:
 def check_optimum(document: Record, rows: Rows) -> float:
     """The point's value. Raises ValueError unless the optimum is between that and the cutoff."""
     sign, constant = sense(document), Fraction(float(document["objective"]["constant"]))
-    claimed, value = sign * (Fraction(float(document["cutoff"])) - constant), objective_at_point(document)
+    point = [Fraction(float(x)) for x in document["point"]]
+    claimed, value = sign * (Fraction(float(document["cutoff"])) - constant), objective_at(document, point)
     cutoffs = [sign * Fraction(float(x)) for x in document.get("cutoffs", [])] or [claimed]
     need(sum(cutoffs) >= claimed, "the blocks' cutoffs do not add up to the cutoff")
     need(sign * value >= claimed, "the point is better than the cutoff")
-    check_point(document, rows)
+    check_point(document, rows, point)
     check_proof(document, rows, cutoffs)
     return float(value + constant)
 

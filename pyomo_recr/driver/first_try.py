@@ -1,13 +1,15 @@
 """Before any scaling, presolve or thread: the cheapest method, on the problem as it was written.
 
 Preparing takes milliseconds, or several passes over a dense matrix, and many problems need less than that. With no
-scale to judge by, a point counts only if it is exact to the rounding of each condition's own terms.
+scale to judge by, a point counts only if it is exact to the rounding of each condition's own terms, and if that
+rounding is within the tolerance.
 """
 
 from functools import partial
 
 import numpy as np
 
+from pyomo_recr.correction import is_plainly_solved
 from pyomo_recr.lcp_forms import Start
 from pyomo_recr.linalg.blas_threads import with_blas_threads
 from pyomo_recr.linalg.storage import Matrix, dense, is_dense
@@ -34,7 +36,8 @@ def on_problem(problem: Problem, options: Options, monitor: Monitor, start: Star
         return None
     v = np.empty(problem.n)
     v[columns] = y
-    return Outcome(Status.SOLVED, monitor.stage, point=v) if problem.residual(v) <= 0 else None
+    is_exact = problem.residual(v) <= 0 and is_plainly_solved(problem, v, options.tolerance)
+    return Outcome(Status.SOLVED, monitor.stage, point=v) if is_exact else None
 
 
 def on_lcp(M: Matrix, q: Vector, options: Options, monitor: Monitor) -> Vector | None:
@@ -53,7 +56,7 @@ def _solution(system: Square, options: Options, monitor: Monitor, start: Start) 
     record = partial(monitor.record, "active set" if start is None else "warm start")
     try:
         monitor.check()
-        return with_blas_threads(options.threads, plain_active_set, system, start, record)
+        return with_blas_threads(options.threads, plain_active_set, system, start, options.tolerance, record)
     except KeyboardInterrupt:
         raise Stop(Status.INTERRUPTED) from None
 

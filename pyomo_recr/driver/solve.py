@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_recr.correction import checked
 from pyomo_recr.driver import first_try
-from pyomo_recr.driver.candidates import DRIFT
 from pyomo_recr.driver.findings import Findings
 from pyomo_recr.driver.last_check import passes
 from pyomo_recr.driver.patience import UNPROVED
@@ -24,7 +24,6 @@ from pyomo_recr.linalg.storage import Matrix
 from pyomo_recr.monitor import Log, Monitor, Stop
 from pyomo_recr.options import Options
 from pyomo_recr.problem import ROUNDING, Problem, Vector
-from pyomo_recr.proof import HUGE
 from pyomo_recr.result import BlockBound, History, Outcome, Status
 from pyomo_recr.subsolvers.choose import tried
 from pyomo_recr.version import __version__
@@ -136,7 +135,7 @@ def _lazily(
     given = None
     if start is not None:
         start = np.where(np.isfinite(start), start, np.clip(0.0, *problem.relaxation)[: problem.n])
-        given = monitor.point = start if _is_solution(problem, start, options.tolerance) else None
+        given = monitor.point = checked(problem, start, options.tolerance)
     elif memory.point is not None and len(memory.point) == problem.n:
         start = memory.point
     if given is not None and problem.objective is None:
@@ -147,18 +146,10 @@ def _lazily(
     return monitor.supervise(partial(with_blas_threads, options.threads, run))
 
 
-def _is_solution(problem: Problem, start: Vector, tolerance: float) -> bool:
-    """A start that is far beyond the data must not pass by the rounding of its own size."""
-    ends = np.abs(np.append(problem.relaxation, problem.pairs.offset))
-    reach = DRIFT * ends.max(initial=1.0, where=ends < HUGE)
-    noise = problem.noise(np.clip(start, -reach, reach))
-    return bool(problem.violations_of(problem.items(start), noise).max(initial=0.0) <= tolerance)
-
-
 def _run(
     problem: Problem, options: Options, monitor: Monitor, start: Start, given: Start, memory: Memory
 ) -> tuple[Outcome, Memory]:
-    """`given` is the start, if that is a solution."""
+    """`given` is the start or its repair, if that is a solution."""
     monitor.check()
     task = prepare(problem, options, monitor, start, memory)
     outcome = _decide(task)

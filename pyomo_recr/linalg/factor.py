@@ -9,8 +9,9 @@ import scipy.sparse as sp
 from scipy.linalg import blas, lapack
 from scipy.sparse.linalg import splu
 
+from pyomo_recr.linalg.compensated import Compensated
 from pyomo_recr.linalg.matching import is_structurally_singular
-from pyomo_recr.linalg.storage import Indices, Matrix, Vector, stored
+from pyomo_recr.linalg.storage import Indices, Matrix, Vector, dense, suits_lapack
 
 Solve = Callable[[Vector], Vector]
 
@@ -68,11 +69,11 @@ def factor_sharply(matrix: Matrix) -> Solve:
 
 
 def solve_many(matrix: sp.csr_array, sides: Vector) -> Vector:
-    """A solution for each column, refined in extended precision, with its noise set to zero. NaN if it is singular."""
+    """A solution for each column, refined by precise residuals, with its noise set to zero. NaN if it is singular."""
     if is_structurally_singular(matrix) or (lu := _superlu(sp.csc_array(matrix))) is None:
         return np.full(sides.shape, np.nan)
-    x = lu.solve(sides)
-    x += lu.solve((sides - matrix.astype(np.longdouble) @ x).astype(float))
+    x, rows = lu.solve(sides), Compensated(matrix)
+    x += lu.solve(np.reshape(list(map(rows.precisely, -x.T, sides.T)), x.T.shape).T)
     return np.where(np.abs(x) > NOISE * np.abs(x).max(axis=0, initial=0), x, 0.0)
 
 
@@ -179,10 +180,31 @@ def least_squares(matrix: Matrix, b: Vector) -> Vector:
 
 def damped_least_squares(matrix: sp.csr_array, b: Vector, damping: float, kept: Ordering | None = None) -> Vector:
     """Minimise |matrix @ x - b|^2 + |damping * x|^2, without the normal equations, which would square the condition."""
-    (rows, columns), damping = matrix.shape, max(damping, LEAST_DAMPING)
-    blocks = [[damping * sp.eye_array(rows), matrix], [matrix.T, -damping * sp.eye_array(columns)]]
-    system = stored(sp.block_array(blocks, format="csr"))
+    (rows, columns), system = matrix.shape, _augmented(matrix, max(damping, LEAST_DAMPING))
     return factor_plus(system, np.zeros(rows + columns), kept)(np.append(b, np.zeros(columns)))[rows:]
+
+
+def sharp_least_squares(matrix: Matrix, b: Vector, damping: float) -> Vector:
+    """The same with no shift, and pivots for stability, so that the damping may be as small as rounding."""
+    rows, columns = matrix.shape
+    if not (columns and b.any()):
+        return np.zeros(columns)
+    system, side = _augmented(matrix, damping), np.append(b, np.zeros(columns))
+    if isinstance(system, np.ndarray):
+        return lapack.dgesv(system.T, side, overwrite_a=True)[2][rows:]
+    return pivoted_lu(system)(side)[rows:]
+
+
+def _augmented(matrix: Matrix, damping: float) -> Matrix:
+    (rows, columns), entries = matrix.shape, np.count_nonzero(matrix) if isinstance(matrix, np.ndarray) else matrix.nnz
+    diagonal = np.repeat([damping, -damping], matrix.shape)
+    if not suits_lapack((rows + columns) ** 2, 2 * entries + rows + columns):
+        matrix = sp.csr_array(matrix)
+        return sp.block_array([[None, matrix], [matrix.T, None]], format="csr") + sp.diags_array(diagonal, format="csr")
+    system = np.diag(diagonal)
+    system[:rows, rows:] = dense(matrix)
+    system[rows:, :rows] = system[:rows, rows:].T
+    return system
 
 
 def saddle(matrix: sp.csr_array, diagonal: Vector) -> Solve:

@@ -15,9 +15,13 @@ LARGE = 50_000  # entries, from which one linear problem on a matrix can take se
 
 
 def is_dense(matrix: sp.csr_array) -> bool:
-    """Whether LAPACK beats sparse code here. A dense copy is then small, or at most 8 times the sparse one."""
     rows, columns = matrix.shape
-    return bool(rows * columns <= max(200**2, 12 * matrix.nnz))
+    return suits_lapack(rows * columns, matrix.nnz)
+
+
+def suits_lapack(places: int, entries: int) -> bool:
+    """Whether LAPACK beats sparse code here. A dense copy is then small, or at most 8 times the sparse one."""
+    return bool(places <= max(200**2, 12 * entries))
 
 
 def is_heavy(matrix: sp.csr_array) -> bool:

@@ -3,8 +3,8 @@
 from functools import cached_property
 
 import numpy as np
-import scipy.sparse as sp
 
+from pyomo_recr.linalg.compensated import Compensated
 from pyomo_recr.linalg.factor import least_squares
 from pyomo_recr.linalg.storage import Mask, Matrix, Vector, stored, submatrix
 
@@ -13,7 +13,6 @@ EPS = float(np.finfo(float).eps)
 FEW_EPS = 4 * EPS
 """A sum within this share of its terms is zero: the data, the unknowns and the products have each been rounded."""
 
-SPARSE_CALL = 2000  # the products that a call to sparse code costs by itself
 WIPED_OUT = 1e-9  # an entry that a correction shrinks to this share was noise, and becomes zero
 
 
@@ -28,14 +27,13 @@ class Sums:
         return abs(self.matrix)
 
     @cached_property
-    def _precise(self) -> Matrix:
-        """Extended precision, where the machine has it, keeps a long sum as exact as a short one."""
-        precise = self.matrix.astype(np.longdouble)
-        return sp.csr_array(precise) if 4 * (self.matrix != 0).sum() + SPARSE_CALL < precise.size else precise
+    def _compensated(self) -> Compensated:
+        return Compensated(self.matrix)
 
     def at(self, x: Vector, constant: Vector | float = 0.0) -> tuple[Vector, Vector]:
-        """Each sum, and the sum of the sizes of its terms."""
-        return (constant + self._precise @ x).astype(float), np.abs(constant) + self.sizes @ np.abs(x)
+        """Each sum, and the sum of the sizes of its terms. The sum is right to within EPS times those."""
+        terms = np.abs(constant) + self.sizes @ np.abs(x)
+        return self._compensated.closely(x, constant, terms), terms
 
     def cancelled(self, x: Vector, constant: Vector | float, which: Mask, reach: Vector) -> Vector:
         """The x nearby at which these sums vanish. Each entry moves by as small a share of its `reach` as will do."""

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
+from pyomo_recr.linalg.sums import EPS
 from pyomo_recr.problem import ROUNDING, Indices, Vector
 
 PATIENCE = 3  # steps in a row that may fail to lower the number of violated pairs
@@ -27,7 +28,9 @@ class Square(NamedTuple):
     high: Vector
 
 
-def plain_active_set(system: Square, start: Vector | None, record: Callable[[float, int], None]) -> Vector | None:
+def plain_active_set(
+    system: Square, start: Vector | None, tolerance: float, record: Callable[[float, int], None]
+) -> Vector | None:
     """A solution to the rounding of each row's own terms, or None. It records each step's x'w and violated pairs."""
     K, q, low, high = system
     y = np.minimum(np.maximum(0.0, low), high) if start is None else start
@@ -51,7 +54,7 @@ def plain_active_set(system: Square, start: Vector | None, record: Callable[[flo
         record(float(errors @ np.abs(F)), violated)
         failures, fewest = (0, violated) if violated < fewest else (failures + 1, fewest)
     y = np.minimum(np.maximum(y, low), high)
-    return y if not fewest and _is_exact(system, y) else None
+    return y if not fewest and _is_exact(system, y, tolerance) else None
 
 
 def _solve_for(inside: Indices, system: Square, y: Vector) -> bool:
@@ -73,10 +76,12 @@ def _waiting(system: Square, y: Vector, bounded: Vector, inside: Indices, count:
     return wanting[np.argsort(-gains)[count:]]
 
 
-def _is_exact(system: Square, y: Vector) -> bool:
-    """y is within its bounds. F may be positive only at the lower one, and negative only at the upper one."""
+def _is_exact(system: Square, y: Vector, tolerance: float) -> bool:
+    """y is within its bounds. F may be positive only at the lower one, and negative only at the upper one.
+
+    A point so large that rounding could hide a violation is left to the full check.
+    """
     K, q, low, high = system
     F = K @ y + q
-    doubtful = (((F > 0) & (y > low)) | ((F < 0) & (y < high))).nonzero()[0]
-    terms = np.abs(K.take(doubtful, axis=0)) @ np.abs(y) + np.abs(q[doubtful])
-    return bool(np.isfinite(F).all() and (np.abs(F[doubtful]) <= ROUNDING * terms).all())
+    misses, terms = np.maximum(F * (y > low), -F * (y < high)), np.abs(K) @ np.abs(y)
+    return bool((misses <= np.minimum(ROUNDING * terms, tolerance - len(y) * EPS * terms) + ROUNDING * np.abs(q)).all())

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
+from pyomo_recr.linalg.sums import EPS
 from pyomo_recr.nonlinear.functions.derivatives import Derivatives
 from pyomo_recr.nonlinear.functions.operations import SUM
 from pyomo_recr.problem import ROUNDING, Indices, Mask, Objective, Pairs, Problem, Vector, scatter, spans
@@ -16,7 +17,8 @@ class Curved:
     """`linear`, with `weights @ z` added to its rows and, by the last row of `weights`, to its objective.
 
     z are the values of a tape's nodes, for these `constants`. The tape's variables are the problem's `columns`.
-    The objective of `linear` has no Hessian, and is None only if there is none at all.
+    The objective of `linear` has no Hessian, and is None only if there is none at all. With an `origin`, a v and its z,
+    the objective is measured from there, term by term.
     """
 
     linear: Problem
@@ -24,6 +26,7 @@ class Curved:
     constants: Vector
     columns: Indices
     weights: sp.csr_array
+    origin: tuple[Vector, Vector] | None = None
 
     @cached_property
     def is_curved(self) -> Mask:
@@ -39,10 +42,14 @@ class Curved:
         return Layout(self)
 
     @cached_property
+    def magnitudes(self) -> sp.csr_array:
+        return abs(self.weights)
+
+    @cached_property
     def summands(self) -> sp.csr_array:
         """The sizes of `weights`, passed down through all sums to the nodes that they add."""
         tape = self.derivatives.tape
-        found = level = abs(self.weights)
+        found = level = self.magnitudes
         while (level := level @ abs(tape.terms)).nnz:
             found = found + level
         return sp.csr_array(found @ sp.diags_array(1.0 * (tape.codes != SUM)))
@@ -57,13 +64,13 @@ class Layout:
     """The entries that the Jacobian can have, with the objective's gradient as its last row."""
 
     def __init__(self, curved: Curved) -> None:
-        problem, derivatives, weights = curved.linear, curved.derivatives, curved.weights.tocoo()
+        problem, pattern, weights = curved.linear, curved.derivatives.pattern, curved.weights.tocoo()
         own, n, goal = problem.matrix.tocoo(), problem.n, problem.objective
         cost = np.zeros(0) if goal is None else goal.linear
-        counts, costly = derivatives.counts[weights.col], np.flatnonzero(cost)
-        self._sources, self._weights = spans(derivatives.starts[weights.col], counts), np.repeat(weights.data, counts)
+        counts, costly = pattern.counts[weights.col], np.flatnonzero(cost)
+        self._sources, self._weights = spans(pattern.starts[weights.col], counts), np.repeat(weights.data, counts)
         rows = np.concatenate([np.repeat(weights.row, counts), own.row, np.full(len(costly), problem.m)])
-        columns = np.concatenate([curved.columns[derivatives.columns[self._sources]], own.col, costly])
+        columns = np.concatenate([curved.columns[pattern.columns[self._sources]], own.col, costly])
         keys, self._targets = np.unique(rows.astype(np.int64) * n + columns, return_inverse=True)
         self._linear = np.append(own.data, cost[costly])
         self.rows, self.columns = (part.astype(np.int32) for part in np.divmod(keys, max(n, 1)))
@@ -100,7 +107,9 @@ class Point:
 
     @property
     def value(self) -> float:
-        goal = self.curved.linear.objective
+        goal, origin = self.curved.linear.objective, self.curved.origin
+        if goal is not None and origin is not None:
+            return goal.value(self.v - origin[0]) + float((self.curved.weights @ (self.z - origin[1]))[-1])
         return 0.0 if goal is None else goal.value(self.v) + float(self.terms[-1])
 
     @cached_property
@@ -139,7 +148,7 @@ class Point:
     def sizes(self) -> Vector:
         """By item: the sum of the sizes of its terms."""
         curved = self.curved
-        nonlinear = abs(curved.weights) @ curved.derivatives.tape.sizes(curved.constants, self.z)
+        nonlinear = curved.magnitudes @ curved.derivatives.tape.sizes(curved.constants, self.z)
         return curved.linear.sizes(self.v) + np.append(np.zeros(len(self.v)), nonlinear[:-1])
 
     def size_slopes(self) -> Vector:
@@ -156,6 +165,14 @@ class Point:
     def noise(self) -> Vector:
         """How much of each item is put down to rounding."""
         return ROUNDING * self.sizes
+
+    @cached_property
+    def rounding(self) -> Vector:
+        """By item: a bound on the error of its evaluation."""
+        curved, n = self.curved, len(self.v)
+        of_terms = (curved.magnitudes @ curved.derivatives.rounding(curved.constants, self.z))[:-1]
+        counts = np.diff(curved.linear.matrix.indptr) + np.diff(curved.weights.indptr)[:-1]
+        return np.append(np.zeros(n), of_terms + EPS * counts * self.sizes[n:])
 
     @cached_property
     def residual(self) -> float:

@@ -10,6 +10,7 @@ from pyomo_recr.driver.solve import MESSAGES, without_optimum_proof
 from pyomo_recr.linalg.blas_threads import with_blas_threads
 from pyomo_recr.monitor import Log, Monitor, Stop
 from pyomo_recr.nonlinear.policy import CurvedTask, Policy
+from pyomo_recr.nonlinear.sharing import Sharing
 from pyomo_recr.options import Options
 from pyomo_recr.result import History, Outcome, Status
 from pyomo_recr.subsolvers.choose import tried
@@ -22,7 +23,8 @@ def solve_curved(task: CurvedTask, options: Options, log: Log, began: float | No
     monitor.sense, monitor.measure = 0 if problem.objective is None else sense, "violation"
     counts = f"{problem.n} variables, {problem.m} rows ({np.count_nonzero(task.curved.is_curved)} nonlinear)"
     monitor.say(f"recr {__version__}: {counts}, {len(problem.pairs)} pairs")
-    policy = Policy(task, options, monitor)
+    sharing = Sharing(task.curved)
+    policy = Policy(task, sharing, options, monitor)
     with closing(monitor):
         try:
             outcome = monitor.supervise(partial(with_blas_threads, options.threads, policy.decide))
@@ -33,6 +35,7 @@ def solve_curved(task: CurvedTask, options: Options, log: Log, began: float | No
     if options.prove_optimum and outcome.point is not None:
         outcome = without_optimum_proof(outcome, "the model is nonlinear")
     if outcome.point is None and outcome.proof is None:
-        outcome = replace(outcome, best_try=policy.best_try)
+        outcome = replace(outcome, best_try=policy.best_try, heading=policy.judge.heading)
+    outcome = sharing.invert(outcome)
     history, counts_of_solves = History(monitor.history), monitor.statistics
     return replace(outcome, nodes=monitor.nodes, time=monitor.elapsed, history=history, statistics=counts_of_solves)

@@ -1,6 +1,6 @@
 """What runs in which order on a nonlinear problem, and the verdict that its result earns."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import chain, islice, pairwise
 from typing import NamedTuple
@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_recr.monitor import Monitor
+from pyomo_recr.nonlinear.checks.judge import Judge
 from pyomo_recr.nonlinear.curved import Curved, Point
 from pyomo_recr.nonlinear.equilibria.attempts import Attempts
 from pyomo_recr.nonlinear.equilibria.starts import restarts, usable, with_slopes
 from pyomo_recr.nonlinear.linear_solves import solve_linear
 from pyomo_recr.nonlinear.optima.local_search import Local, LocalSearch
+from pyomo_recr.nonlinear.sharing import Sharing
 from pyomo_recr.options import Options
 from pyomo_recr.problem import Problem, Vector
 from pyomo_recr.result import Outcome, Status
@@ -25,8 +27,8 @@ FEW_PAIRS = 0.1  # for each variable
 CORNER = 1e-5  # a kink is at its corner if this near, for the size of its arguments
 
 MIRAGE = (
-    "Stalled: the conditions are met ever more nearly as variables vanish at a pole or grow without end, but no "
-    "solution was found. That does not show that there is none. If prices can all be scaled, fix one as the numeraire."
+    "Stalled: the conditions are met only as variables vanish at a pole or grow without end, and no solution was "
+    "found. That does not show that there is none. If prices can all be scaled, fix one as the numeraire."
 )
 NOT_SHOWN = "Found a solution, and checked it. It is not shown to be a local optimum: {}."
 
@@ -35,7 +37,7 @@ class CurvedTask(NamedTuple):
     """`conditions` are linear, and hold at every solution. `starts` may have NaN for a missing value.
 
     The first start `is_warm` if it is the solution of a problem like this one. Unless the problem `is_whole`, the model
-    may have solutions that it lacks.
+    may have solutions that it lacks. `settle` gives the variables that translations have added their exact values.
     """
 
     curved: Curved
@@ -43,16 +45,20 @@ class CurvedTask(NamedTuple):
     starts: list[Vector]
     is_warm: bool
     is_whole: bool
+    settle: Callable[[Vector], Vector] | None = None
 
 
 class Policy:
-    def __init__(self, task: CurvedTask, options: Options, monitor: Monitor) -> None:
-        self._task, self._options, self._monitor = task, options, monitor
-        self._attempts = Attempts(options, monitor)
-        self._search = LocalSearch(task.curved, options, monitor, self._attempts.accepts)
+    def __init__(self, task: CurvedTask, sharing: Sharing, options: Options, monitor: Monitor) -> None:
+        self._task, self._sharing, self._options, self._monitor = task, sharing, options, monitor
+        self.judge = Judge(options.tolerance, monitor)
+        self._attempts = Attempts(options, monitor, self.judge)
+        self._search = LocalSearch(sharing.curved, options, monitor, self.judge, self._settled)
 
     @property
     def best_try(self) -> Vector | None:
+        if self.judge.mirage is not None:
+            return self.judge.mirage.v
         tries = [point for point in (self._attempts.nearest, self._search.relaxed) if point is not None]
         with np.errstate(all="ignore"):
             return min(tries, key=lambda point: point.error).v if tries else None
@@ -68,7 +74,7 @@ class Policy:
                 return Outcome(Status.SOLVED, self._monitor.stage, point=found.v)
         elif local := self._optimised(first, found, self._task.is_warm) or self._optimum(first, starts):
             return self._verdict(local)
-        return Outcome(Status.STALLED, "restarts", MIRAGE if self._attempts.has_seen_mirage else "")
+        return Outcome(Status.STALLED, "restarts", "" if self.judge.mirage is None else MIRAGE)
 
     def _restarted(self, first: Point, later: Iterator[Point]) -> Iterator[tuple[Point, Point | None]]:
         """Each start, and a solution if one is found. The slow method lags by one, as a new start is the better bet."""
@@ -91,7 +97,12 @@ class Policy:
     def _starts(self) -> Iterator[Point]:
         curved, rng = self._task.curved, np.random.default_rng(self._options.seed)
         given = [usable(curved, start, rng) for start in self._task.starts]
-        return chain(given, islice(restarts(curved, given[0].v, rng), RESTARTS))
+        starts, shared = chain(given, islice(restarts(curved, given[0].v, rng), RESTARTS)), self._sharing.curved
+        return starts if shared is curved else (shared.at(self._sharing.forward(start.v)) for start in starts)
+
+    def _settled(self, v: Vector) -> Vector:
+        n = self._task.curved.linear.n
+        return v if self._task.settle is None else np.append(self._task.settle(v[:n]), v[n:])
 
     def _refuted(self) -> Outcome | None:
         self._monitor.stage = "linear part"
@@ -132,6 +143,8 @@ class Policy:
     def _doubt(self, local: Local) -> str | None:
         if local.runs_away:
             return "the objective improves as variables grow without end, so it may be unbounded"
+        if local.is_steep:
+            return "the objective goes on falling in ever shorter steps, as it does toward a pole"
         if not local.is_optimal:
             return "the check of the adjacent pieces does not rule out a descent"
         if local.point.least_kink() <= CORNER:

@@ -99,7 +99,7 @@ class Loader(SolutionLoader):
         return 1
 
     def load_solution(self) -> None:
-        load(self._pyomo_model, *self._answer)
+        load(self._pyomo_model, *self._answer, descends=True)
 
     def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> ComponentMap:
         reading, _, point = self._answer
@@ -134,7 +134,7 @@ def _options(config: Any) -> Options:
 def _results(model: Any, done: Run) -> Results:
     results, outcome, classic = Results(), done.outcome, done.results
     results.termination_condition = _CONDITIONS[outcome.status]
-    results.solution_loader = NoSolutionSolutionLoader(model, outcome.message)
+    results.solution_loader = NoSolutionSolutionLoader(model, f"{outcome.message} {util.NoSolutionError()}")
     if done.reading is not None and done.point is not None:
         results.solution_loader = Loader(model, done.reading, outcome, done.point)
         results.solution_status = SolutionStatus.optimal if outcome.status is Status.SOLVED else SolutionStatus.feasible

@@ -1,6 +1,6 @@
 """One solve of a model, as both solver interfaces run it. It changes no value of the model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 from time import perf_counter
 from typing import Any
@@ -20,6 +20,8 @@ from pyomo_recr.plugin.writing.most_violated import with_most_violated
 from pyomo_recr.plugin.writing.solver_results import Results, bare_results, make_results
 from pyomo_recr.problem import Vector
 from pyomo_recr.result import Outcome, Status
+
+CAUTIONS = 5  # in a termination message; the log has them all
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +84,7 @@ def _solved(
 def concluded(reading: Reading, outcome: Outcome, tolerance: float) -> tuple[Reading, Outcome]:
     """The outcome of the problem as one of the model, and the reading to report it by."""
     outcome = with_most_violated(reading, reading.settled(outcome, tolerance), tolerance)
+    outcome = replace(outcome, message=" Warning: ".join([outcome.message, *reading.cautions[:CAUTIONS]]))
     return reading if outcome.point is None else reading.frozen_at(outcome.point), outcome
 
 

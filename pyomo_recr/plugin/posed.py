@@ -1,5 +1,6 @@
 """All that a solve needs of a model. It holds nothing of Pyomo, so it can go to another process."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from pyomo_recr.nonlinear.curved import Curved
 from pyomo_recr.nonlinear.outer_solve import solve_curved
 from pyomo_recr.nonlinear.policy import CurvedTask
 from pyomo_recr.options import Options
-from pyomo_recr.problem import Problem
+from pyomo_recr.problem import Problem, Vector
 from pyomo_recr.result import Outcome
 
 
@@ -26,6 +27,7 @@ class Posed:
     curved: Curved | None = None
     is_warm: bool = False
     values: Start = None
+    settle: Callable[[Vector], Vector] | None = None
 
     def solve(
         self, options: Options, memory: Memory, log: Log = None, began: float | None = None, sense: int = 1
@@ -35,6 +37,7 @@ class Posed:
             return solve_both(self.problem, self.doubt, options, memory, self.start, log, began, sense)
         last = memory.point if memory.point is not None and len(memory.point) == len(self.start) else None
         starts = [self.start] if last is None or np.array_equal(last, self.start) else [last, self.start]
-        task = CurvedTask(self.curved, self.problem, starts, self.is_warm or last is not None, self.doubt is None)
+        is_warm = self.is_warm or last is not None
+        task = CurvedTask(self.curved, self.problem, starts, is_warm, self.doubt is None, self.settle)
         outcome = solve_curved(task, options, log, began, sense)
         return outcome, Memory(memory.point if outcome.point is None else outcome.point)

@@ -10,15 +10,17 @@ A `TermSum` weighs these terms so that Q, the choices' e e' - 4 t t' less the bo
 every solution, and so is each of its tangent planes. With the objective added, Q is at most the objective instead.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
+from pyomo_recr.linalg.compensated import Compensated, two_product
 from pyomo_recr.linalg.semidefinite import is_semidefinite
 from pyomo_recr.linalg.storage import item_rows
-from pyomo_recr.linalg.sums import FEW_EPS
+from pyomo_recr.linalg.sums import FEW_EPS, Sums
 from pyomo_recr.problem import ROUNDING, Indices, Objective, Problem, Vector
 from pyomo_recr.proof.halves import Halves, sources
 
@@ -94,9 +96,8 @@ class Expansion:
         self.halves, self.terms, self.widening = halves, terms, halves.spread(widening)
         n, (left, right, weights) = halves.problem.n, excesses(halves, widening, terms)
         base = as_matrix(halves.problem.objective if terms.has_objective else None, n)
-        half = left.T.astype(np.longdouble) @ sp.diags_array(weights) @ right
         half_sizes = abs(left).T @ sp.diags_array(np.abs(weights)) @ abs(right)
-        whole, self.sizes = sp.csr_array(base + half + half.T, dtype=float), abs(base) + half_sizes + half_sizes.T
+        whole, self.sizes = _multiplied_out(base, left, weights, right), abs(base) + half_sizes + half_sizes.T
         whole = sp.csr_array(whole * (abs(whole) > CANCELLED * self.sizes))
         self.cancelled = sp.coo_array(sp.triu(self.sizes - self.sizes * (whole != 0)))
         self.cancelled.eliminate_zeros()
@@ -116,22 +117,32 @@ class Expansion:
     def plane(self, point: Vector, y: Vector) -> Plane:
         """From a point and multipliers on the rows, both of the halved problem. The function must be convex."""
         halves, function, n, m = self.halves, self.function, self.halves.original.n, self.halves.original.m
-        slope, sizes, constant = function.linear.astype(np.longdouble), np.abs(function.linear), function.constant
+        slope, sizes, constant = function.linear, np.abs(function.linear), function.constant
         if function.hessian is not None:
-            bend, bend_sizes = function.hessian @ point.astype(np.longdouble), abs(function.hessian) @ np.abs(point)
+            bend, bend_sizes = Sums(function.hessian).at(point)
             slope, sizes = slope + bend, sizes + bend_sizes
-            constant -= float(point @ bend) / 2 + FEW_EPS * float(np.abs(point) @ bend_sizes)
+            constant -= math.fsum(point * bend) / 2 + FEW_EPS * float(np.abs(point) @ bend_sizes)
         on_rows, zeros = y[m:], halves.parts[:0]
         if len(on_rows):
             rows, ends = halves.problem.matrix[m:], halves.problem.relaxation[0][halves.parts]
-            slope, sizes = slope - on_rows @ rows, sizes + np.abs(on_rows) @ abs(rows)
-            weights = np.append(np.where(np.abs(slope) > CANCELLED * sizes, slope, 0.0)[n:].astype(float), on_rows)
+            slope, sizes = Compensated(rows.T).precisely(-on_rows, slope), sizes + np.abs(on_rows) @ abs(rows)
+            weights = np.append(np.where(np.abs(slope) > CANCELLED * sizes, slope, 0.0)[n:], on_rows)
             slack = self.widening[halves.parts] + ROUNDING * np.abs(ends)
             constant += float(weights @ ends - np.abs(weights) @ slack)
             zeros = -1 - halves.codes[halves.parts[weights < 0]]
         at, used = self.terms.variables, on_rows != 0
         parts = halves.lower_choices[used], on_rows[used], zeros
-        return Plane(point[at], slope[at].astype(float), sizes[at], float(constant), *parts)
+        return Plane(point[at], slope[at], sizes[at], float(constant), *parts)
+
+
+def _multiplied_out(base: sp.csr_array, left: sp.csr_array, weights: Vector, right: sp.csr_array) -> sp.csr_array:
+    """base + L'WR + R'WL. The sums with the constants, in the last row and column, are long, and so compensated."""
+    half = left[:, :-1].T @ sp.diags_array(weights) @ right[:, :-1]
+    constants = np.append(right[:, [-1]].toarray(), left[:, [-1]].toarray())
+    factors = two_product(np.append(np.tile(weights, 2), 1.0), np.append(constants, 1.0))
+    last = sp.csr_array(Compensated(sp.vstack([left, right, base[[-1]]]).T).exactly(factors)[None])
+    inner = sp.hstack([base[:-1, :-1] + half + half.T, last[:, :-1].T])
+    return sp.csr_array(sp.vstack([inner, last], format="csr"))
 
 
 def excesses(halves: Halves, widening: Vector, terms: TermSum) -> tuple[sp.csr_array, sp.csr_array, Vector]:

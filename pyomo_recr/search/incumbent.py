@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from pyomo_recr.correction import checked
 from pyomo_recr.linalg.semidefinite import Curvature
 from pyomo_recr.linalg.sums import EPS
 from pyomo_recr.options import Options
@@ -37,10 +38,11 @@ class Incumbent:
         tidy = np.clip(v, *(ends[: len(v)] for ends in scaling.problem.relaxation))
         tidy[scaling.problem.integers] = np.round(tidy[scaling.problem.integers])
         for point in tidy, v:
-            if scaling.original.residual(scaling.invert(point)) <= self.options.tolerance:
+            if (found := checked(scaling.original, scaling.invert(point), self.options.tolerance)) is not None:
                 break
         else:
             return False
+        point = scaling.forward(found)
         if ray is not None and self._is_endless(point, ray):
             self.point, self.ray = point, ray
         if self.ray is not None:  # the point belongs to its ray

@@ -7,6 +7,7 @@ from time import perf_counter
 import numpy as np
 import scipy.sparse as sp
 
+from pyomo_recr.correction import checked
 from pyomo_recr.driver.solve import solve
 from pyomo_recr.driver.task import prepare
 from pyomo_recr.linalg.blas_threads import with_blas_threads
@@ -66,9 +67,9 @@ class Pieces:
             if choices is not None:
                 pieces = DistinctPieces(choices, enumeration.extent, scaling, self.options.tolerance).among(pieces)
             for point, isolated, *_ in pieces:
-                if self.problem.residual(point := scaling.invert(point)) <= self.options.tolerance:
+                if (solution := checked(self.problem, scaling.invert(point), self.options.tolerance)) is not None:
                     listed = True
-                    yield point, isolated if problem is self.problem else None
+                    yield solution, isolated if problem is self.problem else None
             if listed:
                 break
         else:

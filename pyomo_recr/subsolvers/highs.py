@@ -8,6 +8,7 @@ import highspy
 import numpy as np
 import scipy.sparse as sp
 
+from pyomo_recr.linalg.compensated import Compensated
 from pyomo_recr.linalg.storage import LARGE, Mask, Vector, is_dense
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.subsolvers.protocol import Answer, Factory, State
@@ -54,7 +55,7 @@ class Highs:
         """The next solve is on this matrix, from the last basis."""
         self._basis = self._highs.getBasis() if self._passed else None
         self._matrix, self._passed = matrix, False
-        self._columns = matrix.T.astype(np.longdouble) if self._hessian is None and not is_dense(matrix) else None
+        self._columns = Compensated(matrix.T) if self._hessian is None and not is_dense(matrix) else None
 
     def solve(self, cost: Vector, lower: Vector, upper: Vector, monitor: Monitor) -> Answer:
         if not self._n:
@@ -133,7 +134,7 @@ class Highs:
         if self._columns is None or not y.any():
             return y
         found, basic = self._highs.getBasicVariables()  # a row has a negative index, and no error
-        errors = np.append((self._cost - self._columns @ y).astype(float), np.zeros(len(y)))
+        errors = np.append(self._columns.closely(-y, self._cost), np.zeros(len(y)))
         if found != highspy.HighsStatus.kOk or not (size := np.abs(errors[basic]).max()):
             return y
         solved, step = self._highs.getBasisTransposeSolve(errors[basic] / size)  # it drops entries below 1e-14

@@ -183,10 +183,10 @@ def test_a_certificate_does_not_fit_once_the_conflict_is_nonlinear():
     [
         (lambda x, y: [(x >= 0, -1 - x**4 >= 0)], "Most violated at the best try: 'pairs[1]' (by 1)"),
         (lambda x, y: [y == 1, pyo.log(-1 - x**2) == y], "Could not be evaluated there: 'rows[2]'"),
-        (lambda x, y: [(x >= 0, -exp(-x) >= 0)], "grow without end"),
-        (lambda x, y: [exp(x) == 0], "grow without end"),
-        (lambda x, y: [x / y == 2, x + y == 0], "vanish at a pole"),
-        (lambda x, y: [(x >= 0, 1 / x >= 0)], "vanish at a pole"),
+        (lambda x, y: [(x >= 0, -exp(-x) >= 0)], "'x' grows without end"),
+        (lambda x, y: [exp(x) == 0], "'x' falls without end"),
+        (lambda x, y: [x / y == 2, x + y == 0], "'y' heads for a pole at zero"),
+        (lambda x, y: [(x >= 0, 1 / x >= 0)], "At the best try, 'x' "),
     ],
 )
 def test_a_stall_is_named_as_one(conditions, words):

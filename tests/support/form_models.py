@@ -197,7 +197,7 @@ class Random:
     def disjunction(self, block, depth):
         rng, xor = self.rng, self.rng.random() < 0.8
         disjuncts = list(self.add(block, Disjunct(range(rng.choice([2, 2, 3])))).values())
-        ways = []  # for each Disjunct: its meaning if on, and its indicators if off
+        ways = []  # for each Disjunct: its meaning if on, and if off. The indicators inside it are then free.
         for disjunct in disjuncts:
             before, y = len(self.indicators), disjunct.binary_indicator_var
             self.indicators.append(y)
@@ -207,7 +207,8 @@ class Random:
                 k=rng.randint(1, 2),
             )
             on = both([zero(y - 1)], *(self.condition(form, disjunct, depth + 1) for form in forms))
-            ways.append((on, [[gap for inner in self.indicators[before:] for gap in zero(inner)]]))
+            inner = [[zero(each), zero(each - 1)] for each in self.indicators[before + 1 :]]
+            ways.append((on, both([zero(y)], *inner)))
         self.add(block, Disjunction(["only"], rule=lambda b, i: disjuncts, xor=xor))
         settings = [s for s in itertools.product((0, 1), repeat=len(ways)) if sum(s) == 1 or (sum(s) and not xor)]
         twist, last = rng.random(), disjuncts[-1]

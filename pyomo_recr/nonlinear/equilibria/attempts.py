@@ -7,13 +7,13 @@ from functools import partial
 import numpy as np
 
 from pyomo_recr.monitor import Monitor
+from pyomo_recr.nonlinear.checks.judge import Judge
 from pyomo_recr.nonlinear.curved import Point
 from pyomo_recr.nonlinear.equilibria.equations import Equations, Iterate
 from pyomo_recr.nonlinear.equilibria.interior_path import interior_path
 from pyomo_recr.nonlinear.equilibria.least_squares import least_squares
 from pyomo_recr.nonlinear.equilibria.logarithms import in_logarithms
 from pyomo_recr.nonlinear.equilibria.merit import Units
-from pyomo_recr.nonlinear.equilibria.mirages import is_mirage
 from pyomo_recr.nonlinear.equilibria.newton import newton
 from pyomo_recr.nonlinear.linear_solves import by_active_set, by_schedule
 from pyomo_recr.options import Options
@@ -24,7 +24,6 @@ Methods = list[tuple[str, Method]]
 SHARP = 1e-3  # of the tolerance: a solution with a larger error gets more steps, while they gain
 ROUGH, EXACT = 0.5, 1e-6  # of a linearisation's violation: what the active set must get below
 MANY_PAIRS = 1000  # with more, an active set that does not settle at once is slower than the interior path
-MIRAGES = 8  # steps that pass the tolerance falsely: a real solution at so small a scale would have shown by then
 PATH_STEPS = 3  # that the interior path gets to halve a small error; any other method gets one
 NEAR = 0.1  # of each row's terms: a method that ends this near a solution is finished by Newton's
 
@@ -32,10 +31,10 @@ NEAR = 0.1  # of each row's terms: a method that ends this near a solution is fi
 class Attempts:
     """`nearest` is the best try so far."""
 
-    def __init__(self, options: Options, monitor: Monitor) -> None:
+    def __init__(self, options: Options, monitor: Monitor, judge: Judge) -> None:
         self._options, self._monitor, self._tolerance = options, monitor, options.tolerance
         self.nearest: Point | None = None
-        self.has_seen_mirage = False
+        self._judge = judge
         self._newton: Method = partial(newton, solve=partial(by_active_set, monitor, ROUGH), last_proximal=0.1)
         self._strict: Method = partial(newton, solve=partial(by_active_set, monitor, EXACT), last_proximal=0.0)
         self._full: Method = partial(newton, solve=partial(by_schedule, options, monitor))
@@ -47,25 +46,19 @@ class Attempts:
     def thoroughly(self, start: Point) -> Point | None:
         return self._from_start(start, lambda equations: [("full newton", self._full)] if equations.square else [])
 
-    def accepts(self, found: Point) -> bool:
-        """A point that something else has found."""
-        if found.residual > self._tolerance:
-            return False
-        return self._is_solution(Equations(found.curved, found, self._tolerance).at_point(found))
-
     def _from_start(self, start: Point, methods: Callable[[Equations], Methods]) -> Point | None:
         self._note(start)
         if not start.has_value:
             return None
-        if start.error <= SHARP * self._tolerance and self.accepts(start):
-            return start
+        if start.error <= SHARP * self._tolerance and (found := self._judge.solution(start)):
+            return found
         first = Equations(start.curved, start, self._tolerance).at_point(start)
         for name, method in methods(first.equations) if first.point.has_value else ():
             last = self._follow(name, method, first)
             if name != "newton" and last is not first and self._is_worth_finishing(last):
                 last = self._follow(name, self._newton, last)
-            if self._is_solution(last):
-                return last.point
+            if found := self._judge.solution(last.point):
+                return found
         return None
 
     def _quick_methods(self, equations: Equations) -> Methods:
@@ -81,32 +74,18 @@ class Attempts:
 
     def _follow(self, name: str, method: Method, start: Iterate) -> Iterate:
         """The method's best iterate."""
-        best, least, mirages, self._monitor.stage = start, self._error(start), 0, name
+        best, least, self._monitor.stage = start, start.point.error, name
         earlier = deque([np.inf] * (PATH_STEPS - 1), PATH_STEPS if name == "interior path" else 1)
         for here in method(start):
             self._note(here.point)
             self._monitor.record(name, *here.point.progress())
             earlier.append(least)
-            error, before = self._error(here), earlier[0]
+            error, before = here.point.error, earlier[0]
             best, least = (here, error) if error < least else (best, least)
-            mirages += error == np.inf
-            if mirages == MIRAGES:
-                break
             has_levelled = error > before / 2 and before < self._tolerance / SHARP
             if error <= SHARP * self._tolerance or (has_levelled and best.point.residual <= self._tolerance):
                 break
         return best
-
-    def _error(self, here: Iterate) -> float:
-        is_false = here.point.error <= self._tolerance and not self._is_solution(here)
-        return np.inf if is_false else here.point.error
-
-    def _is_solution(self, here: Iterate) -> bool:
-        if here.point.residual > self._tolerance:
-            return False
-        is_false = is_mirage(here, self._tolerance)
-        self.has_seen_mirage |= is_false
-        return not is_false
 
     def _is_worth_finishing(self, last: Iterate) -> bool:
         if last.point.error <= SHARP * self._tolerance or not last.equations.square:

@@ -26,7 +26,7 @@ def usable(curved: Curved, given: Vector, rng: np.random.Generator) -> Point:
     for number in range(MOVES):
         if point.has_value:
             return point
-        is_bad = _culprits(best)
+        is_bad = culprits(best)
         if number == 0 and (is_first := is_bad & is_signed & (best.v <= 0)).any():
             is_bad = is_first
         sizes = 10 ** rng.uniform(-1, 1, len(v)) ** (1 + number // 10) * rng.choice([1, 1, 1, -1], len(v))
@@ -60,7 +60,7 @@ def _inside(guess: Vector, lower: Vector, upper: Vector) -> Vector:
     return np.where(guess <= lower, lower + inset, np.where(guess >= upper, upper - inset, guess))
 
 
-def _culprits(point: Point) -> Mask:
+def culprits(point: Point) -> Mask:
     """The variables under the operations at which values first go missing."""
     tape, is_missing = point.curved.derivatives.tape, np.append(np.isnan(point.z), False)
     is_first = is_missing[:-1] & ~is_missing[tape.a] & ~is_missing[tape.b] & (abs(tape.terms) @ is_missing[:-1] == 0)

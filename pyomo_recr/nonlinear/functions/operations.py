@@ -28,12 +28,17 @@ def _times_power(factor: Vector, a: Vector, power: Vector) -> Vector:
     return np.where(factor == 0, 0.0, factor * a**power)
 
 
+def _log_of_base(a: Vector, z: Vector) -> Vector:
+    """Zero to a positive power stays zero."""
+    return np.where(z == 0, 0.0, np.log(a))
+
+
 def _power_first(a: Vector, b: Vector, z: Vector) -> tuple[Vector, Vector]:
-    return _times_power(b, a, b - 1), z * np.log(a)
+    return _times_power(b, a, b - 1), z * _log_of_base(a, z)
 
 
 def _power_second(a: Vector, b: Vector, z: Vector) -> tuple[Vector, Vector, Vector]:
-    return _times_power(b * (b - 1), a, b - 2), a ** (b - 1) * (1 + b * np.log(a)), z * np.log(a) ** 2
+    return _times_power(b * (b - 1), a, b - 2), a ** (b - 1) * (1 + b * np.log(a)), z * _log_of_base(a, z) ** 2
 
 
 def _choice(value: Any, takes_first: Any) -> Operation:

@@ -7,8 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from pyomo_recr.nonlinear.functions.operations import CODES, LEAF, NAMES, OPERATIONS, SUM
+from pyomo_recr.nonlinear.functions.operations import LEAF, NAMES, OPERATIONS, SUM
 from pyomo_recr.problem import Indices, Mask, Vector, scatter
+
+WIDE, FILL = 50, 200_000  # a gradient's length, and that times its copies: with less, the dense form is as quick
+VERY_WIDE = 1000  # a function of one such term alone has a million entries in its Hessian
 
 
 class Group(NamedTuple):
@@ -42,9 +45,42 @@ class Tape:
         parts = np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
         return [self._group(nodes) for nodes in parts if len(nodes) and self.codes[nodes[0]] != LEAF]
 
+    @cached_property
+    def magnitudes(self) -> list[sp.csr_array | None]:
+        """Those of each group's terms."""
+        return [None if group.terms is None else abs(group.terms) for group in self.groups]
+
     def _group(self, nodes: Indices) -> Group:
         code = self.codes[nodes[0]]
         return Group(NAMES[code], nodes, self.a[nodes], self.b[nodes], self.terms[nodes] if code == SUM else None)
+
+    @cached_property
+    def shared(self) -> Indices:
+        """The nodes whose gradients would be copied into so many others that they had better be variables.
+
+        Both a gradient's length and its copies are counted along all paths, and so may be overestimated.
+        """
+        size, is_operation = len(self.codes), self.codes > SUM
+        if len(self.variables) < WIDE:
+            return np.arange(0)
+        operands = np.append(self.a[is_operation], self.b[is_operation]) + 1  # the operand -1 is none
+        in_operations = np.bincount(operands, minlength=size + 1)[1:]
+        uses, copies = in_operations + np.bincount(self.terms.indices, minlength=size), np.zeros(size + 1)
+        for _, nodes, a, b, terms in reversed(self.groups):
+            own = np.minimum(1 + copies[nodes], size)
+            if terms is None:
+                np.add.at(copies, np.append(a, b), np.tile(own, 2))
+            else:
+                np.add.at(copies, terms.indices, own.repeat(np.diff(terms.indptr)))
+        lengths, is_shared = np.zeros(size + 1), np.zeros(size, bool)
+        lengths[self.variables] = 1
+        for _, nodes, a, b, terms in self.groups:
+            added = lengths[a] + lengths[b] if terms is None else (terms != 0) @ lengths[:-1]
+            length = np.minimum(added, len(self.variables))
+            fills_jacobian = (uses[nodes] > 1) & (length >= WIDE) & (length * copies[nodes] >= FILL)
+            is_shared[nodes] = fills_jacobian | ((in_operations[nodes] > 0) & (length >= VERY_WIDE))
+            lengths[nodes] = np.where(is_shared[nodes], 1, length)
+        return np.flatnonzero(is_shared)
 
     def values(self, constants: Vector, variables: Vector) -> Vector:
         """Of every node. NaN stands for none, and replaces infinity, which a later operation could hide."""
@@ -58,9 +94,9 @@ class Tape:
     def sizes(self, constants: Vector, z: Vector) -> Vector:
         """For a sum, the sum of the sizes of its terms."""
         sizes = np.abs(z)
-        for _, nodes, _, _, terms in self.groups:
-            if terms is not None:
-                sizes[nodes] = np.abs(constants[nodes]) + abs(terms) @ sizes
+        for group, magnitudes in zip(self.groups, self.magnitudes, strict=True):
+            if magnitudes is not None:
+                sizes[group.nodes] = np.abs(constants[group.nodes]) + magnitudes @ sizes
         return sizes
 
     def reached(self, nodes: Indices) -> Mask:
@@ -81,10 +117,6 @@ class Tape:
                     np.abs(kink(z[a], z[b]) / (1 + np.abs(z[a])))[varies & among[nodes]], initial=least
                 )
         return float(least)
-
-    def underflows(self, z: Vector) -> bool:
-        """Whether an exponential has been rounded to zero."""
-        return bool((z[self.codes == CODES["exp"]] == 0).any())
 
     def signed(self, z: Vector) -> tuple[Mask, Mask]:
         """The variables that cannot change sign within the functions' domains, and those that cannot even be zero."""

@@ -7,9 +7,12 @@ from functools import cached_property, partial
 import numpy as np
 
 from pyomo_recr.monitor import Monitor
+from pyomo_recr.nonlinear.checks.judge import Judge
+from pyomo_recr.nonlinear.checks.refinement import Guess, refined
 from pyomo_recr.nonlinear.curved import Curved, Point
 from pyomo_recr.nonlinear.optima.adjacent_pieces import descent
 from pyomo_recr.nonlinear.optima.by_sqp import by_sqp
+from pyomo_recr.nonlinear.optima.closer_look import is_at_pole, probes, real_domain, without_dominant
 from pyomo_recr.nonlinear.optima.smooth_problem import Smooth, SmoothSolver, SmoothTask
 from pyomo_recr.nonlinear.optima.tight_rows import TightRows
 from pyomo_recr.options import Options
@@ -25,6 +28,9 @@ NUDGE = 1e-2  # of a variable's unit: enough to slide off a saddle or an inflect
 STEPS, NUDGED_STEPS = 100, 25  # of sequential QPs
 GAIN = 1e-9  # of the objective: a point that gains less is no better
 MOVES = 200  # from piece to piece
+PROBES = 2  # moves that only a probe finds: after more, the objective is taken to fall toward a pole
+HIDDEN = 1e-4  # the least slope, for a move of one unit, that is worth a search of its own beside a dominant term
+DEEPEST = 3  # such searches, one within another
 FAR = 1e13  # a variable beyond this has run away, and rounding hides what its rows miss
 
 
@@ -35,6 +41,7 @@ class Local:
     point: Point
     duals: Vector | None = None
     is_optimal: bool = False
+    is_steep: bool = False  # only a probe has found it, or it lies at a pole
 
     @property
     def runs_away(self) -> bool:
@@ -42,10 +49,18 @@ class Local:
 
 
 class LocalSearch:
-    """`accepts` tells a solution. `relaxed` is where the last relaxation has ended."""
+    """`relaxed` is where the last relaxation has ended."""
 
-    def __init__(self, curved: Curved, options: Options, monitor: Monitor, accepts: Callable[[Point], bool]) -> None:
-        self._accepts = accepts
+    def __init__(
+        self,
+        curved: Curved,
+        options: Options,
+        monitor: Monitor,
+        judge: Judge,
+        settle: Callable[[Vector], Vector],
+        depth: int = 0,
+    ) -> None:
+        self._judge, self._settle, self._depth = judge, settle, depth
         self._curved, self._options, self._monitor, self._choices = curved, options, monitor, curved.linear.choices
         self._rng = np.random.default_rng(options.seed)
         self._sqp: SmoothSolver = partial(by_sqp, qo_factory(options.qo_solver), monitor)
@@ -58,14 +73,14 @@ class LocalSearch:
 
     def first_look(self, solution: Point) -> Local:
         """At a solution that was found without the objective. It also shows which equations to leave out."""
-        self._note(solution)
+        self._note(solution := self._settled(solution))
         tight = TightRows(solution, self._options.tolerance)
         self._redundant = len(solution.v) + tight.redundant()
         duals = tight.duals_if_isolated()
         return Local(solution, duals, duals is not None)
 
     def by_relaxation(self, start: Point) -> Local | None:
-        smooth, (lower, upper) = Smooth(self._curved, np.arange(len(self._choices))), self._bounds(start)
+        smooth, (lower, upper) = Smooth(self._curved, np.arange(len(self._choices))), self._bounds(start.domain())
         u, self.relaxed, self._monitor.stage = smooth.start(start), None, "relaxation"
         solve, failures = _ipopt(self._options, self._monitor) or self._sqp, 0
         for level in LEVELS if len(self._choices) else LEVELS[-1:]:
@@ -92,49 +107,91 @@ class LocalSearch:
         if here.duals is None:
             found = self._on_piece(here, self._cases(here.point.items), here.point.v)
             here = found if found and not self._is_better(here, found) else here
+        probed = 0
         for _ in range(MOVES):
             self._note(here.point)
             found = self._moved(here)
-            if found.point is here.point or found.runs_away:
+            probed += found.is_steep
+            if found.point is here.point or found.runs_away or probed > PROBES:
                 return found
             here = found
         return here
 
+    def _settled(self, solution: Point) -> Point:
+        """A slack that is larger than it need be would hide that the point lies where two cases meet."""
+        v = self._settle(solution.v)
+        point = solution if np.array_equal(v, solution.v) else self._curved.at(v)
+        return point if point.residual <= self._options.tolerance else solution
+
     def _note(self, point: Point) -> None:
-        if point.value < self._monitor.incumbent:
+        if self._curved.origin is None and point.value < self._monitor.incumbent:
             self._monitor.point, self._monitor.incumbent = point.v, point.value
 
-    def _bounds(self, point: Point) -> tuple[Vector, Vector]:
-        lower, upper = point.domain()
+    def _bounds(self, domain: tuple[Vector, Vector]) -> tuple[Vector, Vector]:
+        lower, upper = domain
         lower[self._redundant], upper[self._redundant] = -np.inf, np.inf
         return lower, upper
 
     def _moved(self, here: Local) -> Local:
         """A better solution, or else this one with the verdict of the check."""
         point, self._monitor.stage = here.point, "pieces"
-        tried = [] if here.duals is None else [self._cases(point.items).tobytes()]
+        tried = [] if here.duals is None else [self._piece_of(point.items, point)]
         duals = np.zeros(self._curved.linear.m) if here.duals is None else here.duals
+        bounds = self._bounds(real_domain(point))
         for radius, steps in BOXES:
-            items, is_level = descent(point, self._bounds(point), duals, radius, steps, self._options, self._monitor)
-            if items is not None and (cases := self._cases(items)).tobytes() not in tried:
-                tried.append(cases.tobytes())
-                found = self._on_piece(here, cases, items[: len(point.v)])
+            items, is_level = descent(point, bounds, duals, radius, steps, self._options, self._monitor)
+            if items is not None and (piece := self._piece_of(items, point)) not in tried:
+                tried.append(piece)
+                found = self._on_piece(here, self._cases(items), items[: len(point.v)])
                 if found and self._is_better(found, here):
                     return found
-        for cases, start in self._nudges(point):
+        for cases, start in self._nudges(point, bounds):
             found = self._on_piece(here, cases, start, NUDGED_STEPS)
             if found and self._is_better(found, here):
                 return found
-        return replace(here, is_optimal=is_level)
+        if found := self._beside_dominant(here, duals) or self._probed(here, duals, bounds):
+            return found
+        is_steep = is_at_pole(point, duals, bounds)
+        return replace(here, is_optimal=is_level and not is_steep, is_steep=is_steep)
 
-    def _nudges(self, point: Point) -> Iterator[tuple[Indices, Vector]]:
+    def _beside_dominant(self, here: Local, duals: Vector) -> Local | None:
+        """A better solution by a search of its own, on what the largest terms have hidden."""
+        if self._depth == DEEPEST or not (rest := without_dominant(here.point, duals, HIDDEN)):
+            return None
+        curved, taken = rest
+        search = LocalSearch(curved, self._options, self._monitor, self._judge, self._settle, self._depth + 1)
+        start = Local(curved.at(here.point.v))
+        found = search.descend(start)
+        if not search._is_better(found, start) or not (
+            solution := self._judge.solution(self._curved.at(found.point.v))
+        ):
+            return None
+        return Local(solution, None if found.duals is None else found.duals + taken, is_steep=found.is_steep)
+
+    def _probed(self, here: Local, duals: Vector, bounds: tuple[Vector, Vector]) -> Local | None:
+        """A better solution by a move of one variable, which the others follow."""
+        lower, upper = (ends.copy() for ends in bounds)
+        self._choices.impose(np.arange(len(self._choices)), self._cases(here.point.items), lower, upper)
+        for j, v in probes(here.point, duals, (lower, upper), self._margin(here, here)):
+            pinned = np.where(np.arange(len(lower)) == j, v[j], np.nan)
+            followed = refined(Guess(self._curved.at(v), self._options.tolerance, pinned), self._monitor)[0].point
+            if (solution := self._judge.solution(followed)) and self._is_better(found := Local(solution), here):
+                further = self._on_piece(found, self._cases(solution.items), solution.v)
+                return replace(further if further and further.point.value <= solution.value else found, is_steep=True)
+        return None
+
+    def _piece_of(self, items: Vector, near: Point) -> bytes:
+        """A piece is also a choice of sides, for variables that a function's domain holds to one."""
+        return self._cases(items).tobytes() + (items * near.signs[0] < 0).tobytes()
+
+    def _nudges(self, point: Point, bounds: tuple[Vector, Vector]) -> Iterator[tuple[Indices, Vector]]:
         """Pieces and starts that show a descent of higher order: either way on this piece, and round its corners."""
         cases, gaps = self._cases(point.items), self._choices.gaps(point.items)
         n, sizes = len(point.v), np.abs(point.v)
         is_off_zero = point.signs[1][:n] | (self._curved.linear.lower[:n] > 0)
         move = NUDGE * np.where(is_off_zero, sizes, np.maximum(sizes, 1.0)) * self._rng.normal(size=n)
         is_corner = np.abs(gaps).max(axis=1) <= self._options.tolerance
-        lower, upper = (ends[:n] for ends in point.domain())
+        lower, upper = (ends[:n] for ends in bounds)
         starts = [np.where((lower <= v) & (v <= upper), v, 2 * point.v - v) for v in (point.v + move, point.v - move)]
         for piece in [cases, cases ^ is_corner] if is_corner.any() else [cases]:
             yield from ((piece, start) for start in starts)
@@ -143,7 +200,9 @@ class LocalSearch:
         return self._choices.gaps(items).argmin(axis=1)
 
     def _on_piece(self, near: Local, cases: Indices, start: Vector, steps: int = STEPS) -> Local | None:
-        (lower, upper), tolerance, n = self._bounds(near.point), self._options.tolerance, len(start)
+        tolerance, n = self._options.tolerance, len(start)
+        side = self._curved.at(start) if (start * near.point.signs[0][:n] < 0).any() else near.point
+        lower, upper = self._bounds((side if side.has_value else near.point).domain())
         self._choices.impose(np.arange(len(cases)), cases, lower, upper)
         if (lower > upper + tolerance).any():
             return None
@@ -159,13 +218,17 @@ class LocalSearch:
             repair = task._replace(smooth=Smooth(self._curved, np.arange(0), weight=0.0), start=answer.u, duals=None)
             point = min(point, self._piece.point(self._sqp(repair).u), key=lambda point: point.error)
         self._monitor.record("pieces", *point.progress())
-        return Local(point, answer.duals if answer.has_converged else None) if self._accepts(point) else None
+        if (solution := self._judge.solution(point)) is None:
+            return None
+        return Local(self._settled(solution), answer.duals if answer.has_converged else None)
 
     def _is_better(self, found: Local, than: Local) -> bool:
-        """By more than its violation can have bought it."""
+        return found.point.value < than.point.value - self._margin(found, than)
+
+    def _margin(self, found: Local, than: Local) -> float:
+        """More than its violation can have bought it."""
         prices = max((np.abs(local.duals).sum() for local in (found, than) if local.duals is not None), default=1.0)
-        margin = GAIN * abs(than.point.value) + self._options.abs_gap + prices * found.point.error
-        return found.point.value < than.point.value - margin
+        return GAIN * abs(than.point.value) + self._options.abs_gap + prices * found.point.error
 
 
 def _ipopt(options: Options, monitor: Monitor) -> SmoothSolver | None:

@@ -11,12 +11,13 @@ from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity
 
 from pyomo_recr.errors import ModelError
+from pyomo_recr.plugin.reading.kkt_origins import is_kkt
 from pyomo_recr.plugin.reading.paired_variable import paired_variable
 
 _DAE = "Discretise the model first, for example with 'dae.finite_difference'."
 _ADVICE = {
     "SubModel": "Write the follower as a Block, and turn it into pairs with 'core.kkt'.",
-    "LogicalConstraint": "Apply 'core.logical_to_linear' first, or deactivate it.",
+    "LogicalConstraint": "Apply 'contrib.logical_to_disjunctive' first, or deactivate it.",
     "Arc": "Apply 'network.expand_arcs' first, or deactivate it.",
     "DerivativeVar": _DAE,
     "Integral": _DAE,
@@ -38,6 +39,7 @@ class Parts:
     disjuncts: list[Any] = field(default_factory=list)
     rewritten: list[Any] = field(default_factory=list)  # the blocks that an mpec transformation has made of pairs
     scopes: dict[int, Any] = field(default_factory=dict)  # by a component's id: the Disjunct that it is part of
+    kkts: list[Any] = field(default_factory=list)  # the blocks that 'core.kkt' has added
     scalings: list[Any] = field(default_factory=list)  # the factors that 'core.scale_model' has applied
 
     def members(self) -> list[Any]:
@@ -81,6 +83,8 @@ def find_parts(model: Any) -> Parts:
         if id(block) in seen:
             continue
         seen.add(id(block))
+        if is_kkt(block):
+            parts.kkts.append(block)
         scope = block if block.ctype is Disjunct and block is not model else parts.scopes.get(id(block))
         for component, _ in block._decl_order:
             if component is None or not component.active:

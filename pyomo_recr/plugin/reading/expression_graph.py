@@ -12,13 +12,19 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 from pyomo.common.numeric_types import native_numeric_types, native_types
-from pyomo.core import Param
 from pyomo.core import expr as E
 
 from pyomo_recr.nonlinear.functions.derivatives import Derivatives
 from pyomo_recr.nonlinear.functions.operations import CODES, LEAF, SUM
 from pyomo_recr.nonlinear.functions.tape import Tape
-from pyomo_recr.plugin.reading.linear_terms import Unreadable, check_callable, check_index, shortened, value_of
+from pyomo_recr.plugin.reading.linear_terms import (
+    Unreadable,
+    check_callable,
+    check_index,
+    lacks_value,
+    shortened,
+    value_of,
+)
 from pyomo_recr.problem import Vector
 
 CONSTANT, AFFINE, CURVED = range(3)
@@ -259,7 +265,7 @@ def _rule_for(node: Any) -> Callable[[Graph, Any, int], int]:
 
 
 def _datum(leaf: Any) -> float:
-    if getattr(leaf, "_value", 0) is None or getattr(leaf, "_value", 0) is Param.NoValue:
+    if getattr(leaf, "_value", 0) is None or lacks_value(leaf):
         return nan
     try:
         return float(value_of(leaf))

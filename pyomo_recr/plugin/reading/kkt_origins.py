@@ -12,6 +12,10 @@ def record_of(block: Any) -> Any:
     return (getattr(block, "_private_data", None) or {}).get(_RECORD)
 
 
+def is_kkt(block: Any) -> bool:
+    return "stationarity_conditions" in block._decl and record_of(block.parent_block()) is not None
+
+
 def described(component: Any) -> str:
     """The component's name in quotes, or what it stands for if 'core.kkt' has made it."""
     return _origin(component) or f"'{component.name}'"
@@ -21,9 +25,9 @@ def _origin(component: Any) -> str | None:
     kkt = component.parent_block()
     if kkt is None:
         return None
-    if (record := record_of(kkt.parent_block())) is None or kkt.component("stationarity_conditions") is None:
+    if not is_kkt(kkt):
         return _origin(kkt)  # an mpec transformation turns a pair into a block of constraints
-    family, index = component.parent_component(), component.index()
+    record, family, index = record_of(kkt.parent_block()), component.parent_component(), component.index()
     if family is kkt.stationarity_conditions:
         variables = [key for key in record.obj_dual_map if key.ctype is Var]
         return f"stationarity in '{variables[index - 1].name}'" if len(variables) == len(family) else None

@@ -22,10 +22,19 @@ from pyomo.repn.util import InvalidNumber
 FREE, INEQUALITY, RANGE, EQUATION, TRUE, FALSE = range(6)
 """How an expression was written. TRUE and FALSE are comparisons of numbers, which Python has evaluated."""
 
+FEW_REPEATS = 8  # of unnamed terms: each can double the work of a walker
+LONGEST_PRINTED = 5000  # nodes of an expression
+
 Terms = list[tuple[float, Any]]
 
 _ARITHMETIC = {E.NPV_DivisionExpression, E.NPV_NegationExpression, E.NPV_ProductExpression, E.NPV_SumExpression}
-_BEYOND_VISITORS = E.MaxExpression, E.MinExpression, E.Expr_ifExpression, E.GetItemExpression
+_BEYOND_VISITORS = (
+    E.MaxExpression,
+    E.MinExpression,
+    E.Expr_ifExpression,
+    E.GetItemExpression,
+    E.ExternalFunctionExpression,
+)
 _PARAMETERS = {ParamData, ScalarParam, kernel_parameter}  # their value is `_value`; another kind's may be anything
 
 
@@ -96,7 +105,7 @@ class Form:
     def _collect(self, terms: Terms) -> Terms:
         """Take the terms that are a number, or a number times a variable. Return the others."""
         variables, coefficients, numbers = self.variables, self.coefficients, native_numeric_types
-        rest = []
+        rest, opened = [], set[int]()
         while terms:
             weight, node = terms.pop()
             start = len(coefficients)
@@ -113,7 +122,7 @@ class Form:
                 elif term.is_variable_type():
                     coefficients.append(1.0)
                     variables.append(term)
-                elif (multiple := _multiple(term)) is not None:
+                elif (multiple := _multiple(term)) is not None and _is_new(term, opened):
                     terms.append((weight * multiple[0], multiple[1]))
                 else:
                     rest.append((weight, term))
@@ -156,9 +165,12 @@ class Mutable:
         form.variables += self.variables
 
     def _find_leaves(self, nodes: list[Any]) -> None:
-        seen = set()
+        seen, roots, repeats = set(), nodes.copy(), 0
         for node in nodes:  # grows as it goes
-            if type(node) in native_types or id(node) in seen:
+            if type(node) in native_types:
+                continue
+            if id(node) in seen:
+                repeats += node.is_expression_type() and not node.is_named_expression_type()
                 continue
             seen.add(id(node))
             if node.is_expression_type():
@@ -179,10 +191,12 @@ class Mutable:
             elif not node.is_constant() and not isinstance(node, _PyomoUnit):
                 self.opaque.append(node)
                 self.volatile = True
+        if repeats > FEW_REPEATS and _tree_size(roots) > len(nodes) ** 2:
+            self.suits_visitors = False
 
     def evaluate(self, form: Form, visitors: Visitors) -> None:
         for parameter in self.parameters:
-            if parameter._value is Param.NoValue:
+            if lacks_value(parameter):
                 raise Unreadable(f"uses the Param '{parameter.name}', which has no value. Give it one.")
         for variable in self.variables:
             if variable._fixed and variable._value is None:
@@ -204,9 +218,18 @@ class Mutable:
     def _walk(self, visitors: Visitors) -> Any:
         """The terms of `general`, or None if it is not linear; in an objective, quadratic."""
         odd = self.opaque + [leaf for leaf in self.parameters if type(leaf._value) not in native_numeric_types]
+        if odd and self.named:  # replacing them would write out each shared term every time
+            return None
         numbers = {id(leaf): float(leaf()) for leaf in odd}  # Pyomo's walkers cannot compute with those
         terms = visitors.walk(E.replace_expressions(self.general, numbers) if odd else self.general, self.is_objective)
         return terms if terms.nonlinear is None else None
+
+
+def lacks_value(leaf: Any) -> bool:
+    """A scalar Param takes on its default only when it is first asked."""
+    if getattr(leaf, "_value", 0) is Param.NoValue and leaf.parent_component().default() is not Param.NoValue:
+        leaf()
+    return getattr(leaf, "_value", 0) is Param.NoValue
 
 
 def check_index(node: Any) -> None:
@@ -226,11 +249,12 @@ def check_callable(node: Any) -> None:
 
 
 def _split(source: Any) -> tuple[int, Any, Terms, Any]:
-    """The kind, lower bound, body and upper bound. The body is Pyomo's, on which the sign of a dual depends."""
+    """The kind, lower bound, body and upper bound. The body is Pyomo's, on which the sign of a dual depends.
+
+    Only the side of a pair can be strict, and that is read as not strict, as by Pyomo's mpec transformations.
+    """
     if isinstance(source, (E.InequalityExpression, E.EqualityExpression)):
         kind = EQUATION if type(source) is E.EqualityExpression else INEQUALITY
-        if kind == INEQUALITY and source.strict:
-            raise Unreadable("has a strict inequality. Write <= or >=.")
         left, right = source.args
         if type(right) in native_types or not right.is_potentially_variable():
             return kind, right if kind == EQUATION else -inf, [(1.0, left)], right
@@ -238,8 +262,6 @@ def _split(source: Any) -> tuple[int, Any, Terms, Any]:
             return kind, left, [(1.0, right)], left if kind == EQUATION else inf
         return kind, 0.0 if kind == EQUATION else -inf, [(-1.0, right), (1.0, left)], 0.0
     if isinstance(source, E.RangedExpression):
-        if any(source.strict):
-            raise Unreadable("has a strict inequality. Write <= or >=.")
         lower, body, upper = source.args
         return RANGE, -inf if lower is None else lower, [(1.0, body)], inf if upper is None else upper
     if isinstance(source, (bool, np.bool_)):
@@ -249,6 +271,30 @@ def _split(source: Any) -> tuple[int, Any, Terms, Any]:
     if hasattr(source, "is_numeric_type") and source.is_numeric_type():
         return FREE, -inf, [(1.0, source)], inf
     raise Unreadable(f"holds {shortened(source)}. Write an expression, inequality or equation there.")
+
+
+def _is_new(term: Any, opened: set[int]) -> bool:
+    """No nested term is opened twice: in a chain of shared ones that would never end."""
+    is_new = id(term) not in opened
+    opened.add(id(term))
+    return is_new or all(type(part) is LinearExpression or not _is_branch(part) for part in term.args)
+
+
+def _is_branch(node: Any) -> bool:
+    return type(node) not in native_types and type(node) is not MonomialTermExpression and node.is_expression_type()
+
+
+def _tree_size(roots: list[Any]) -> int:
+    """The nodes that Pyomo's walkers would visit. They remember only named Expressions."""
+    sizes, named, waiting = dict[int, int](), 0, [root for root in roots if _is_branch(root)]
+    while waiting:
+        node = waiting[-1]
+        if unknown := [part for part in node.args if _is_branch(part) and id(part) not in sizes]:
+            waiting += unknown
+        elif id(waiting.pop()) not in sizes:
+            size = sum(sizes.get(id(part), 1) for part in node.args)
+            sizes[id(node)], named = (1, named + size) if node.is_named_expression_type() else (1 + size, named)
+    return named + sum(sizes.get(id(root), 1) for root in roots)
 
 
 def _multiple(term: Any) -> tuple[float, Any] | None:
@@ -289,5 +335,11 @@ def _number(number: Any) -> float:
 
 
 def shortened(expression: Any) -> str:
+    """Pyomo writes out a shared term each time that it occurs, which can take for ever."""
+    nodes = [expression]
+    for node in nodes:  # grows as it goes
+        nodes += node.args if hasattr(node, "is_expression_type") and node.is_expression_type() else ()
+        if len(nodes) > LONGEST_PRINTED:
+            return f"'{expression.getname()}(...)'"
     text = str(expression)
     return f"'{text}'" if len(text) <= 80 else f"'{text[:77]}...'"

@@ -38,6 +38,7 @@ class Reading:
     model: weakref.ref[Any]
     weak_pairs: list[weakref.ref[Any]]
     doubt: Doubt | None = None
+    cautions: tuple[str, ...] = ()  # sentences for the log and the termination message
 
     @property
     def widest(self) -> Problem:

@@ -15,6 +15,7 @@ from pyomo_recr.errors import ModelError
 from pyomo_recr.plugin.reading.active_components import Parts, find_parts, listed
 from pyomo_recr.plugin.reading.curved_table import CurvedTable
 from pyomo_recr.plugin.reading.expression_table import NonlinearModel, Table, refused, same
+from pyomo_recr.plugin.reading.kkt_doubts import kkt_doubts
 from pyomo_recr.plugin.reading.linear_terms import Form
 from pyomo_recr.plugin.reading.model_reading import Reading
 from pyomo_recr.plugin.reading.pairs import build_pairs, check_unscaled, find_shapes
@@ -35,6 +36,7 @@ class Reader:
         self._translated_rows: sp.csr_array | None = None
         self._probed: tuple[Any, bool, bool] | None = None  # the arguments with which a nonlinear term was found
         self._warned: set[int] = set()
+        self._cautions: tuple[str, ...] = ()
 
     def read(self, model: Any, deadline: float = inf) -> Reading:
         """Raises `OutOfTime` when `time.perf_counter()` passes the deadline."""
@@ -87,7 +89,7 @@ class Reader:
         variables = read_variables(table.variables, table.used)
         expanded = _without_fixed(expand_rows(table, parts, variables, deadline), parts)
         self._last = self._assemble(model, parts, table, expanded)
-        return self._translated(self._last, expanded, deadline)
+        return replace(self._translated(self._last, expanded, deadline), cautions=tuple(kkt_doubts(parts, table)))
 
     def _assemble(self, model: Any, parts: Parts, table: Table, expanded: Expanded) -> Reading:
         matrix, constant, variables = expanded.matrix, expanded.constant, expanded.variables
@@ -138,7 +140,10 @@ class Reader:
         return replace(reading, problem=replace(reading.problem, matrix=self._translated_rows))
 
     def _warn(self, reading: Reading) -> None:
-        """Once for each pair, for as long as it stays so."""
+        """Once for each component, for as long as it stays so."""
+        for caution in (caution for caution in reading.cautions if caution not in self._cautions):
+            logger.warning(caution)
+        self._cautions = reading.cautions
         warnings = reading.warnings()
         for text, pairs in warnings.items():
             if new := [pair for pair in pairs if id(pair) not in self._warned]:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass
 from operator import add, sub
 from typing import Any, NamedTuple
@@ -17,7 +18,7 @@ class Origin(NamedTuple):
 
     component: Any = None
     scope: Any = None  # the Disjunct under which it holds
-    grounds: tuple[Any, ...] = ()  # other components without which it would not follow
+    grounds: tuple[Any, ...] = ()  # other components without which it would not follow, or shared tuples of them
     defines: int = -1
     row: int | None = None  # of the constraint that it restates, which gets its dual
     is_upper: bool = False  # whether it is that row's upper bound
@@ -81,6 +82,12 @@ class Auxiliaries(list[Auxiliary]):
         self.extend([WITHOUT_ARGUMENTS] * count)
         self._weights[j] = range(start, start + count)
         return self._weights[j]
+
+    def without_origins(self) -> "Auxiliaries":
+        """A copy that holds nothing of Pyomo."""
+        bare = copy(self)
+        bare[:] = (Auxiliary(auxiliary.arguments, auxiliary.sign, auxiliary.loose) for auxiliary in self)
+        return bare
 
     def settle(self, values: list[float]) -> None:
         """Gives each its exact value, unless the present one, which may be NaN, differs from that by rounding alone."""

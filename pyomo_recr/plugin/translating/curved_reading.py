@@ -1,7 +1,7 @@
 """The reading of a model with nonlinear terms. Its `problem` leaves them out, until it is frozen at a point."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -9,8 +9,9 @@ from pyomo_recr.nonlinear.curved import Curved, Point, linear_conditions
 from pyomo_recr.plugin.posed import Posed
 from pyomo_recr.plugin.reading.expression_graph import Graph
 from pyomo_recr.plugin.reading.model_reading import Reading
+from pyomo_recr.plugin.translating.auxiliaries import Auxiliaries
 from pyomo_recr.plugin.translating.translated import Translated
-from pyomo_recr.problem import Problem, Vector
+from pyomo_recr.problem import Indices, Problem, Vector
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -32,7 +33,11 @@ class CurvedReading(Translated):
     def posed(self, warmstart: bool = False) -> Posed:
         """The variables' values are the start, asked for or not. A missing one is NaN."""
         values = np.array([variable.value for variable in self.variables], float)
-        return Posed(self.widest, self.doubt, self.completed(values, fills=False), self.curved, warmstart)
+        auxiliaries, settle = self.draft.auxiliaries, None
+        if self.problem.objective is not None and any(auxiliary.arguments for auxiliary in auxiliaries):
+            settle = partial(_settled, self.curved, auxiliaries.without_origins(), self.assembly.columns)
+        start = self.completed(values, fills=False)
+        return Posed(self.widest, self.doubt, start, self.curved, warmstart, settle=settle)
 
     def frozen_at(self, point: Vector) -> Reading:
         return replace(self, problem=self.curved.at(point).frozen())
@@ -44,6 +49,15 @@ class CurvedReading(Translated):
         return Point(curved, point, z).residual <= tolerance
 
     def _spread(self, point: Vector) -> list[float]:
-        values, curves = np.zeros(self.draft.size), self.draft.auxiliaries.curves
-        values[self.assembly.columns], values[list(curves)] = point, self.curved.at(point).z[list(curves.values())]
-        return values.tolist()
+        return _spread(self.curved, self.draft.auxiliaries, self.assembly.columns, point)
+
+
+def _spread(curved: Curved, auxiliaries: Auxiliaries, columns: Indices, point: Vector) -> list[float]:
+    values, curves = np.zeros(auxiliaries.first + len(auxiliaries)), auxiliaries.curves
+    values[columns], values[list(curves)] = point, curved.at(point).z[list(curves.values())]
+    return values.tolist()
+
+
+def _settled(curved: Curved, auxiliaries: Auxiliaries, columns: Indices, point: Vector) -> Vector:
+    auxiliaries.settle(values := _spread(curved, auxiliaries, columns, point))
+    return np.array(values)[columns]

@@ -21,7 +21,7 @@ def either(
         return
     reasons = [[signs.nonnegative(-gap.affine, origin.scope) for gap in case] for case in cases]
     may_fold = not disjuncts or not any(None in case for case in reasons)  # a Disjunct's rows keep duals otherwise
-    slacks, grounds, size = [], list(origin.grounds), draft.size
+    slacks, grounds, size = [], [origin.grounds], draft.size
     for number, case in enumerate(cases):
         if may_fold and None not in reasons[number]:
             slacks.append(-total(gap.affine for gap in case))
@@ -51,7 +51,7 @@ def hidden_extreme(draft: Draft, arguments: Sequence[Affine], sign: int) -> Affi
 def folded(draft: Draft, gaps: Sequence[Gap]) -> list[Any]:
     """Notes that these gaps live on only as sides of a pair, which have no duals. Returns their components."""
     draft.duals |= {gap.origin.row: None for gap in gaps if gap.origin.row is not None}
-    return [component for gap in gaps for component in (gap.origin.component, *gap.origin.grounds)]
+    return [component for gap in gaps for component in (gap.origin.component, gap.origin.grounds)]
 
 
 def zero(affine: Affine, origin: Origin) -> list[Gap]:

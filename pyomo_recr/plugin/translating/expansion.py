@@ -35,6 +35,7 @@ class Expander:
     def __init__(self, columns: Mapping[int, int], auxiliaries: Auxiliaries, graph: Graph | None = None) -> None:
         self._columns, self._auxiliaries, self._graph = columns, auxiliaries, graph
         self._known: dict[int, tuple[Any, Polynomial]] = {}  # the node is held, so that its id stays its own
+        self._shared = set() if graph is None else set(graph.derivatives.tape.shared.tolist())
 
     def expand(self, root: Any) -> Polynomial:
         known, waiting = self._known, [(root, None)] if _is_branch(root) else []
@@ -42,6 +43,8 @@ class Expander:
             node, operands = waiting.pop()
             if operands is not None:
                 known[id(node)] = node, self._combine_or_curve(node, [self._value(operand) for operand in operands])
+            elif id(node) not in known and self._is_shared(node):
+                known[id(node)] = node, Polynomial(self.curve(node))
             elif id(node) not in known:
                 operands = _operands(node)
                 waiting += [(node, operands), *((operand, None) for operand in operands if _is_branch(operand))]
@@ -50,6 +53,10 @@ class Expander:
         if not all(part.is_finite for part in parts) or not all(isfinite(p.weight) for p in found.products):
             raise Unreadable(NOT_FINITE)
         return found
+
+    def _is_shared(self, node: Any) -> bool:
+        """Whether it is so long, and used so often, that it stays one term even if it is affine."""
+        return self._graph is not None and self._graph.number.get(id(node)) in self._shared
 
     def _value(self, node: Any) -> Polynomial:
         if _is_branch(node):

@@ -45,7 +45,7 @@ class Translated(Reading):
         if kind == "variable":
             return super().sources(kind, index)
         origin = self._origin(kind, index)
-        return [] if origin.component is None else [*_with_pair(origin.component), *origin.grounds]
+        return [] if origin.component is None else [*_with_pair(origin.component), *_flattened(origin.grounds)]
 
     def _origin(self, kind: str, index: int) -> Origin:
         kept = self.assembly.rows if kind == "row" else self.assembly.pairs
@@ -55,8 +55,10 @@ class Translated(Reading):
         return self.assembly.row_origins[index] if kind == "row" else self.draft.pairs[index].origin
 
     def _name(self, kind: str, index: int) -> str:
-        if self.sources(kind, index):
+        if kind == "variable" and index < len(self.variables):
             return super()._name(kind, index)
+        if kind != "variable" and (component := self._origin(kind, index).component) is not None:
+            return self.name_of(component, f"{kind} {index}")
         j = self.assembly.columns[index] if kind == "variable" else self._origin(kind, index).defines
         return self._formulas[j - self.draft.auxiliaries.first]
 
@@ -177,3 +179,8 @@ def _with_pair(component: Any) -> list[Any]:
     """With the Complementarity that a transformation has made it of."""
     block = component.parent_block()
     return [component, block] if hasattr(block, "_args") else [component]
+
+
+def _flattened(grounds: tuple[Any, ...]) -> list[Any]:
+    parts = {id(part): part for part in grounds}.values()
+    return [each for part in parts for each in (_flattened(part) if isinstance(part, tuple) else [part])]

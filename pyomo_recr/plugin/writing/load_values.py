@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
-from pyomo.core import SymbolMap
+from pyomo.core import Suffix, SymbolMap, TraversalStrategy
 from pyomo.core.base.PyomoModel import ModelSolution, ModelSolutions
 from pyomo.core.base.suffix import active_import_suffix_generator
 from pyomo.core.staleflag import StaleFlagManager
@@ -20,15 +20,20 @@ from pyomo_recr.result import Outcome, Status
 SUFFIXES = ("dual", "rc", "slack")
 
 
-def load(model: Any, reading: Reading, outcome: Outcome, point: Vector) -> None:
+def load(model: Any, reading: Reading, outcome: Outcome, point: Vector, descends: bool = False) -> None:
+    """If it `descends`, as Pyomo's new interface does, it clears the import Suffixes of all Blocks, and fills the
+    outermost of each name.
+    """
+    suffixes = model.component_objects(Suffix, active=True, descend_into=descends, descent_order=TraversalStrategy.BFS)
+    suffixes = [suffix for suffix in suffixes if suffix.import_enabled()]
     try:
-        _load(model, reading, outcome, point)
+        _load(model, reading, outcome, point, suffixes)
     except KeyboardInterrupt:  # never leave half of a solution in the model
-        _load(model, reading, outcome, point)
+        _load(model, reading, outcome, point, suffixes)
         raise
 
 
-def _load(model: Any, reading: Reading, outcome: Outcome, point: Vector) -> None:
+def _load(model: Any, reading: Reading, outcome: Outcome, point: Vector, suffixes: list[Any]) -> None:
     StaleFlagManager.mark_all_as_stale()
     with PauseGC():  # so many new tuples would set off a collection of the whole model
         for variable, value in reading.solution(point):
@@ -38,8 +43,9 @@ def _load(model: Any, reading: Reading, outcome: Outcome, point: Vector) -> None
 
     record = ModelSolution()
     record.status, record.gap = _status(outcome), _gap(reading, outcome, point)
-    for name, suffix in active_import_suffix_generator(model):
+    for suffix in suffixes:
         suffix.clear()
+    for name, suffix in {suffix.local_name: suffix for suffix in reversed(suffixes)}.items():
         for component, value in suffix_values(name, reading, outcome, point):
             suffix[component] = value
             if name != "rc":

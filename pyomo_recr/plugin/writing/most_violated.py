@@ -23,6 +23,8 @@ def with_most_violated(reading: Reading, outcome: Outcome, tolerance: float) -> 
     worst = {name: amount for name, amount in _largest(reading, violations).items() if amount > tolerance}
     undefined = _largest(reading, {kind: np.isnan(amounts) * 1.0 for kind, amounts in violations.items()})
     sentences = [outcome.message]
+    if ends := _ends(reading, outcome):
+        sentences.append(f"At the best try, {listing(ends)}.")
     if worst:
         phrases = [f"{name} (by {amount:.3g})" for name, amount in worst.items()]
         sentences.append(f"Most violated at the best try: {listing(phrases)}.")
@@ -31,6 +33,12 @@ def with_most_violated(reading: Reading, outcome: Outcome, tolerance: float) -> 
     if names:
         sentences.append(f"Could not be evaluated there: {listing(names)}.")
     return replace(outcome, message=" ".join(sentences))
+
+
+def _ends(reading: Reading, outcome: Outcome) -> list[str]:
+    words = {np.inf: "grows without end", -np.inf: "falls without end", 0.0: "heads for a pole at zero"}
+    ends = [(j, end) for j, end in (outcome.heading or {}).items() if j < len(reading.variables)]
+    return [f"{described(reading.variables[j])} {words[end]}" for j, end in ends[:NAMED]]
 
 
 def _largest(reading: Reading, amounts: dict[str, Vector]) -> dict[str, float]:

@@ -1,7 +1,7 @@
 """The checks that close a node. They read the model, the node's bounds and multipliers y, which may be anything.
 
 `safe_bound` is the rule of `nodes/safe_bound.py`, where it is derived, and `margin` that of `proof/contradictions.py`.
-A two-sum stands in for their extended precision. The tests hold each to its original.
+Its sums are compensated by a two-sum. The tests hold each to its original.
 """
 
 import math

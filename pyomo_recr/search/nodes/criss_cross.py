@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
+from pyomo_recr.linalg.compensated import Compensated
 from pyomo_recr.linalg.storage import Mask, Vector, dense
 from pyomo_recr.linalg.sums import EPS
 from pyomo_recr.monitor import Monitor
@@ -19,7 +20,9 @@ from pyomo_recr.search.nodes.polish import active
 from pyomo_recr.subsolvers.protocol import Answer, State
 
 EXCHANGES = 20  # for each item, at most
-REFINEMENTS = 4  # each gains the digits that the inverse has, and a nearly singular matrix leaves few
+REFINEMENTS = 3  # each gains the digits that the inverse has, and a nearly singular matrix leaves few
+UNSEEN = 1e-19  # of a row's terms: a residual is taken as at least this, though its sum is more precise
+SETTLED = 1e-8  # of the solution: after a correction this small, the next would be below rounding
 INDEPENDENT = 1e-9  # the least pivot with which a guessed bound joins the first active set
 
 
@@ -95,7 +98,7 @@ class _Conditions:
         tableau = np.abs(dependents @ inverse)
         noise = tableau @ errors + EPS * (np.abs(dependents) @ np.abs(z) + np.abs(constant))
         noise += (held | (not strict)) * EPS * (tableau @ (np.abs(matrix) @ np.abs(z) + np.abs(side)))
-        values = (dependents @ z.astype(np.longdouble) + constant).astype(float)
+        values = Compensated(dependents).precisely(z, constant)
         return _Basis(matrix, inverse, dependents, z, values, noise, 1 + tableau.sum(axis=1))
 
 
@@ -166,9 +169,14 @@ def _inverse(matrix: Vector) -> Vector | None:
 
 def _solve(matrix: Vector, inverse: Vector, side: Vector) -> tuple[Vector, Vector]:
     """The refined solution with its noise set to zero, and a bound on each equation's residual."""
-    precise, x = matrix.astype(np.longdouble), (inverse @ side).astype(np.longdouble)
-    for _ in range(REFINEMENTS):
-        x += inverse @ (side - precise @ x).astype(float)
-    unseen = np.finfo(np.longdouble).eps * (np.abs(precise) @ np.abs(x))
-    errors = (2 * np.abs(side - precise @ x) + unseen).astype(float)
-    return np.where(np.abs(x) > np.abs(inverse) @ errors, x, 0.0).astype(float), errors
+    rows, x, rest = Compensated(matrix), inverse @ side, np.zeros(len(side))
+    for _ in range(REFINEMENTS):  # the solution is x + rest, and `left` is the residual of x alone
+        x = x + rest
+        left = rows.precisely(-x, side)
+        rest = inverse @ left
+        rest += inverse @ (left - matrix @ rest)
+        if np.abs(rest).max() <= SETTLED * np.abs(x).max():
+            break
+    unseen = np.abs(matrix) @ (UNSEEN * np.abs(x) + len(x) * EPS * np.abs(rest))
+    x, errors = x + rest, 2 * np.abs(left - matrix @ rest) + unseen
+    return np.where(np.abs(x) > np.abs(inverse) @ errors, x, 0.0), errors

@@ -15,8 +15,12 @@ points to an infinite end there is no bound, until `polish.py` has corrected y a
 There is one exception, as floating point cannot make a sum exactly zero: d[j] counts as zero when it is within FEW_EPS
 of its own terms, |c[j]| + |H[j]|'|p| + |A[j]|'|y|. A change in the last digits of column j would make it zero. No
 tolerance and no scale of the whole problem enters, and p cannot inflate the terms: see `Curvature`.
+
+All of it is in doubles. Each d[j] is a compensated sum, right to EPS times its terms; each charge is rounded once, and
+so is their sum. That is at most 2 EPS times each weight's terms times its end, and FEW_EPS times that is deducted.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,5 +48,9 @@ def safe_bound(program: Program, y: Vector, p: Vector, items: Vector) -> SafeBou
     square, square_terms = program.half_square(p)
     charges = np.concatenate([d, y]) * ends
     rounding = FEW_EPS * float(np.concatenate([terms, np.abs(y)]) @ np.abs(ends) + square_terms)
-    value = float(charges.sum()) - square - rounding
+    value = _total(charges) - square - rounding
     return SafeBound(value, rounding, weights, p) if np.isfinite(value) else SafeBound(-np.inf, 0.0, weights, p)
+
+
+def _total(charges: Vector) -> float:
+    return math.fsum(charges[charges != 0].tolist()) if np.isfinite(np.abs(charges).sum()) else -math.inf

@@ -1,4 +1,4 @@
-"""Disjuncts and Disjunctions. The conditions of a Disjunct hold if its indicator y is 1.
+"""Disjuncts and Disjunctions. The conditions of a Disjunct hold if y is 1: its indicator, times those around it.
 
 In general they get a slack s, and the pair y >= 0 against s + 1 - y >= 0: either y = 0, or y = 1 and s = 0. Where
 nothing else uses the indicators, a choice of two needs none: they are set afterwards.
@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from pyomo_recr.plugin.reading.active_components import refusal
-from pyomo_recr.plugin.translating.affine import Affine, total
+from pyomo_recr.plugin.translating.affine import ZERO, Affine, total
 from pyomo_recr.plugin.translating.auxiliaries import Gap, Origin
 from pyomo_recr.plugin.translating.draft import Choice, Derived, Draft, Pair
 from pyomo_recr.plugin.translating.either import either, hidden_extreme, slack, zero
@@ -28,35 +28,81 @@ def translate(draft: Draft, signs: Signs) -> None:
     if not parts.disjuncts and not parts.disjunctions:
         return
     unused = _unused_indicators(draft)
-    conditions = _take_conditions(draft)
     uses = Counter(id(disjunct) for disjunction in parts.disjunctions for disjunct in disjunction.disjuncts)
-    parents = {id(parts.scopes.get(id(part))) for part in parts.disjuncts + parts.disjunctions}
+    nesting = Nesting(draft, {key for key in unused if uses[key] <= 1})
+    conditions = _take_conditions(draft, nesting)
+    parents = {id(nesting.parent(part)) for part in parts.disjuncts + parts.disjunctions}
 
     def is_simple(disjunct: Any) -> bool:
         key = id(disjunct)
-        return key in unused and uses[key] == 1 and key not in parents and key not in parts.scopes
+        return key in unused and uses[key] == 1 and key not in parents
 
     switched, needed = {id(disjunct): disjunct for disjunct in parts.disjuncts}, dict[int, tuple[Any, int]]()
     for disjunction in parts.disjunctions:
-        possible = [disjunct for disjunct in disjunction.disjuncts if _indicator(draft, disjunct) != Affine({})]
+        possible = [disjunct for disjunct in disjunction.disjuncts if _indicator(draft, disjunct) != ZERO]
         cases = [conditions[id(disjunct)] for disjunct in possible]
-        is_plain = id(disjunction) not in parts.scopes and all(map(is_simple, possible))
+        is_plain = nesting.parent(disjunction) is None and all(map(is_simple, possible))
         if is_plain and _without_indicators(draft, signs, disjunction, possible, cases):
             for disjunct in possible:
                 del switched[id(disjunct)]
         else:
-            _count_indicators(draft, disjunction)
+            _count_indicators(draft, nesting, disjunction)
             needed |= {id(disjunct): (disjunction, int(disjunction.xor)) for disjunct in possible}
 
     groups: dict[int, Choice] = {}
     for key, disjunct in switched.items():
         disjunction, count = needed.get(key, (disjunct, 0))
-        _switch(draft, disjunct, conditions[key], disjunction)
+        _switch(draft, nesting, disjunct, conditions[key], disjunction)
         if key in unused:
             draft.hidden.update(_indicator(draft, disjunct).terms)
             group = groups.setdefault(id(disjunction), Choice([], count))
             groups[id(disjunction)] = Choice([*group.cases, [gap.affine for gap in conditions[key]]], count)
     draft.choices += groups.values()
+
+
+class Nesting:
+    """As in 'gdp.bigm' and 'gdp.hull', a Disjunct is *in force* if it and all those around it are chosen, and it is
+    inside whatever its Disjunction is inside. Under a parent that is not in force, the indicators are free.
+
+    Those that are `private`, as nothing else looks at them, may then be held at 0, which gives a tighter relaxation.
+    """
+
+    def __init__(self, draft: Draft, private: set[int]) -> None:
+        self._draft, self._private, self._in_force = draft, private, dict[int, Affine]()
+        self._owners = {id(disjunct): owner for owner in draft.parts.disjunctions for disjunct in owner.disjuncts}
+
+    def parent(self, part: Any) -> Any:
+        return self._draft.parts.scopes.get(id(self._owners.get(id(part), part)))
+
+    def is_certain(self, disjunct: Any) -> bool:
+        return disjunct is None or (
+            _indicator(self._draft, disjunct) == ALWAYS and self.is_certain(self.parent(disjunct))
+        )
+
+    def follows_parent(self, part: Any) -> bool:
+        """Whether the indicators of this Disjunction, or of this Disjunct's, are held at 0 under an idle parent."""
+        owner = self._owners.get(id(part), part)
+        disjuncts = getattr(owner, "disjuncts", [owner])
+        return all(id(each) in self._private or _indicator(self._draft, each) == ZERO for each in disjuncts)
+
+    def in_force(self, disjunct: Any) -> Affine:
+        if disjunct is None:
+            return ALWAYS
+        if id(disjunct) not in self._in_force:
+            self._in_force[id(disjunct)] = self._both(disjunct, self.in_force(self.parent(disjunct)))
+        return self._in_force[id(disjunct)]
+
+    def _both(self, disjunct: Any, outer: Affine) -> Affine:
+        y = _indicator(self._draft, disjunct)
+        if outer == ALWAYS or y == ZERO or self.follows_parent(disjunct):
+            return y
+        if y == ALWAYS or outer == ZERO:
+            return outer
+        both = hidden_extreme(self._draft, [y, outer], -1)
+        self._draft.gaps.append(
+            Gap(both - y - outer + 1.0, Origin(disjunct))
+        )  # it follows, and tightens the relaxation
+        return both
 
 
 def _indicator(draft: Draft, disjunct: Any) -> Affine:
@@ -77,9 +123,9 @@ def _unused_indicators(draft: Draft) -> set[int]:
     return {id(d) for d in draft.parts.disjuncts if any(is_unused[j] for j in _indicator(draft, d).terms)}
 
 
-def _take_conditions(draft: Draft) -> dict[int, list[Gap]]:
+def _take_conditions(draft: Draft, nesting: Nesting) -> dict[int, list[Gap]]:
     """By the id of each Disjunct. Those of one that is known to hold stay as they are."""
-    certain = {id(disjunct) for disjunct in draft.parts.disjuncts if _indicator(draft, disjunct) == ALWAYS}
+    certain = {id(disjunct) for disjunct in draft.parts.disjuncts if nesting.is_certain(disjunct)}
 
     def is_open(origin: Origin) -> bool:
         return origin.scope is not None and id(origin.scope) not in certain
@@ -133,17 +179,21 @@ def _is_chosen(cases: list[list[Gap]], number: int, values: Sequence[float]) -> 
     return float(misses.index(min(misses)) == number)
 
 
-def _count_indicators(draft: Draft, disjunction: Any) -> None:
-    """Exactly one is 1, or at least one; inside another Disjunct, only if that one holds."""
-    origin = draft.origin(disjunction)
-    parent = ALWAYS if origin.scope is None else _indicator(draft, origin.scope)
-    excess = total(_indicator(draft, disjunct) for disjunct in disjunction.disjuncts) - parent
-    (draft.equations if disjunction.xor else draft.gaps).append(Gap(excess, Origin(disjunction)))
+def _count_indicators(draft: Draft, nesting: Nesting, disjunction: Any) -> None:
+    """Exactly one is 1, or at least one; inside a Disjunct, only if that is in force."""
+    chosen, origin = total(_indicator(draft, disjunct) for disjunct in disjunction.disjuncts), Origin(disjunction)
+    outer = nesting.in_force(nesting.parent(disjunction))
+    if outer == ALWAYS or nesting.follows_parent(disjunction):
+        (draft.equations if disjunction.xor else draft.gaps).append(Gap(chosen - outer, origin))
+        return
+    draft.gaps.append(Gap(chosen - outer, origin))
+    if disjunction.xor:
+        draft.gaps.append(Gap((-outer + 1.0) * (len(disjunction.disjuncts) - 1) - chosen + 1.0, origin))
 
 
-def _switch(draft: Draft, disjunct: Any, gaps: list[Gap], disjunction: Any) -> None:
-    y, origin = _indicator(draft, disjunct), Origin(disjunct, grounds=(disjunction,))
-    if (parent := draft.parts.scopes.get(id(disjunct))) is not None:
-        draft.gaps.append(Gap(_indicator(draft, parent) - y, origin))
+def _switch(draft: Draft, nesting: Nesting, disjunct: Any, gaps: list[Gap], disjunction: Any) -> None:
+    y, origin, parent = nesting.in_force(disjunct), Origin(disjunct, grounds=(disjunction,)), nesting.parent(disjunct)
+    if parent is not None and nesting.follows_parent(disjunct):
+        draft.gaps.append(Gap(nesting.in_force(parent) - y, origin))
     if gaps and y.terms:
         draft.pairs.append(Pair(y, slack(draft, gaps, disjunct) - y + 1.0, origin))

@@ -1,0 +1,130 @@
+"""Points that pass the tolerance only on the way to a limit that is no solution, as 100 / p nears zero at no price.
+
+A variable is *heading* off if Newton's method takes it outward, or toward a pole, and the conditions are met no worse
+when it is several times further on, where the same happens again.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_recr.monitor import Monitor
+from pyomo_recr.nonlinear.checks.refinement import DAMPINGS, GAIN, Guess, refined
+from pyomo_recr.problem import Mask, Vector
+from pyomo_recr.result import Heading
+
+FURTHER = 4.0
+STEP, DRIFT = 1e-5, 0.02  # of a variable: the least Newton step, and the least move in all steps, that count as one
+DUST = 1e-6  # a variable below this is not on its way to infinity
+ALONG = 0.1  # of the fastest variable's relative change: one that changes by more is heading off with it
+FADED, VISIBLE = 1e-12, 1e-9  # of a row's terms or of 1: what a variable's term is worth in it
+POLE = 100  # times the tolerance: a variable that must not be zero is suspect if it has fallen to this
+UNMET = 0.02  # of a condition's own terms
+RETREATS = 2.0 ** np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 128, 256, 512])
+
+
+def heading(first: Guess, last: Guess, monitor: Monitor) -> Heading:
+    """For the two ends of a refinement. Rounding hides a term that has faded, so that is brought back into view."""
+    if found := _collapsed(last) or _confirmed(first, last, monitor):
+        return found
+    for is_outward in True, False:
+        if (start := _retreated(last, is_outward)) and (
+            found := _confirmed(start, refined(start, monitor)[0], monitor)
+        ):
+            return found
+    return {}
+
+
+def _collapsed(guess: Guess) -> Heading:
+    """Variables that have all but vanished at a pole, as prices can with no numeraire, and only so meet a condition."""
+    point, n = guess.point, len(guess.point.v)
+    is_tiny = point.signs[1][:n] & (np.abs(point.v) <= POLE * guess.tolerance)
+    if not is_tiny.any():
+        return {}
+    is_unmet = np.abs(guess.piece.misses(point.items)) > UNMET * guess.sizes
+    return _ends(guess, -1.0 * (is_tiny & (is_unmet[:n] | (is_unmet[n:] @ abs(guess.jacobian) > 0))))
+
+
+def drift(first: Guess, last: Guess) -> Heading:
+    """The variables that have grown, whatever the cause."""
+    return _ends(last, _rates(first, last.point.v - first.point.v, DRIFT))
+
+
+def _confirmed(first: Guess, last: Guess, monitor: Monitor) -> Heading:
+    v, n = last.point.v, len(last.point.v)
+    rates = _rates(last, last.step(DAMPINGS[-1]), STEP) if last.worst else _rates(first, v - first.point.v, DRIFT)
+    suspects = rates * _is_curved(last) * (True if last.worst else _is_faded(last))
+    if not suspects.any():
+        return {}
+    j = int(np.abs(suspects).argmax())
+    rates = np.where(np.abs(rates) >= ALONG * abs(rates[j]), rates, 0.0)
+    start = last.point.curved.at(v * FURTHER ** np.sign(rates * (rates * rates[j] > 0)))
+    if not (start.has_value and last.piece.lower[j] <= start.v[j] <= last.piece.upper[j]):
+        return {}
+    pinned = np.where(last.is_tight, np.clip(last.point.items, last.piece.lower, last.piece.upper), np.nan)
+    pinned[j] = start.v[j]
+    further = refined(replace(last, point=start, pinned=pinned), monitor)[0]
+    freed, floor = replace(further, pinned=None), last.worst
+    if further.worst:
+        goes_on = floor and further.merit(floor) < last.merit(floor) * GAIN**0.25
+        goes_on = goes_on and _rates(freed, freed.step(DAMPINGS[-1]), STEP / FURTHER**2)[j] * rates[j] > 0
+    else:
+        goes_on = _is_faded(freed)[j] or further.noise[n:].max() > last.tolerance
+    return _ends(last, rates) if goes_on else {}
+
+
+def _rates(guess: Guess, change: Vector, least: float) -> Vector:
+    """Each variable's relative change if that is outward, or toward a pole at zero, where it is negative."""
+    v = guess.point.v
+    rates = np.nan_to_num(change / v, posinf=0.0, neginf=0.0)
+    is_off = np.where(rates > 0, np.abs(v) > DUST, guess.point.signs[1][: len(v)])
+    return np.where(is_off & (np.abs(rates) >= least), np.clip(rates, -1.0, 1.0), 0.0)
+
+
+def _ends(guess: Guess, rates: Vector) -> Heading:
+    order = np.argsort(-np.abs(rates), kind="stable")[: np.count_nonzero(rates)]
+    return dict(
+        zip(order.tolist(), np.where(rates > 0, np.copysign(np.inf, guess.point.v), 0.0)[order].tolist(), strict=True)
+    )
+
+
+def _is_curved(guess: Guess) -> Mask:
+    return np.isin(np.arange(len(guess.point.v)), guess.point.curved.columns)
+
+
+def _is_faded(guess: Guess) -> Mask:
+    """The variables with a term that is lost in a tight row."""
+    return np.isin(np.arange(len(guess.point.v)), guess.jacobian.indices[_faded_entries(guess)])
+
+
+def _faded_entries(guess: Guess) -> Mask:
+    point, columns = guess.point, guess.jacobian.indices
+    items = len(point.v) + point.curved.layout.rows[: len(columns)]
+    is_moving = _is_curved(guess) & (point.v != 0) & ~guess.is_tight[: len(point.v)]
+    return (guess.is_tight & point.curved.is_curved)[items] & is_moving[columns] & (_worth(guess) <= FADED)
+
+
+def _worth(guess: Guess) -> Vector:
+    """For each entry of the Jacobian."""
+    v, jacobian = guess.point.v, guess.jacobian
+    units = np.maximum(guess.sizes[len(v) :], 1.0).repeat(np.diff(jacobian.indptr))
+    return np.abs(jacobian.data * v[jacobian.indices]) / units
+
+
+def _retreated(guess: Guess, is_outward: bool) -> Guess | None:
+    """With the variables of faded terms moved back, from infinity or from a pole, until one of those terms shows."""
+    v, n, columns = guess.point.v, len(guess.point.v), guess.jacobian.indices
+    entries = _faded_entries(guess) & (np.abs(v) > DUST if is_outward else guess.point.signs[1][:n])[columns]
+    is_moved = np.isin(np.arange(n), columns[entries])
+    for factor in RETREATS[np.abs(v[is_moved]).max(initial=0) / RETREATS > DUST] if is_outward else RETREATS:
+        if not entries.any():
+            break
+        target = np.where(is_moved, v / factor if is_outward else v * factor, v)
+        back = replace(
+            guess, point=guess.point.curved.at(np.clip(target, guess.piece.lower[:n], guess.piece.upper[:n]))
+        )
+        if not back.point.has_value:
+            break
+        if (_worth(back)[entries] >= VISIBLE).any():
+            return back
+    return None

@@ -1,0 +1,75 @@
+"""The one check of a nonlinear solution: it is refined, is not on its way to a limit, and owes nothing to rounding."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from pyomo_recr.correction import DAMPINGS, repaired
+from pyomo_recr.linalg.compensated import Compensated
+from pyomo_recr.monitor import Monitor
+from pyomo_recr.nonlinear.checks.asymptotes import drift, heading
+from pyomo_recr.nonlinear.checks.refinement import Guess, refined
+from pyomo_recr.nonlinear.curved import Point
+from pyomo_recr.nonlinear.functions.precise_values import precise_values
+from pyomo_recr.problem import Vector
+from pyomo_recr.result import Heading
+
+FEW_MIRAGES = 3  # after these, a point that is heading the same way is not followed any further
+DIGITS = 15  # that a double holds
+
+
+class Judge:
+    """`mirage` is the first point that has passed the tolerance falsely, and `heading` tells where that was going."""
+
+    def __init__(self, tolerance: float, monitor: Monitor) -> None:
+        self._tolerance, self._monitor, self._mirages = tolerance, monitor, 0
+        self.mirage: Point | None = None
+        self.heading: Heading = {}
+
+    def solution(self, point: Point) -> Point | None:
+        """One near this point, or None."""
+        if point.residual > self._tolerance:
+            return None
+        first = Guess(point, self._tolerance)
+        if self._mirages >= FEW_MIRAGES and heading(first, first, self._monitor).keys() & self.heading.keys():
+            return None
+        last = (guesses := refined(first, self._monitor))[0]
+        ends = heading(first, last, self._monitor)
+        if not ends and _is_blurred(last) and (grown := drift(first, last)) and not self._beyond_rounding(last):
+            ends = grown
+        best = next(guess for guess in guesses if guess.point.residual <= self._tolerance)
+        if not ends and (found := self._beyond_rounding(best)):
+            return found
+        self._mirages += 1
+        if self.mirage is None or (ends and not self.heading):
+            self.mirage, self.heading = point, ends
+        return None
+
+    def _beyond_rounding(self, guess: Guess) -> Point | None:
+        """By the rule of `correction.py`. Where rounding exceeds the tolerance, even a point that passes gets a step,
+        which shows whether one row passes only by magnifying the tolerance of another.
+        """
+        point, curved, problem = guess.point, guess.point.curved, guess.point.curved.linear
+        if not _is_blurred(guess) and problem.violations_of(point.items, -point.rounding).max() <= self._tolerance:
+            return point
+        rows = Compensated(sp.hstack([problem.matrix, curved.weights[:-1]]))
+        blur = np.nan_to_num(guess.noise.max() / self._tolerance)
+        doubles = 2 + int(np.log10(1 + blur) // DIGITS)
+
+        def exact_items(parts: list[Vector]) -> Vector:
+            variables = [part[curved.columns] for part in parts]
+            nodes = precise_values(curved.derivatives.tape, curved.constants, point.z, variables, doubles)
+            whole = [np.append(part, np.zeros(len(point.z))) for part in parts]
+            whole += [np.append(np.zeros(len(point.v)), part) for part in nodes]
+            return np.append(sum(parts), rows.exactly(whole))
+
+        for damping in DAMPINGS:
+            self._monitor.check()
+            v = repaired(problem, guess.piece, guess.jacobian, exact_items, point.v, self._tolerance, damping)
+            if v is not None and (found := curved.at(v)).residual <= self._tolerance:
+                return found
+        return None
+
+
+def _is_blurred(guess: Guess) -> bool:
+    """Whether rounding could hide a violation of a nonlinear row."""
+    return bool((guess.noise[guess.is_tight & guess.point.curved.is_curved] > guess.tolerance).any())

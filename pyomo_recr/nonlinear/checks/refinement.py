@@ -1,0 +1,116 @@
+"""Gauss-Newton steps on the conditions that a point misses, for as long as they gain.
+
+A miss is measured against its own row's terms, so that a trace amount comes out right, and not merely small.
+"""
+
+from collections import deque
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from pyomo_recr.correction import Piece
+from pyomo_recr.linalg.storage import stored
+from pyomo_recr.linalg.sums import FEW_EPS
+from pyomo_recr.monitor import Monitor
+from pyomo_recr.nonlinear.curved import Point
+from pyomo_recr.problem import Mask, Vector
+
+DAMPINGS = 1e-8, 1e-13  # the first suits redundant rows, and the second sees further along a valley
+GAIN, FAST = 0.8, 0.1  # of the merit: what a step must get below to count, and to need no other try
+DOUBLINGS = 20  # of a step's length, while that gains: Newton's own is too short at a multiple root or on an asymptote
+KEPT = 0.01  # of a variable that must not be zero: what one step leaves of it at least
+WORK, FEWEST_STEPS, MOST_STEPS = 100_000, 2, 30  # the steps times the Jacobian's entries, within these limits
+SMALLEST = 1e-150  # a row whose terms are below this is met: their products would underflow
+
+
+@dataclass(frozen=True, eq=False)
+class Guess:
+    """A point, and the conditions that it is nearest to meeting. The items that are `pinned` are held there."""
+
+    point: Point
+    tolerance: float
+    pinned: Vector | None = None
+
+    @cached_property
+    def jacobian(self) -> sp.csr_array:
+        slopes = np.nan_to_num(self.point.slopes, nan=0.0, posinf=0.0, neginf=0.0)
+        layout = self.point.curved.layout
+        return sp.csr_array((slopes, layout.columns, layout.starts[:-1]), (layout.shape[0] - 1, layout.shape[1]))
+
+    @cached_property
+    def sizes(self) -> Vector:
+        """By item: those of its terms, and of its tangent's."""
+        v = self.point.v
+        return self.point.sizes + np.append(np.zeros(len(v)), abs(self.jacobian) @ np.abs(v))
+
+    @cached_property
+    def noise(self) -> Vector:
+        """By item: what the rounding of the point, and of the evaluation, may amount to."""
+        return FEW_EPS * self.sizes + self.point.rounding + SMALLEST
+
+    @cached_property
+    def piece(self) -> Piece:
+        point = self.point
+        near = Piece.near(point.curved.linear, point.items, self.sizes + self.tolerance, self.tolerance)
+        lower, upper = (np.clip(ends, *point.domain()) for ends in (near.lower, near.upper))
+        if self.pinned is not None:
+            lower, upper = (np.where(np.isnan(self.pinned), ends, self.pinned) for ends in (lower, upper))
+        return Piece(lower, upper, near.sizes)
+
+    @cached_property
+    def misses(self) -> Vector:
+        """Those that rounding does not explain."""
+        misses = self.piece.misses(self.point.items)
+        return np.where(np.abs(misses) > self.noise, misses, 0.0)
+
+    @property
+    def worst(self) -> float:
+        return float(np.abs(self.misses).max(initial=0.0))
+
+    @cached_property
+    def is_tight(self) -> Mask:
+        """The items that are on a bound or past it."""
+        items = self.point.items
+        return np.minimum(items - self.piece.lower, self.piece.upper - items) <= self.noise
+
+    def merit(self, floor: float) -> float:
+        """Terms that are smaller than the floor count as that."""
+        return float(np.linalg.norm(self.misses / (self.sizes + floor))) if self.point.has_value else np.inf
+
+    def step(self, damping: float) -> Vector:
+        items = self.point.items + self.piece.misses(self.point.items) - self.misses
+        piece = replace(self.piece, sizes=self.sizes + self.worst + SMALLEST)
+        return np.nan_to_num(piece.step(stored(self.jacobian), items, damping), posinf=0.0, neginf=0.0)
+
+    def moved(self, step: Vector) -> "Guess":
+        v, n = self.point.v, len(step)
+        target = np.where(self.point.signs[1][:n] & (step / v < KEPT - 1), KEPT * v, v + step)
+        return replace(self, point=self.point.curved.at(np.clip(target, self.piece.lower[:n], self.piece.upper[:n])))
+
+
+def refined(guess: Guess, monitor: Monitor) -> deque[Guess]:
+    """The guess, and then each better one, with the last first."""
+    found = deque([guess])
+    for _ in range(np.clip(WORK // (1 + guess.jacobian.nnz), FEWEST_STEPS, MOST_STEPS)):
+        monitor.check()
+        if not found[0].worst or (better := _improved(found[0])) is None:
+            break
+        found.appendleft(better)
+    return found
+
+
+def _improved(guess: Guess) -> Guess | None:
+    best, floor = None, guess.worst
+    least = GAIN * (before := guess.merit(floor))
+    for damping in DAMPINGS:
+        step, last = guess.step(damping), before
+        for length in 2.0 ** np.arange(DOUBLINGS):
+            trial = guess.moved(length * step)
+            if not (merit := trial.merit(floor)) < GAIN * last:
+                break
+            best, least, last = trial if merit < least else best, min(merit, least), merit
+        if least <= FAST * before:
+            break
+    return best
