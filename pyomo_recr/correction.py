@@ -7,23 +7,30 @@ stays, which is the data's and cannot grow. The method is iterative refinement w
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from pyomo_recr.linalg.compensated import Compensated
 from pyomo_recr.linalg.factor import sharp_least_squares
-from pyomo_recr.linalg.storage import Matrix, submatrix
+from pyomo_recr.linalg.storage import Matrix, item_rows, submatrix
 from pyomo_recr.linalg.sums import EPS
 from pyomo_recr.problem import ROUNDING, Mask, Problem, Vector
 
-Items = Callable[[list[Vector]], Vector]
-"""The items at the sum of some vectors, each right to its own last digits."""
-
 DAMPINGS = 1e-8, 1e-15  # redundant rows need the first, and an ill-conditioned matrix the second
-STEPS = 25  # with each; the sizes that doubles can hold need no more
+STEPS = 40  # with each; the sizes that doubles can hold need no more
+PATIENCE = 3  # steps that may fail to halve the error
 BLOCKINGS = 8  # rounds in which a step takes on the bounds that it would cross
 NO_DATA = 1e-3  # a row with no constant takes this share of a disagreement, as only a bound has an allowance for it
 TINY = 1e-300
+
+
+class Nonlinear(NamedTuple):
+    """The rows also hold `weights` times some terms. At a sum of vectors, `terms` gives those as another such sum."""
+
+    weights: sp.csr_array
+    terms: Callable[[list[Vector]], list[Vector]]
 
 
 def checked(problem: Problem, v: Vector, tolerance: float) -> Vector | None:
@@ -32,15 +39,11 @@ def checked(problem: Problem, v: Vector, tolerance: float) -> Vector | None:
         return v
     if not problem.residual(v) <= tolerance:
         return None
-    rows = Compensated(problem.matrix)
-
-    def exact_items(parts: list[Vector]) -> Vector:
-        return np.append(sum(parts), rows.exactly(parts))
-
-    if passes(problem, items := exact_items([v]), tolerance):
+    items = np.append(v, Compensated(problem.matrix).exactly([v]))
+    if problem.violations_of(items, 0 * items).max(initial=0) <= tolerance:
         return v
-    piece = Piece.near(problem, items, problem.sizes(v) + tolerance, tolerance)
-    repairs = (repaired(problem, piece, problem.matrix, exact_items, v, tolerance, damping) for damping in DAMPINGS)
+    repair = Repair(problem, Piece.near(problem, items, problem.sizes(v) + tolerance, tolerance), problem.matrix, v)
+    repairs = (repair.within(tolerance, damping) for damping in DAMPINGS)
     return next((point for point in repairs if point is not None and problem.residual(point) <= tolerance), None)
 
 
@@ -50,11 +53,6 @@ def is_plainly_solved(problem: Problem, v: Vector, tolerance: float) -> bool:
     return bool(problem.violations_of(problem.items(v), -errors).max(initial=0) <= tolerance)
 
 
-def passes(problem: Problem, items: Vector, tolerance: float) -> bool:
-    """With no allowance for the rounding of the items."""
-    return bool(problem.violations_of(items, np.zeros(len(items))).max(initial=0) <= tolerance)
-
-
 @dataclass(frozen=True, eq=False)
 class Piece:
     """The bounds on the items with one case of each pair, and the integers fixed. `sizes` are those of their terms."""
@@ -62,6 +60,7 @@ class Piece:
     lower: Vector
     upper: Vector
     sizes: Vector
+    origin: Vector | float = 0.0  # from which the items and their bounds are measured
 
     @classmethod
     def near(cls, problem: Problem, items: Vector, sizes: Vector, tolerance: float) -> "Piece":
@@ -97,23 +96,48 @@ class Piece:
     def _holding(self, jacobian: Matrix, is_held: Mask, changes: Vector, items: Vector, damping: float) -> Vector:
         n = jacobian.shape[1]
         step, free, rows = changes[:n].copy(), np.flatnonzero(~is_held[:n]), np.flatnonzero(is_held[n:])
-        units = (np.abs(items + changes) + NO_DATA * self.sizes)[n + rows] + TINY
+        units = (np.abs(self.origin + items + changes) + NO_DATA * self.sizes)[n + rows] + TINY
         matrix, wanted = submatrix(jacobian, rows, free) / units[:, None], (changes[n:] - jacobian @ step)[rows] / units
         widths = 1 / (abs(matrix).sum(axis=0) + TINY)
         step[free] = widths * sharp_least_squares(matrix * widths, wanted, damping)
         return step
 
 
-def repaired(
-    problem: Problem, piece: Piece, jacobian: Matrix, exact: Items, v: Vector, tolerance: float, damping: float
-) -> Vector | None:
-    """The first step holds every bound that is tight to rounding, as most are meant to be. It is always taken."""
-    parts, worst, items = [v], [np.inf] * 3, exact([v])
-    for number in range(STEPS):
-        parts.append(piece.step(jacobian, items, damping, ROUNDING * piece.sizes * (number == 0)))
-        if passes(problem, items := exact(parts), tolerance):
-            return items[: len(v)]
-        worst.append(float(np.linalg.norm(piece.misses(items) / piece.sizes)))
-        if not worst[-1] < worst[-4] / 2:
-            break
-    return None
+class Repair:
+    """Of the point v on a piece, by steps on one Jacobian. Each item is measured from its nearer bound, exactly."""
+
+    def __init__(
+        self, problem: Problem, piece: Piece, jacobian: Matrix, v: Vector, nonlinear: Nonlinear | None = None
+    ) -> None:
+        self._problem, self._jacobian, self._v, self._nonlinear = problem, jacobian, v, nonlinear
+        blocks = [item_rows(problem.matrix), -sp.eye_array(len(piece.lower))]
+        if nonlinear is not None:
+            blocks.append(sp.vstack([sp.csr_array((len(v), nonlinear.weights.shape[1])), nonlinear.weights]))
+        self._rows, self._origin = Compensated(sp.hstack(blocks)), np.zeros(len(piece.lower))
+        items = self._offsets([v])
+        nearer = np.where(items - piece.lower < piece.upper - items, piece.lower, piece.upper)
+        self._origin = np.where(np.isfinite(nearer), nearer, 0.0)
+        self._piece = Piece(piece.lower - self._origin, piece.upper - self._origin, piece.sizes, self._origin)
+
+    def within(self, tolerance: float, damping: float) -> Vector | None:
+        """The first step holds every bound that is tight to rounding, as most are meant to be.
+
+        A nonlinear row can magnify what another misses without limit. So there the steps go on until each miss would
+        pass even in the largest row, or else until the rows are seen to disagree.
+        """
+        piece, parts, errors = self._piece, [self._v], [np.inf] * PATIENCE
+        offsets, largest = self._offsets(parts), piece.sizes.max() * (self._nonlinear is not None)
+        for number in range(STEPS):
+            parts.append(piece.step(self._jacobian, offsets, damping, ROUNDING * piece.sizes * (number == 0)))
+            items = self._origin + (offsets := self._offsets(parts))
+            errors.append(float(np.abs(piece.misses(offsets) / piece.sizes).max()))
+            has_stalled = not errors[-1] < errors[-1 - PATIENCE] / 2
+            passes = self._problem.violations_of(items, 0 * items).max() <= tolerance
+            if has_stalled or (passes and errors[-1] * largest <= tolerance):
+                return items[: len(self._v)] if passes else None
+        return None
+
+    def _offsets(self, parts: list[Vector]) -> Vector:
+        columns = [parts, [self._origin], *([] if self._nonlinear is None else [self._nonlinear.terms(parts)])]
+        padded = [[*column, *[np.zeros(len(column[0]))] * (max(map(len, columns)) - len(column))] for column in columns]
+        return self._rows.exactly(list(map(np.concatenate, zip(*padded, strict=True))))

@@ -21,6 +21,7 @@ from pyomo_recr.result import Outcome, Status
 
 RESTARTS = 12
 RELAXED_STARTS = 1, 6  # without an objective, the slower relaxation runs after these restarts
+MANY_MIRAGES = 10  # after so many points that pass only in a limit, the slow methods would only find one more
 REFUTING_STEPS = 2000  # of the schedule, on the linear conditions
 SMALL = 300  # variables: so few are worth a relaxation from the user's own start, even if a solution is known
 FEW_PAIRS = 0.1  # for each variable
@@ -79,14 +80,18 @@ class Policy:
     def _restarted(self, first: Point, later: Iterator[Point]) -> Iterator[tuple[Point, Point | None]]:
         """Each start, and a solution if one is found. The slow method lags by one, as a new start is the better bet."""
         for before, start in pairwise(chain([first], later)):
-            yield start, self._attempts.quickly(start) or self._attempts.thoroughly(before)
+            found = self._attempts.quickly(start)
+            yield start, found if found or self._is_in_vain() else self._attempts.thoroughly(before)
+
+    def _is_in_vain(self) -> bool:
+        return self.judge.mirages >= MANY_MIRAGES
 
     def _equilibrium(self, first: Point, later: Iterator[Point]) -> Point | None:
         for number, (start, found) in enumerate(self._restarted(first, later)):
             if found is not None:
                 return found
-            local = self._search.by_relaxation(start) if number in RELAXED_STARTS and start.has_value else None
-            if local is not None:
+            is_due = number in RELAXED_STARTS and start.has_value and not self._is_in_vain()
+            if is_due and (local := self._search.by_relaxation(start)):
                 return local.point
         return None
 

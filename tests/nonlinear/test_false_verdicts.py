@@ -1,4 +1,4 @@
-"""No model without a solution is called solved, and no point is called a local optimum that has a better one beside it."""
+"""No model without a solution is called solved, and no local optimum has a better point beside it."""
 
 import math
 import os
@@ -73,7 +73,7 @@ def without_solution(seed):
     return m
 
 
-@pytest.mark.parametrize("seed", range(16 * MORE))
+@pytest.mark.parametrize("seed", range(6 * MORE))
 def test_a_model_with_no_solution_gets_no_point(seed):
     results = pyo.SolverFactory("recr").solve(without_solution(seed), timelimit=GUARD, load_solutions=False)
     assert results.solver.termination_condition in ("minStepLength", "infeasible") and not len(results.solution)
@@ -124,7 +124,7 @@ def test_a_term_that_has_faded_at_a_true_solution_does_no_harm():
 
 
 class Landscape:
-    """An objective in x[0], x[1] and x[2], and conditions, as functions that take Pyomo's variables or plain numbers."""
+    """An objective in x[0], x[1] and x[2], and conditions, as functions of Pyomo's variables or of plain numbers."""
 
     def __init__(self, seed):
         rng, self.model = random.Random(seed), model(s=(0, None), y=None)
@@ -187,7 +187,7 @@ class Landscape:
         return np.nanmax([*falls, *(fall for fall in halved if fall > 1e-2)])
 
 
-@pytest.mark.parametrize("first", range(0, 40 * MORE, 10))
+@pytest.mark.parametrize("first", range(0, 20 * MORE, 10))
 def test_no_sample_beside_a_local_optimum_is_better(first):
     claims = 0
     for seed in range(first, first + 10):

@@ -17,20 +17,20 @@ FURTHER = 4.0
 STEP, DRIFT = 1e-5, 0.02  # of a variable: the least Newton step, and the least move in all steps, that count as one
 DUST = 1e-6  # a variable below this is not on its way to infinity
 ALONG = 0.1  # of the fastest variable's relative change: one that changes by more is heading off with it
-FADED, VISIBLE = 1e-12, 1e-9  # of a row's terms or of 1: what a variable's term is worth in it
+SLIGHT = 10  # times the tolerance, or times what may be hidden: such a term is small, but shows
+FADED, CLEARLY = 1e-9, 1e3  # a term may be hidden if it is below this, or below so many times a row's rounding
 POLE = 100  # times the tolerance: a variable that must not be zero is suspect if it has fallen to this
 UNMET = 0.02  # of a condition's own terms
-RETREATS = 2.0 ** np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 128, 256, 512])
+RETREATS = np.array([24.0, 9, 4, 2, 1, 0, -1, -2, -4])  # decades of a variable's size, or of its inverse
+BISECTIONS = 10
 
 
 def heading(first: Guess, last: Guess, monitor: Monitor) -> Heading:
     """For the two ends of a refinement. Rounding hides a term that has faded, so that is brought back into view."""
     if found := _collapsed(last) or _confirmed(first, last, monitor):
         return found
-    for is_outward in True, False:
-        if (start := _retreated(last, is_outward)) and (
-            found := _confirmed(start, refined(start, monitor)[0], monitor)
-        ):
+    for start in filter(None, (_retreated(last, way) for way in (1, -1))):
+        if found := _confirmed(start, refined(start, monitor)[0], monitor):
             return found
     return {}
 
@@ -57,6 +57,9 @@ def _confirmed(first: Guess, last: Guess, monitor: Monitor) -> Heading:
     if not suspects.any():
         return {}
     j = int(np.abs(suspects).argmax())
+    held = np.where(np.arange(len(first.point.items)) == j, first.point.v[j], np.nan)
+    if not refined(replace(first, pinned=held), monitor)[0].worst:  # it need not have moved
+        return {}
     rates = np.where(np.abs(rates) >= ALONG * abs(rates[j]), rates, 0.0)
     start = last.point.curved.at(v * FURTHER ** np.sign(rates * (rates * rates[j] > 0)))
     if not (start.has_value and last.piece.lower[j] <= start.v[j] <= last.piece.upper[j]):
@@ -93,38 +96,55 @@ def _is_curved(guess: Guess) -> Mask:
 
 
 def _is_faded(guess: Guess) -> Mask:
-    """The variables with a term that is lost in a tight row."""
-    return np.isin(np.arange(len(guess.point.v)), guess.jacobian.indices[_faded_entries(guess)])
+    return _columns_of(guess, _faded_entries(guess))
 
 
 def _faded_entries(guess: Guess) -> Mask:
+    """Those in tight nonlinear rows that are worth no more than about the tolerance, or their row's rounding."""
     point, columns = guess.point, guess.jacobian.indices
     items = len(point.v) + point.curved.layout.rows[: len(columns)]
     is_moving = _is_curved(guess) & (point.v != 0) & ~guess.is_tight[: len(point.v)]
-    return (guess.is_tight & point.curved.is_curved)[items] & is_moving[columns] & (_worth(guess) <= FADED)
+    is_slight = _worth(guess) <= np.maximum(SLIGHT * guess.tolerance, CLEARLY * guess.noise[items])
+    return (guess.is_tight & point.curved.is_curved)[items] & is_moving[columns] & is_slight
 
 
 def _worth(guess: Guess) -> Vector:
-    """For each entry of the Jacobian."""
-    v, jacobian = guess.point.v, guess.jacobian
-    units = np.maximum(guess.sizes[len(v) :], 1.0).repeat(np.diff(jacobian.indptr))
-    return np.abs(jacobian.data * v[jacobian.indices]) / units
+    """For each entry of the Jacobian: the change in its row, if its variable were doubled along the tangent."""
+    return np.abs(guess.jacobian.data * guess.point.v[guess.jacobian.indices])
 
 
-def _retreated(guess: Guess, is_outward: bool) -> Guess | None:
-    """With the variables of faded terms moved back, from infinity or from a pole, until one of those terms shows."""
-    v, n, columns = guess.point.v, len(guess.point.v), guess.jacobian.indices
-    entries = _faded_entries(guess) & (np.abs(v) > DUST if is_outward else guess.point.signs[1][:n])[columns]
-    is_moved = np.isin(np.arange(n), columns[entries])
-    for factor in RETREATS[np.abs(v[is_moved]).max(initial=0) / RETREATS > DUST] if is_outward else RETREATS:
-        if not entries.any():
-            break
-        target = np.where(is_moved, v / factor if is_outward else v * factor, v)
-        back = replace(
+def _hidden(guess: Guess) -> float:
+    """What a term may be worth and yet be lost in some tight row."""
+    return max(FADED, CLEARLY * guess.noise[guess.is_tight].max(initial=0.0))
+
+
+def _columns_of(guess: Guess, entries: Mask) -> Mask:
+    return np.bincount(guess.jacobian.indices[entries], minlength=len(guess.point.v)) > 0
+
+
+def _retreated(guess: Guess, way: int) -> Guess | None:
+    """With each variable of a hidden term moved back until that shows: from infinity if `way` is 1, or from a pole."""
+    v, n = guess.point.v, len(guess.point.v)
+    is_suspect = np.abs(v) > DUST if way > 0 else guess.point.signs[1][:n]
+    entries = _faded_entries(guess) & (_worth(guess) <= _hidden(guess)) & is_suspect[guess.jacobian.indices]
+    is_moved, far = _columns_of(guess, entries), way * np.log10(np.abs(v))
+
+    def at(decades: Vector) -> Guess:
+        target = np.where(decades < far, np.copysign(10 ** (way * decades), v), v)
+        return replace(
             guess, point=guess.point.curved.at(np.clip(target, guess.piece.lower[:n], guess.piece.upper[:n]))
         )
-        if not back.point.has_value:
-            break
-        if (_worth(back)[entries] >= VISIBLE).any():
-            return back
-    return None
+
+    def shows(back: Guess) -> Mask:
+        return _columns_of(back, entries & (_worth(back) >= SLIGHT * _hidden(back)))
+
+    near = np.full(n, np.inf)
+    for decades in RETREATS[far[is_moved].max(initial=-np.inf) > RETREATS]:
+        near = np.where(np.isinf(near) & shows(at(np.where(is_moved, decades, np.inf))), decades, near)
+    if np.isinf(near).all():
+        return None
+    beyond = far
+    for _ in range(BISECTIONS):
+        is_shown = shows(at(middle := (near + beyond) / 2))
+        near, beyond = np.where(is_shown, middle, near), np.where(is_shown, beyond, middle)
+    return back if (back := at(near)).point.has_value else None

@@ -1,10 +1,9 @@
 """The one check of a nonlinear solution: it is refined, is not on its way to a limit, and owes nothing to rounding."""
 
 import numpy as np
-import scipy.sparse as sp
 
-from pyomo_recr.correction import DAMPINGS, repaired
-from pyomo_recr.linalg.compensated import Compensated
+from pyomo_recr.correction import DAMPINGS, Nonlinear, Repair
+from pyomo_recr.linalg.storage import stored
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.nonlinear.checks.asymptotes import drift, heading
 from pyomo_recr.nonlinear.checks.refinement import Guess, refined
@@ -14,14 +13,15 @@ from pyomo_recr.problem import Vector
 from pyomo_recr.result import Heading
 
 FEW_MIRAGES = 3  # after these, a point that is heading the same way is not followed any further
+NEAR = 1e6  # times its rounding: a row with less slack may owe that to the rounding of other rows
 DIGITS = 15  # that a double holds
 
 
 class Judge:
-    """`mirage` is the first point that has passed the tolerance falsely, and `heading` tells where that was going."""
+    """Of the `mirages`, which have passed the tolerance falsely, `mirage` is one, and `heading` says where it leads."""
 
     def __init__(self, tolerance: float, monitor: Monitor) -> None:
-        self._tolerance, self._monitor, self._mirages = tolerance, monitor, 0
+        self._tolerance, self._monitor, self.mirages = tolerance, monitor, 0
         self.mirage: Point | None = None
         self.heading: Heading = {}
 
@@ -30,7 +30,7 @@ class Judge:
         if point.residual > self._tolerance:
             return None
         first = Guess(point, self._tolerance)
-        if self._mirages >= FEW_MIRAGES and heading(first, first, self._monitor).keys() & self.heading.keys():
+        if self.mirages >= FEW_MIRAGES and heading(first, first, self._monitor).keys() & self.heading.keys():
             return None
         last = (guesses := refined(first, self._monitor))[0]
         ends = heading(first, last, self._monitor)
@@ -39,7 +39,7 @@ class Judge:
         best = next(guess for guess in guesses if guess.point.residual <= self._tolerance)
         if not ends and (found := self._beyond_rounding(best)):
             return found
-        self._mirages += 1
+        self.mirages += 1
         if self.mirage is None or (ends and not self.heading):
             self.mirage, self.heading = point, ends
         return None
@@ -51,20 +51,16 @@ class Judge:
         point, curved, problem = guess.point, guess.point.curved, guess.point.curved.linear
         if not _is_blurred(guess) and problem.violations_of(point.items, -point.rounding).max() <= self._tolerance:
             return point
-        rows = Compensated(sp.hstack([problem.matrix, curved.weights[:-1]]))
-        blur = np.nan_to_num(guess.noise.max() / self._tolerance)
-        doubles = 2 + int(np.log10(1 + blur) // DIGITS)
+        doubles = 2 + int(np.log10(1 + np.nan_to_num(guess.noise.max() / self._tolerance)) // DIGITS)
 
-        def exact_items(parts: list[Vector]) -> Vector:
-            variables = [part[curved.columns] for part in parts]
-            nodes = precise_values(curved.derivatives.tape, curved.constants, point.z, variables, doubles)
-            whole = [np.append(part, np.zeros(len(point.z))) for part in parts]
-            whole += [np.append(np.zeros(len(point.v)), part) for part in nodes]
-            return np.append(sum(parts), rows.exactly(whole))
-
-        for damping in DAMPINGS:
+        def terms(parts: list[Vector]) -> list[Vector]:
             self._monitor.check()
-            v = repaired(problem, guess.piece, guess.jacobian, exact_items, point.v, self._tolerance, damping)
+            variables = [part[curved.columns] for part in parts]
+            return precise_values(curved.derivatives.tape, curved.constants, point.z, variables, doubles)
+
+        repair = Repair(problem, guess.piece, stored(guess.jacobian), point.v, Nonlinear(curved.weights[:-1], terms))
+        for damping in DAMPINGS:
+            v = repair.within(self._tolerance, damping)
             if v is not None and (found := curved.at(v)).residual <= self._tolerance:
                 return found
         return None
@@ -72,4 +68,6 @@ class Judge:
 
 def _is_blurred(guess: Guess) -> bool:
     """Whether rounding could hide a violation of a nonlinear row."""
-    return bool((guess.noise[guess.is_tight & guess.point.curved.is_curved] > guess.tolerance).any())
+    items, piece = guess.point.items, guess.piece
+    is_near = np.minimum(items - piece.lower, piece.upper - items) <= NEAR * guess.noise
+    return bool((guess.noise[is_near & guess.point.curved.is_curved] > guess.tolerance).any())

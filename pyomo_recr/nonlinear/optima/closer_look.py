@@ -9,9 +9,10 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
+from pyomo_recr.linalg.factor import damped_least_squares
 from pyomo_recr.nonlinear.curved import Curved, Point
 from pyomo_recr.nonlinear.equilibria.starts import culprits
-from pyomo_recr.problem import Objective, Vector
+from pyomo_recr.problem import ROUNDING, Objective, Vector
 
 EDGE = 1e-3  # a variable this near to zero is within the last check's reach of it
 CROSSINGS = 6  # of the edges: all at once, and then at random
@@ -20,6 +21,9 @@ ON_BOUND = 1e-7  # of an item's size or of 1
 REACH = 1e-2  # of a variable's size or of 1: the longest probe
 PROBED = 3  # variables
 LENGTHS = np.append(0.999, 10 ** -np.arange(0.5, 30, 0.5))  # of the room that a variable has
+HIDDEN, CLEARLY = 1e-4, 1e3  # beside a term that is so many times larger, such a slope gets a search of its own
+SLIGHT = 1e-6  # a probe that gains less is not followed up
+STEEPEST = 1e150  # stands for an infinite slope
 POLE = 1e-3  # what a variable's last digit is worth only at a pole
 
 
@@ -36,62 +40,83 @@ def real_domain(point: Point) -> tuple[Vector, Vector]:
     return lower, upper
 
 
-def without_dominant(point: Point, duals: Vector, least: float) -> tuple[Curved, Vector] | None:
-    """The problem with what dominates the objective held and taken out of it, and the duals that were used for that.
-
-    The objective becomes the Lagrangian of the held rows, measured from this point. None unless what is left has a
-    slope of at least so much, and far below what was taken out.
+class Look:
+    """A solution within the bounds of its piece. `duals` are the shortest that fit its tight rows: on a degenerate
+    piece, those of a QP can be of any size. `costs` are the reduced costs that they leave.
     """
-    curved, problem, n = point.curved, point.curved.linear, len(point.v)
-    (lower, upper), items, units = point.domain(), point.items, np.maximum(np.abs(point.v), 1.0)
-    jacobian = curved.layout.matrix(np.nan_to_num(point.slopes))
-    influences = np.abs(np.append(point.reduced_costs(duals) * units, duals * (abs(jacobian) @ units)[:-1]))
-    problem.choices.impose(np.arange(len(problem.choices)), problem.choices.gaps(items).argmin(axis=1), lower, upper)
-    influences *= np.minimum(items - lower, upper - items) <= ON_BOUND * np.maximum(point.sizes, 1.0)
-    influences[:n] += EDGE * np.nan_to_num(np.abs(point.hessian(np.append(-duals, 1.0)).diagonal()) * units**2)
-    top = max(influences.max(), EDGE * abs(point.value))
-    is_held = influences > DOMINANT * top
-    taken = duals * is_held[n:]
-    if not least < np.abs(point.reduced_costs(taken) * units)[~is_held[:n]].max(initial=0) < DOMINANT * top:
-        return None
-    assert problem.objective is not None
-    ends = np.clip(items, lower, upper)
-    lower, upper = (np.where(is_held, ends, own) for own in (problem.lower, problem.upper))
-    goal = Objective(problem.objective.linear - taken @ problem.matrix)
-    weights = sp.vstack([curved.weights[:-1], sp.csr_array(_on_addends(curved, taken)[None])], format="csr")
-    linear = replace(problem, lower=lower, upper=upper, objective=goal)
-    return replace(curved, linear=linear, weights=weights, origin=(point.v, point.z)), taken
 
+    def __init__(self, point: Point, lower: Vector, upper: Vector) -> None:
+        self._point, self._lower, self._upper, self._n = point, lower, upper, len(point.v)
+        items, n = point.items, self._n
+        self._units = np.maximum(np.abs(point.v), 1.0)
+        self._is_tight = np.minimum(items - lower, upper - items) <= ON_BOUND * np.maximum(point.sizes, ~point.signs[1])
+        jacobian = sp.csr_array(point.curved.layout.matrix(np.clip(np.nan_to_num(point.slopes), -STEEPEST, STEEPEST)))
+        self._gradient, self._row_units = jacobian[[-1]].toarray()[0], (abs(jacobian) @ self._units)[:-1]
+        rows, free = np.flatnonzero(self._is_tight[n:] & (self._row_units > 0)), np.flatnonzero(~self._is_tight[:n])
+        scaled = (jacobian[rows] * self._units / self._row_units[rows, None]).tocsr()[:, free].T.tocsr()
+        self.duals = np.zeros(len(self._row_units))
+        for _ in range(2 if len(rows) and len(free) else 0):  # the second pass sees what the largest terms have hidden
+            left = (self._gradient - np.append(self.duals, 0.0) @ jacobian) * self._units
+            self.duals[rows] += damped_least_squares(scaled, left[free], 0.0) / self._row_units[rows]
+        self.costs = self._gradient - np.append(self.duals, 0.0) @ jacobian
+        self._room = np.where(self.costs > 0, point.v - lower[:n], upper[:n] - point.v)
 
-def probes(point: Point, duals: Vector, bounds: tuple[Vector, Vector], least: float) -> Iterator[tuple[int, Vector]]:
-    """Each is a variable, and the point with that one moved to where the Lagrangian is least along it."""
-    curved, v, costs = point.curved, point.v, point.reduced_costs(duals)
-    assert curved.linear.objective is not None
-    room = np.clip(_room(point, costs, bounds), 0.0, REACH * np.maximum(np.abs(v), 1.0))
-    linear, weights = curved.linear.objective.linear - duals @ curved.linear.matrix, _on_addends(curved, duals)
-    used, promises = np.flatnonzero(weights), np.abs(costs) * room
-    for j in np.argsort(-promises)[:PROBED].tolist():
-        best, lowest = None, -least
-        for length in LENGTHS[LENGTHS * promises[j] > least] * room[j]:
-            trial = curved.at(np.where(np.arange(len(v)) == j, v - np.sign(costs) * length, v))
-            if (change := linear @ (trial.v - v) + weights[used] @ (trial.z - point.z)[used]) < lowest:
-                best, lowest = trial.v, change
-        if best is not None:
-            yield j, best
+    def without_dominant(self) -> tuple[Curved, Vector] | None:
+        """The problem with what dominates the objective held and taken out of it, and the duals that took it out.
 
+        The objective becomes the Lagrangian of the held rows, measured from this point. None unless what is left has
+        a slope that matters, and is far below what was taken out.
+        """
+        point, curved, problem, n = self._point, self._point.curved, self._point.curved.linear, self._n
+        influences = np.abs(np.append(self.costs * self._units, self.duals * self._row_units)) * self._is_tight
+        bends = np.abs(point.hessian(np.append(-self.duals, 1.0)).diagonal())
+        influences[:n] += EDGE * np.nan_to_num(bends * self._units**2)
+        top = max(influences.max(), EDGE * abs(point.value))
+        is_held = influences > DOMINANT * top
+        taken = self.duals * is_held[n:]
+        left = np.abs(point.reduced_costs(taken) * self._units)[~is_held[:n]].max(initial=0)
+        if not HIDDEN < left < top / CLEARLY:
+            return None
+        assert problem.objective is not None
+        ends = np.clip(point.items, self._lower, self._upper)
+        lower, upper = (np.where(is_held, ends, own) for own in (problem.lower, problem.upper))
+        goal = Objective(problem.objective.linear - taken @ problem.matrix)
+        weights = sp.vstack([curved.weights[:-1], sp.csr_array(_on_addends(curved, taken)[None])], format="csr")
+        linear = replace(problem, lower=lower, upper=upper, objective=goal)
+        return replace(curved, linear=linear, weights=weights, origin=(point.v, point.z)), taken
 
-def is_at_pole(point: Point, duals: Vector, bounds: tuple[Vector, Vector]) -> bool:
-    """Whether the objective falls so steeply that no double lies between the point and where it has no value."""
-    costs = point.reduced_costs(duals)
-    is_steep = np.abs(costs) * np.maximum(np.spacing(np.abs(point.v)), 1e-310) > POLE
-    return bool(
-        (is_steep & (_room(point, costs, bounds) > 0) & np.isin(np.arange(len(costs)), point.curved.columns)).any()
-    )
+    def probes(self) -> Iterator[tuple[int, Vector]]:
+        """Each is a variable, and the point with that one moved to where the Lagrangian is least along it."""
+        v, room = self._point.v, np.clip(self._room, 0.0, REACH * self._units)
+        promises = np.abs(self.costs) * room
+        for j in np.argsort(-promises)[:PROBED].tolist():
+            best, lowest, way = None, -SLIGHT, -np.sign(self.costs) * (np.arange(len(v)) == j)
+            for length in LENGTHS[LENGTHS * promises[j] > SLIGHT] * room[j]:
+                if (change := self._change(self._point.curved.at(v + length * way), self.duals)) < lowest:
+                    best, lowest = v + length * way, change
+            if best is not None:
+                yield j, best
 
+    def is_beaten_by(self, other: Point) -> bool:
+        """By more than its violation, or the rounding of the terms that have changed, can have bought it."""
+        has_moved = other.v != self._point.v
+        slope = np.abs(self._gradient * self._point.v) @ has_moved
+        misses = np.abs(other.items - np.clip(other.items, self._lower, self._upper))[self._n :]
+        return bool(self._change(other, 0 * self.duals) < -SLIGHT - ROUNDING * slope - np.abs(self.duals) @ misses)
 
-def _room(point: Point, costs: Vector, bounds: tuple[Vector, Vector]) -> Vector:
-    """How far each variable can move against its reduced cost."""
-    return np.where(costs > 0, point.v - bounds[0][: len(costs)], bounds[1][: len(costs)] - point.v)
+    def is_at_pole(self) -> bool:
+        """Whether the objective falls so steeply that no double lies between the point and where it has no value."""
+        columns = self._point.curved.columns
+        is_steep = np.abs(self.costs) * np.spacing(np.abs(self._point.v)) > POLE
+        is_steep |= self._point.signs[1][: self._n] & (np.abs(self.costs) >= STEEPEST / 2)
+        return bool((is_steep & (self._room > 0))[columns].any())
+
+    def _change(self, other: Point, duals: Vector) -> float:
+        """Of the Lagrangian, term by term."""
+        point, problem = self._point, self._point.curved.linear
+        assert problem.objective is not None
+        linear, weights = problem.objective.linear - duals @ problem.matrix, _on_addends(point.curved, duals)
+        return float(linear @ (other.v - point.v) + weights[weights != 0] @ (other.z - point.z)[weights != 0])
 
 
 def _on_addends(curved: Curved, duals: Vector) -> Vector:

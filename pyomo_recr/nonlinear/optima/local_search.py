@@ -12,7 +12,7 @@ from pyomo_recr.nonlinear.checks.refinement import Guess, refined
 from pyomo_recr.nonlinear.curved import Curved, Point
 from pyomo_recr.nonlinear.optima.adjacent_pieces import descent
 from pyomo_recr.nonlinear.optima.by_sqp import by_sqp
-from pyomo_recr.nonlinear.optima.closer_look import is_at_pole, probes, real_domain, without_dominant
+from pyomo_recr.nonlinear.optima.closer_look import SLIGHT, Look, real_domain
 from pyomo_recr.nonlinear.optima.smooth_problem import Smooth, SmoothSolver, SmoothTask
 from pyomo_recr.nonlinear.optima.tight_rows import TightRows
 from pyomo_recr.options import Options
@@ -28,8 +28,7 @@ NUDGE = 1e-2  # of a variable's unit: enough to slide off a saddle or an inflect
 STEPS, NUDGED_STEPS = 100, 25  # of sequential QPs
 GAIN = 1e-9  # of the objective: a point that gains less is no better
 MOVES = 200  # from piece to piece
-PROBES = 2  # moves that only a probe finds: after more, the objective is taken to fall toward a pole
-HIDDEN = 1e-4  # the least slope, for a move of one unit, that is worth a search of its own beside a dominant term
+PROBES = 3  # moves that only a probe finds: after more, the objective is taken to fall toward a pole
 DEEPEST = 3  # such searches, one within another
 FAR = 1e13  # a variable beyond this has run away, and rounding hides what its rows miss
 
@@ -112,7 +111,7 @@ class LocalSearch:
             self._note(here.point)
             found = self._moved(here)
             probed += found.is_steep
-            if found.point is here.point or found.runs_away or probed > PROBES:
+            if found.point is here.point or found.is_optimal or found.runs_away or probed > PROBES:
                 return found
             here = found
         return here
@@ -149,35 +148,35 @@ class LocalSearch:
             found = self._on_piece(here, cases, start, NUDGED_STEPS)
             if found and self._is_better(found, here):
                 return found
-        if found := self._beside_dominant(here, duals) or self._probed(here, duals, bounds):
+        self._choices.impose(np.arange(len(self._choices)), self._cases(point.items), *bounds)
+        look = Look(point, *bounds)
+        if found := self._probed(look) or self._beside_dominant(look, point, is_level):
             return found
-        is_steep = is_at_pole(point, duals, bounds)
-        return replace(here, is_optimal=is_level and not is_steep, is_steep=is_steep)
+        return replace(here, is_optimal=is_level and not look.is_at_pole(), is_steep=look.is_at_pole())
 
-    def _beside_dominant(self, here: Local, duals: Vector) -> Local | None:
-        """A better solution by a search of its own, on what the largest terms have hidden."""
-        if self._depth == DEEPEST or not (rest := without_dominant(here.point, duals, HIDDEN)):
+    def _beside_dominant(self, look: Look, point: Point, is_level: bool) -> Local | None:
+        """A better solution, by a search on what the largest terms have hidden. A slight gain keeps the verdict."""
+        if self._depth == DEEPEST or not (rest := look.without_dominant()):
             return None
         curved, taken = rest
         search = LocalSearch(curved, self._options, self._monitor, self._judge, self._settle, self._depth + 1)
-        start = Local(curved.at(here.point.v))
-        found = search.descend(start)
-        if not search._is_better(found, start) or not (
-            solution := self._judge.solution(self._curved.at(found.point.v))
-        ):
+        found = search.descend(Local(curved.at(point.v)))
+        gain = -found.point.value
+        if gain <= self._options.abs_gap or not (solution := self._judge.solution(self._curved.at(found.point.v))):
             return None
-        return Local(solution, None if found.duals is None else found.duals + taken, is_steep=found.is_steep)
+        duals = None if found.duals is None else found.duals + taken
+        return Local(solution, duals, is_level and gain <= SLIGHT, found.is_steep)
 
-    def _probed(self, here: Local, duals: Vector, bounds: tuple[Vector, Vector]) -> Local | None:
+    def _probed(self, look: Look) -> Local | None:
         """A better solution by a move of one variable, which the others follow."""
-        lower, upper = (ends.copy() for ends in bounds)
-        self._choices.impose(np.arange(len(self._choices)), self._cases(here.point.items), lower, upper)
-        for j, v in probes(here.point, duals, (lower, upper), self._margin(here, here)):
-            pinned = np.where(np.arange(len(lower)) == j, v[j], np.nan)
-            followed = refined(Guess(self._curved.at(v), self._options.tolerance, pinned), self._monitor)[0].point
-            if (solution := self._judge.solution(followed)) and self._is_better(found := Local(solution), here):
+        for j, v in look.probes():
+            point = self._curved.at(v)
+            pinned = np.where(np.arange(len(point.items)) == j, v[j], np.nan)
+            followed = refined(Guess(point, self._options.tolerance, pinned), self._monitor)[0].point
+            if (solution := self._judge.solution(followed)) and look.is_beaten_by(solution):
+                found = Local(self._settled(solution))
                 further = self._on_piece(found, self._cases(solution.items), solution.v)
-                return replace(further if further and further.point.value <= solution.value else found, is_steep=True)
+                return replace(further if further and further.point.value < solution.value else found, is_steep=True)
         return None
 
     def _piece_of(self, items: Vector, near: Point) -> bytes:
@@ -223,12 +222,10 @@ class LocalSearch:
         return Local(self._settled(solution), answer.duals if answer.has_converged else None)
 
     def _is_better(self, found: Local, than: Local) -> bool:
-        return found.point.value < than.point.value - self._margin(found, than)
-
-    def _margin(self, found: Local, than: Local) -> float:
-        """More than its violation can have bought it."""
+        """By more than its violation can have bought it."""
         prices = max((np.abs(local.duals).sum() for local in (found, than) if local.duals is not None), default=1.0)
-        return GAIN * abs(than.point.value) + self._options.abs_gap + prices * found.point.error
+        margin = GAIN * abs(than.point.value) + self._options.abs_gap + prices * found.point.error
+        return found.point.value < than.point.value - margin
 
 
 def _ipopt(options: Options, monitor: Monitor) -> SmoothSolver | None:
