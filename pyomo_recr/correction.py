@@ -61,6 +61,7 @@ class Piece:
     upper: Vector
     sizes: Vector
     origin: Vector | float = 0.0  # from which the items and their bounds are measured
+    widest: Vector | None = None  # each variable's unit at most. Otherwise the weakest column counts as much as any.
 
     @classmethod
     def near(cls, problem: Problem, items: Vector, sizes: Vector, tolerance: float) -> "Piece":
@@ -99,6 +100,7 @@ class Piece:
         units = (np.abs(self.origin + items + changes) + NO_DATA * self.sizes)[n + rows] + TINY
         matrix, wanted = submatrix(jacobian, rows, free) / units[:, None], (changes[n:] - jacobian @ step)[rows] / units
         widths = 1 / (abs(matrix).sum(axis=0) + TINY)
+        widths = widths if self.widest is None else np.minimum(widths, self.widest[free])
         step[free] = widths * sharp_least_squares(matrix * widths, wanted, damping)
         return step
 

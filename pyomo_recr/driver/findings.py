@@ -73,7 +73,7 @@ def found_by(work: Callable[[], object], own: Incumbent) -> Iterator[Candidate]:
 class Findings:
     def __init__(self, incumbent: Incumbent) -> None:
         self.incumbent, self._scaling = incumbent, incumbent.scaling
-        self.bound, self.level, self._bounds = -math.inf, -math.inf, dict[str, float]()
+        self.bound = self.level = -math.inf
         self.outcome: Outcome | None = None
 
     def take(self, finding: Finding, stage: str) -> None:
@@ -88,8 +88,7 @@ class Findings:
                 if holds(problem, proof := cast(Proof, finding.outline), best.options.tolerance):
                     self.outcome = Outcome(Status.INFEASIBLE, finding.stage or stage, proof=proof)
             case LowerBound():
-                self._bounds[stage], self.level = finding.value, finding.level
-                self.bound = max(self._bounds.values())  # a later stage may start from a weaker one
+                self.bound, self.level = max(self.bound, finding.value), finding.level  # a new search starts lower
                 if best.point is not None and finding.level * self._scaling.weight >= best.cutoff:
                     self.outcome = self.report(Status.SOLVED, stage)
             case Exhausted() if best.point is None:

@@ -21,7 +21,7 @@ from pyomo_recr.result import Outcome, Status
 
 RESTARTS = 12
 RELAXED_STARTS = 1, 6  # without an objective, the slower relaxation runs after these restarts
-MANY_MIRAGES = 10  # after so many points that pass only in a limit, the slow methods would only find one more
+MANY_MIRAGES = 4  # after so many points that pass only in a limit, the slow methods would only find one more
 REFUTING_STEPS = 2000  # of the schedule, on the linear conditions
 SMALL = 300  # variables: so few are worth a relaxation from the user's own start, even if a solution is known
 FEW_PAIRS = 0.1  # for each variable

@@ -11,6 +11,9 @@ from pyomo.gdp import Disjunction
 from pyomo.mpec import Complementarity, complements
 
 import pyomo_recr  # noqa: F401 (registers the solver)
+from pyomo_recr.monitor import Monitor
+from pyomo_recr.nonlinear.checks.judge import Judge
+from pyomo_recr.plugin.reading.reader import Reader
 
 MORE = int(os.environ.get("RECR_SEEDS", 1))
 GUARD = 120
@@ -45,7 +48,7 @@ def cancelling(rng):
 def asymptotic(rng):
     """A demand that is above the capacity at every price, by less and less."""
     m, a, b, base = model(x=(0, None), y=None, z=None), 10 ** rng.uniform(-2, 2), rng.uniform(0.2, 3), rng.randint(0, 9)
-    p = m.x
+    p, m.base = m.x, base
     shares = [p**-b, 1 / (1 + p), pyo.exp(-b * p), pyo.exp(-b * p) / (1 + pyo.exp(-b * p)), 1 - pyo.tanh(b * p)]
     extra = a * rng.choice([*shares, pyo.sqrt(p**2 + 1) - p, pyo.exp(-(p**2)), pyo.log(1 + 1 / p)])
     if rng.random() < 0.3:
@@ -224,3 +227,26 @@ def test_a_large_term_that_cannot_move_hides_nothing(large):
     m.rows.add(m.s >= 1)
     m.goal = pyo.Objective(expr=large(m.s) + pyo.exp(m.x) - 20 * m.x)
     assert solve(m).termination_condition == "locallyOptimal" and m.x.value == pytest.approx(math.log(20), abs=1e-4)
+
+
+def lookalikes(m, rng):
+    """Sets values far along the way to the limit, with the others fitted to them to within a little noise."""
+    for size in [*10 ** rng.uniform(0, 3, 12), *10 ** rng.uniform(3, 20, 6)]:
+        m.x.value, noise = size, rng.choice([0, 1], 2) * rng.normal(size=2) * 10 ** rng.uniform(-16.5, -8, 2)
+        if m.x.lb is None:
+            m.y.value, m.z.value = size * (1 + noise)
+        else:
+            m.y.set_value(m.base + noise[0], skip_validation=True)
+            m.z.value = noise[1]
+        yield
+
+
+@pytest.mark.parametrize("seed", range(24 * MORE))
+def test_the_check_alone_refuses_every_lookalike(seed):
+    m = without_solution(seed)
+    reading = Reader().read(m)
+    for _ in lookalikes(m, np.random.default_rng(seed)) if reading.nonlinear else ():
+        start = np.nan_to_num(reading.posed().start)
+        start[: len(reading.variables)][[v.name == "w" for v in reading.variables]] = 1.7392038612166938
+        with np.errstate(all="ignore"):
+            assert Judge(1e-6, Monitor()).solution(reading.curved.at(start)) is None, start.tolist()

@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_recr.monitor import Monitor
-from pyomo_recr.nonlinear.checks.refinement import DAMPINGS, GAIN, Guess, refined
+from pyomo_recr.nonlinear.checks.refinement import Guess, refined
 from pyomo_recr.problem import Mask, Vector
 from pyomo_recr.result import Heading
 
-FURTHER = 4.0
+FURTHER, NEARER = 4.0, 0.95  # so many times further on, the merit must have fallen to this share
 STEP, DRIFT = 1e-5, 0.02  # of a variable: the least Newton step, and the least move in all steps, that count as one
 DUST = 1e-6  # a variable below this is not on its way to infinity
 ALONG = 0.1  # of the fastest variable's relative change: one that changes by more is heading off with it
@@ -51,29 +51,43 @@ def drift(first: Guess, last: Guess) -> Heading:
 
 
 def _confirmed(first: Guess, last: Guess, monitor: Monitor) -> Heading:
-    v, n = last.point.v, len(last.point.v)
-    rates = _rates(last, last.step(DAMPINGS[-1]), STEP) if last.worst else _rates(first, v - first.point.v, DRIFT)
-    suspects = rates * _is_curved(last) * (True if last.worst else _is_faded(last))
+    """The suspect is on its way by Newton's next step, or else has come far, and left its term faded."""
+    rates = _newton_rates(last, STEP) if last.worst else np.zeros(len(last.point.v))
+    if not (suspects := rates * _is_curved(last)).any():
+        rates = _rates(first, last.point.v - first.point.v, DRIFT)
+        suspects = rates * _columns_of(last, _faded_entries(last)) if rates.any() else rates
     if not suspects.any():
         return {}
     j = int(np.abs(suspects).argmax())
     held = np.where(np.arange(len(first.point.items)) == j, first.point.v[j], np.nan)
     if not refined(replace(first, pinned=held), monitor)[0].worst:  # it need not have moved
         return {}
-    rates = np.where(np.abs(rates) >= ALONG * abs(rates[j]), rates, 0.0)
-    start = last.point.curved.at(v * FURTHER ** np.sign(rates * (rates * rates[j] > 0)))
+    rates = np.where((np.abs(rates) >= ALONG * abs(rates[j])) & (rates * rates[j] > 0), rates, 0.0)
+    return _ends(last, rates) if _goes_on(last, j, np.sign(rates), monitor) else {}
+
+
+def _goes_on(last: Guess, j: int, ways: Vector, monitor: Monitor) -> bool:
+    """Whether it is all the same further on, with variable j held there, and what was tight kept so."""
+    start = last.point.curved.at(last.point.v * FURTHER**ways)
     if not (start.has_value and last.piece.lower[j] <= start.v[j] <= last.piece.upper[j]):
-        return {}
+        return False
     pinned = np.where(last.is_tight, np.clip(last.point.items, last.piece.lower, last.piece.upper), np.nan)
     pinned[j] = start.v[j]
     further = refined(replace(last, point=start, pinned=pinned), monitor)[0]
-    freed, floor = replace(further, pinned=None), last.worst
-    if further.worst:
-        goes_on = floor and further.merit(floor) < last.merit(floor) * GAIN**0.25
-        goes_on = goes_on and _rates(freed, freed.step(DAMPINGS[-1]), STEP / FURTHER**2)[j] * rates[j] > 0
-    else:
-        goes_on = _is_faded(freed)[j] or further.noise[n:].max() > last.tolerance
-    return _ends(last, rates) if goes_on else {}
+    freed = replace(further, pinned=None)
+    fades = _columns_of(freed, _faded_entries(freed) & (_worth(freed) <= _worth(last) + _noise_by_entry(freed)))[j]
+    if not further.worst:
+        return bool(fades or further.noise[further.is_tight].max() > last.tolerance)
+    if not (last.worst and further.merit(last.worst) < NEARER * last.merit(last.worst)):
+        return False
+    return bool(fades or _newton_rates(freed, STEP / FURTHER**2)[j] * ways[j] > 0)
+
+
+def _newton_rates(guess: Guess, least: float) -> Vector:
+    rates = _rates(guess, guess.step(is_sharp=True), least)
+    if (rates * _is_curved(guess)).any():
+        return rates
+    return _rates(guess, guess.step(is_sharp=True, is_flat=True), least)
 
 
 def _rates(guess: Guess, change: Vector, least: float) -> Vector:
@@ -95,22 +109,22 @@ def _is_curved(guess: Guess) -> Mask:
     return np.isin(np.arange(len(guess.point.v)), guess.point.curved.columns)
 
 
-def _is_faded(guess: Guess) -> Mask:
-    return _columns_of(guess, _faded_entries(guess))
-
-
 def _faded_entries(guess: Guess) -> Mask:
     """Those in tight nonlinear rows that are worth no more than about the tolerance, or their row's rounding."""
     point, columns = guess.point, guess.jacobian.indices
     items = len(point.v) + point.curved.layout.rows[: len(columns)]
     is_moving = _is_curved(guess) & (point.v != 0) & ~guess.is_tight[: len(point.v)]
-    is_slight = _worth(guess) <= np.maximum(SLIGHT * guess.tolerance, CLEARLY * guess.noise[items])
+    is_slight = _worth(guess) <= np.maximum(SLIGHT * guess.tolerance, CLEARLY * _noise_by_entry(guess))
     return (guess.is_tight & point.curved.is_curved)[items] & is_moving[columns] & is_slight
 
 
 def _worth(guess: Guess) -> Vector:
     """For each entry of the Jacobian: the change in its row, if its variable were doubled along the tangent."""
     return np.abs(guess.jacobian.data * guess.point.v[guess.jacobian.indices])
+
+
+def _noise_by_entry(guess: Guess) -> Vector:
+    return guess.noise[len(guess.point.v) :].repeat(np.diff(guess.jacobian.indptr))
 
 
 def _hidden(guess: Guess) -> float:

@@ -17,8 +17,10 @@ from pyomo_recr.monitor import Monitor
 from pyomo_recr.nonlinear.curved import Point
 from pyomo_recr.problem import Mask, Vector
 
-DAMPINGS = 1e-8, 1e-13  # the first suits redundant rows, and the second sees further along a valley
+DAMPING, SHARP_DAMPING = 1e-8, 1e-13  # the first suits redundant rows, and the second sees further along a valley
+WIDEST, LONGEST = 1e3, 10.0  # times a variable's size or 1: its unit in a step that is not sharp, and its step
 GAIN, FAST = 0.8, 0.1  # of the merit: what a step must get below to count, and to need no other try
+FLOOR = 1e3  # times the worst miss: the least size of a row in the merit
 DOUBLINGS = 20  # of a step's length, while that gains: Newton's own is too short at a multiple root or on an asymptote
 KEPT = 0.01  # of a variable that must not be zero: what one step leaves of it at least
 WORK, FEWEST_STEPS, MOST_STEPS = 100_000, 2, 30  # the steps times the Jacobian's entries, within these limits
@@ -75,14 +77,23 @@ class Guess:
         items = self.point.items
         return np.minimum(items - self.piece.lower, self.piece.upper - items) <= self.noise
 
-    def merit(self, floor: float) -> float:
-        """Terms that are smaller than the floor count as that."""
-        return float(np.linalg.norm(self.misses / (self.sizes + floor))) if self.point.has_value else np.inf
+    def merit(self, worst: float) -> float:
+        """For comparing it with a guess whose worst miss is this. A row whose terms are not far above that gains by
+        shrinking as a whole, as exp(x) does. A larger one gains only if its miss becomes a smaller share of it.
+        """
+        return float(np.linalg.norm(self.misses / (self.sizes + FLOOR * worst))) if self.point.has_value else np.inf
 
-    def step(self, damping: float) -> Vector:
+    def step(self, is_sharp: bool, is_flat: bool = False) -> Vector:
+        """One that `is_sharp` also moves a variable on which the rows barely depend. One that `is_flat` has all rows in
+        the units of the largest, as a tiny row can freeze its variables.
+        """
+        floor = FLOOR * self.sizes[self.is_tight].max(initial=0.0) * is_flat
         items = self.point.items + self.piece.misses(self.point.items) - self.misses
-        piece = replace(self.piece, sizes=self.sizes + self.worst + SMALLEST)
-        return np.nan_to_num(piece.step(stored(self.jacobian), items, damping), posinf=0.0, neginf=0.0)
+        units, sizes = np.maximum(np.abs(self.point.v), 1.0), self.sizes + self.worst + floor + SMALLEST
+        piece = replace(self.piece, sizes=sizes, widest=None if is_sharp else WIDEST * units)
+        step = piece.step(stored(self.jacobian), items, SHARP_DAMPING if is_sharp else DAMPING)
+        step = np.nan_to_num(step, posinf=0.0, neginf=0.0)
+        return step / max(1.0, np.abs(step / units).max() / LONGEST)
 
     def moved(self, step: Vector) -> "Guess":
         v, n = self.point.v, len(step)
@@ -104,8 +115,8 @@ def refined(guess: Guess, monitor: Monitor) -> deque[Guess]:
 def _improved(guess: Guess) -> Guess | None:
     best, floor = None, guess.worst
     least = GAIN * (before := guess.merit(floor))
-    for damping in DAMPINGS:
-        step, last = guess.step(damping), before
+    for is_sharp, is_flat in (False, False), (True, False), (False, True):
+        step, last = guess.step(is_sharp, is_flat), before
         for length in 2.0 ** np.arange(DOUBLINGS):
             trial = guess.moved(length * step)
             if not (merit := trial.merit(floor)) < GAIN * last:
