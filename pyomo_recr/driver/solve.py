@@ -85,6 +85,7 @@ def solve_again(
             outcome, memory = _lazily(problem, options, monitor, start, memory, is_tried)
         except Stop as stop:
             outcome, memory = Outcome(stop.status, monitor.stage, point=monitor.point, bound=monitor.bound), Memory()
+        outcome = replace(outcome, status=monitor.cause_of(outcome.status))
         counts, message = monitor.statistics, outcome.message or MESSAGES[outcome.status]
         outcome = replace(outcome, message=message, nodes=monitor.nodes, history=History(monitor.history))
         if options.prove_optimum and outcome.point is not None:

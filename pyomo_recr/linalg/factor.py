@@ -10,6 +10,7 @@ from scipy.linalg import blas, lapack
 from scipy.sparse.linalg import splu
 
 from pyomo_recr.linalg.compensated import Compensated
+from pyomo_recr.linalg.cost import dense_fits, sparse_fits
 from pyomo_recr.linalg.matching import is_structurally_singular
 from pyomo_recr.linalg.storage import Indices, Matrix, Vector, dense, suits_lapack
 
@@ -86,6 +87,8 @@ def _lu(matrix: Matrix, diagonal: Vector | float, kept: Ordering | None = None) 
     size = matrix.shape[0]
     if not isinstance(matrix, np.ndarray):
         return sparse_lu((matrix + sp.diags_array(np.full(size, SPARSE_SHIFT) + diagonal)).tocsr(), kept)
+    if not dense_fits(size):
+        return lambda b: np.full(size, np.nan)
     shifted = matrix.copy()
     shifted.flat[:: size + 1] += diagonal + DENSE_SHIFT
     lu, pivots, _ = lapack.dgetrf(shifted.T, overwrite_a=True)
@@ -137,8 +140,10 @@ def symmetric_lu(matrix: sp.csc_array, ordering: str = "MMD_AT_PLUS_A", **settin
 
 
 def _superlu(matrix: sp.csc_array, **settings: Any) -> Any:
-    with suppress(RuntimeError):  # it is exactly singular
-        return splu(matrix, **settings)
+    """None if the matrix is exactly singular, or its factors would not be ready within the time limit."""
+    if sparse_fits(matrix, pivots="diag_pivot_thresh" not in settings):
+        with suppress(RuntimeError):
+            return splu(matrix, **settings)
 
 
 def _least_squares(matrix: Matrix, dense_shift: float = DENSE_SHIFT, sparse_shift: float = SPARSE_SHIFT) -> Solve:

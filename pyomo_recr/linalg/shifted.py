@@ -12,6 +12,7 @@ import numpy as np
 import qdldl
 import scipy.sparse as sp
 
+from pyomo_recr.linalg.cost import sparse_fits
 from pyomo_recr.linalg.factor import Ordering, Solve, factor_plus, is_sound, pivoted_lu
 from pyomo_recr.linalg.mirror import symmetrising
 from pyomo_recr.linalg.storage import Indices, Matrix, Vector
@@ -32,6 +33,9 @@ class Pattern:
         size = matrix.shape[0]
         ones = sp.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
         definite = sp.triu(ones + ones.T, 1) + 2 * size * sp.eye_array(size)
+        if not sparse_fits(sp.csc_array(definite), pivots=False):  # finding the order factorises it
+            self.ordering, self.has_long_columns = Ordering(), True
+            return
         lower, _, order = qdldl.Solver(sp.csc_matrix(definite), upper=True).factors()
         lengths = np.diff(lower.indptr).astype(float)
         self.ordering, self.has_long_columns = Ordering(order), bool(lengths @ lengths > LONG * lengths.sum())

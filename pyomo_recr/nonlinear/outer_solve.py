@@ -31,7 +31,10 @@ def solve_curved(task: CurvedTask, options: Options, log: Log, began: float | No
         except (Stop, MemoryError) as stop:
             status = stop.status if isinstance(stop, Stop) else Status.MEMORY_LIMIT
             outcome = Outcome(status, monitor.stage, point=monitor.point)
-    outcome = replace(outcome, message=outcome.message or MESSAGES[outcome.status])
+    status = monitor.cause_of(outcome.status)
+    outcome = replace(
+        outcome, status=status, message=(status is outcome.status and outcome.message) or MESSAGES[status]
+    )
     if options.prove_optimum and outcome.point is not None:
         outcome = without_optimum_proof(outcome, "the model is nonlinear")
     if outcome.point is None and outcome.proof is None:

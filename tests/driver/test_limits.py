@@ -13,8 +13,11 @@ from threadpoolctl import threadpool_info
 
 from benchmarks.families import FAMILIES, make, residual
 from pyomo_recr import solve_lcp, solve_slcc
+from pyomo_recr.driver.findings import Findings, LowerBound
 from pyomo_recr.driver.last_check import passes
 from pyomo_recr.driver.solve import solve
+from pyomo_recr.driver.task import prepare
+from pyomo_recr.monitor import Monitor
 from pyomo_recr.options import Options
 from pyomo_recr.problem import Objective, Pairs, Problem
 from pyomo_recr.result import Outcome, Status
@@ -166,3 +169,10 @@ def test_the_last_check_of_a_ray(ray, endless):
     bounds = np.array([0, 0, -INF]), np.array([INF, INF, 0])
     problem = Problem(sp.csr_array([[1.0, -1.0]]), *bounds, none, none.first, Objective(np.array([-1.0, 0.0])))
     assert passes(problem, Outcome(Status.UNBOUNDED, point=np.ones(2), ray=np.array(ray, float)), 1e-6) == endless
+
+
+def test_a_search_that_starts_again_does_not_lower_the_bound():
+    findings = Findings(prepare(odd_sum(5), Options(), Monitor()).new_incumbent())
+    for value in -5.0, -9.0:
+        findings.take(LowerBound(value, -np.inf), "search")
+    assert findings.report(Status.TIME_LIMIT, "search").bound == -5

@@ -119,6 +119,7 @@ def _improved(guess: Guess) -> Guess | None:
         step, last = guess.step(is_sharp, is_flat), before
         for length in 2.0 ** np.arange(DOUBLINGS):
             trial = guess.moved(length * step)
+            trial = trial.moved(trial.step(is_sharp)) if is_flat and trial.point.has_value else trial  # the tiny rows
             if not (merit := trial.merit(floor)) < GAIN * last:
                 break
             best, least, last = trial if merit < least else best, min(merit, least), merit

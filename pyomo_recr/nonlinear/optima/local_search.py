@@ -150,7 +150,7 @@ class LocalSearch:
                 return found
         self._choices.impose(np.arange(len(self._choices)), self._cases(point.items), *bounds)
         look = Look(point, *bounds)
-        if found := self._probed(look) or self._beside_dominant(look, point, is_level):
+        if found := self._probed(look, point) or self._beside_dominant(look, point, is_level):
             return found
         return replace(here, is_optimal=is_level and not look.is_at_pole(), is_steep=look.is_at_pole())
 
@@ -167,7 +167,7 @@ class LocalSearch:
         duals = None if found.duals is None else found.duals + taken
         return Local(solution, duals, is_level and gain <= SLIGHT, found.is_steep)
 
-    def _probed(self, look: Look) -> Local | None:
+    def _probed(self, look: Look, near: Point) -> Local | None:
         """A better solution by a move of one variable, which the others follow."""
         for j, v in look.probes():
             point = self._curved.at(v)
@@ -177,6 +177,8 @@ class LocalSearch:
                 found = Local(self._settled(solution))
                 further = self._on_piece(found, self._cases(solution.items), solution.v)
                 return replace(further if further and further.point.value < solution.value else found, is_steep=True)
+            if point.error <= near.error and look.is_beaten_by(point):  # it is as much a solution as this one
+                return Local(near, is_steep=True)
         return None
 
     def _piece_of(self, items: Vector, near: Point) -> bytes:
