@@ -1,21 +1,26 @@
 """Expands what the table has left out: affine terms go back into their rows, and products wait for a translation."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from pyomo.core.expr import UnaryFunctionExpression
 
 from pyomo_recr.plugin.reading.active_components import Parts
 from pyomo_recr.plugin.reading.curved_table import CurvedTable
-from pyomo_recr.plugin.reading.expression_graph import CURVED
+from pyomo_recr.plugin.reading.expression_graph import CURVED, Graph
 from pyomo_recr.plugin.reading.expression_table import Table, check_time, refused
-from pyomo_recr.plugin.reading.linear_terms import Form, Visitors
+from pyomo_recr.plugin.reading.linear_terms import Form, NonlinearTerm, Unreadable, Visitors
 from pyomo_recr.plugin.reading.variables import Variables
 from pyomo_recr.plugin.translating.affine import Affine, Polynomial, Product
 from pyomo_recr.plugin.translating.auxiliaries import Auxiliaries
 from pyomo_recr.plugin.translating.expansion import Expander
 from pyomo_recr.problem import Vector
+
+LONG_CHAIN = 10  # named Expressions in one row
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +41,8 @@ class Expanded:
 def probe(form: Form, is_side: bool) -> None:
     """Raises `NonlinearTerm` if the form alone shows that no translation can make the model linear."""
     assert form.mutable is not None
+    if len(form.mutable.named) >= LONG_CHAIN:
+        _probe_graph(form.mutable.general)
     form.mutable.evaluate(form, Visitors())
     if form.mutable.is_nonlinear:
         columns = {id(variable): j for j, variable in enumerate(form.variables)}
@@ -43,6 +50,17 @@ def probe(form: Form, is_side: bool) -> None:
         found = expander.expand(form.mutable.general)
         if is_side:
             expander.flat(found)
+
+
+def _probe_graph(expression: Any) -> None:
+    """Finds a transcendental function without multiplying out its argument, which is quadratic in a chain's length."""
+    graph = Graph()
+    with suppress(Unreadable):  # the full reading says what is wrong
+        graph.add(expression)
+    for node in () if graph.has_kinks else graph.branches:
+        is_function = isinstance(node, UnaryFunctionExpression) and node.getname() != "sqrt"
+        if is_function and graph.degrees[graph.number[id(node)]] == CURVED:
+            raise NonlinearTerm(node)
 
 
 def expand_rows(table: Table, parts: Parts, variables: Variables, deadline: float) -> Expanded:
