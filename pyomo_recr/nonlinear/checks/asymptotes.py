@@ -27,7 +27,7 @@ BISECTIONS = 10
 
 def heading(first: Guess, last: Guess, monitor: Monitor) -> Heading:
     """For the two ends of a refinement. Rounding hides a term that has faded, so that is brought back into view."""
-    if found := _collapsed(last) or _confirmed(first, last, monitor):
+    if found := _collapsed(last) or ({} if first.is_polished else _confirmed(first, last, monitor)):
         return found
     for start in filter(None, (_retreated(last, way) for way in (1, -1))):
         if found := _confirmed(start, refined(start, monitor)[0], monitor):
@@ -150,7 +150,8 @@ def _retreated(guess: Guess, way: int) -> Guess | None:
         )
 
     def shows(back: Guess) -> Mask:
-        return _columns_of(back, entries & (_worth(back) >= SLIGHT * _hidden(back)))
+        worth = np.where(entries, _worth(back), 0.0)
+        return _columns_of(back, worth >= SLIGHT * (_hidden(back) if worth.max() >= SLIGHT * FADED else FADED))
 
     near = np.full(n, np.inf)
     for decades in RETREATS[far[is_moved].max(initial=-np.inf) > RETREATS]:

@@ -32,7 +32,8 @@ class Judge:
         first = Guess(point, self._tolerance)
         if self.mirages >= FEW_MIRAGES and heading(first, first, self._monitor).keys() & self.heading.keys():
             return None
-        last = (guesses := refined(first, self._monitor))[0]
+        guesses = [first] if first.is_polished else refined(first, self._monitor)
+        last = guesses[0]
         ends = heading(first, last, self._monitor)
         if not ends and _is_blurred(last) and (grown := drift(first, last)) and not self._beyond_rounding(last):
             ends = grown
@@ -68,6 +69,5 @@ class Judge:
 
 def _is_blurred(guess: Guess) -> bool:
     """Whether rounding could hide a violation of a nonlinear row."""
-    items, piece = guess.point.items, guess.piece
-    is_near = np.minimum(items - piece.lower, piece.upper - items) <= NEAR * guess.noise
+    is_near = guess.slacks <= NEAR * guess.noise
     return bool((guess.noise[is_near & guess.point.curved.is_curved] > guess.tolerance).any())

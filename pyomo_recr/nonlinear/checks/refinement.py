@@ -3,7 +3,6 @@
 A miss is measured against its own row's terms, so that a trace amount comes out right, and not merely small.
 """
 
-from collections import deque
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -21,6 +20,7 @@ DAMPING, SHARP_DAMPING = 1e-8, 1e-13  # the first suits redundant rows, and the 
 WIDEST, LONGEST = 1e3, 10.0  # times a variable's size or 1: its unit in a step that is not sharp, and its step
 GAIN, FAST = 0.8, 0.1  # of the merit: what a step must get below to count, and to need no other try
 FLOOR = 1e3  # times the worst miss: the least size of a row in the merit
+WORTHWHILE = 10  # times the rounding: a smaller miss is left
 DOUBLINGS = 20  # of a step's length, while that gains: Newton's own is too short at a multiple root or on an asymptote
 KEPT = 0.01  # of a variable that must not be zero: what one step leaves of it at least
 WORK, FEWEST_STEPS, MOST_STEPS = 100_000, 2, 30  # the steps times the Jacobian's entries, within these limits
@@ -72,10 +72,22 @@ class Guess:
         return float(np.abs(self.misses).max(initial=0.0))
 
     @cached_property
+    def is_polished(self) -> bool:
+        """Whether no miss is worth a step. The rounding of any tight row excuses a slight miss in a linear one."""
+        n = len(self.point.v)
+        shared = min(self.noise[n:][self.is_tight[n:]].max(initial=0.0), self.tolerance / FLOOR)
+        noise = np.maximum(self.noise, shared * ~self.point.curved.is_curved)
+        may_owe_slack = self.point.curved.is_curved & ~self.is_tight & (self.slacks <= FLOOR * self.worst)
+        return bool((np.abs(self.misses) <= WORTHWHILE * noise).all() and not may_owe_slack.any())
+
+    @cached_property
+    def slacks(self) -> Vector:
+        return np.minimum(self.point.items - self.piece.lower, self.piece.upper - self.point.items)
+
+    @cached_property
     def is_tight(self) -> Mask:
         """The items that are on a bound or past it."""
-        items = self.point.items
-        return np.minimum(items - self.piece.lower, self.piece.upper - items) <= self.noise
+        return self.slacks <= self.noise
 
     def merit(self, worst: float) -> float:
         """For comparing it with a guess whose worst miss is this. A row whose terms are not far above that gains by
@@ -101,14 +113,14 @@ class Guess:
         return replace(self, point=self.point.curved.at(np.clip(target, self.piece.lower[:n], self.piece.upper[:n])))
 
 
-def refined(guess: Guess, monitor: Monitor) -> deque[Guess]:
+def refined(guess: Guess, monitor: Monitor) -> list[Guess]:
     """The guess, and then each better one, with the last first."""
-    found = deque([guess])
+    found = [guess]
     for _ in range(np.clip(WORK // (1 + guess.jacobian.nnz), FEWEST_STEPS, MOST_STEPS)):
         monitor.check()
         if not found[0].worst or (better := _improved(found[0])) is None:
             break
-        found.appendleft(better)
+        found.insert(0, better)
     return found
 
 
