@@ -70,12 +70,15 @@ def lead(task: Task, plan: Callable[[Task], list[Turn]]) -> Steps:
         return
     if _has_values(task) and not starts_as_given(task):
         yield from as_given(task, plan)
+    has_tried = starts_as_given(task) and not _has_values(task)  # the equilibrium at zero stands for the first try
     goal = None  # made after the first point, which need not wait for the rewriting
     for attempt in count():
         best = task.best()
-        if (v := _decisions(task, best, rng, is_first=attempt == 0)) is None:
-            return
-        point, work = yield from _follow(task, plan, v, best)
+        point, work = best, 1
+        if attempt or best is None or not has_tried:
+            if (v := _decisions(task, best, rng, is_first=attempt == 0)) is None:
+                return
+            point, work = yield from _follow(task, plan, v, best)
         if point is not None:
             goal = goal or new_goal(task, minimand(task))
             solves = _solves(task)
