@@ -6,7 +6,7 @@ stays, which is the data's and cannot grow. The method is iterative refinement w
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +23,7 @@ STEPS = 40  # with each; the sizes that doubles can hold need no more
 PATIENCE = 3  # steps that may fail to halve the error
 BLOCKINGS = 8  # rounds in which a step takes on the bounds that it would cross
 NO_DATA = 1e-3  # a row with no constant takes this share of a disagreement, as only a bound has an allowance for it
+LAST_DIGITS = 1e-20  # of their terms: rows that disagree by less do not owe that to rounded data
 TINY = 1e-300
 
 
@@ -62,6 +63,7 @@ class Piece:
     sizes: Vector
     origin: Vector | float = 0.0  # from which the items and their bounds are measured
     widest: Vector | None = None  # each variable's unit at most. Otherwise the weakest column counts as much as any.
+    no_data: float = NO_DATA
 
     @classmethod
     def near(cls, problem: Problem, items: Vector, sizes: Vector, tolerance: float) -> "Piece":
@@ -97,7 +99,7 @@ class Piece:
     def _holding(self, jacobian: Matrix, is_held: Mask, changes: Vector, items: Vector, damping: float) -> Vector:
         n = jacobian.shape[1]
         step, free, rows = changes[:n].copy(), np.flatnonzero(~is_held[:n]), np.flatnonzero(is_held[n:])
-        units = (np.abs(self.origin + items + changes) + NO_DATA * self.sizes)[n + rows] + TINY
+        units = (np.abs(self.origin + items + changes) + self.no_data * self.sizes)[n + rows] + TINY
         matrix, wanted = submatrix(jacobian, rows, free) / units[:, None], (changes[n:] - jacobian @ step)[rows] / units
         widths = 1 / (abs(matrix).sum(axis=0) + TINY)
         widths = widths if self.widest is None else np.minimum(widths, self.widest[free])
@@ -122,22 +124,38 @@ class Repair:
         self._piece = Piece(piece.lower - self._origin, piece.upper - self._origin, piece.sizes, self._origin)
 
     def within(self, tolerance: float, damping: float) -> Vector | None:
-        """The first step holds every bound that is tight to rounding, as most are meant to be.
+        """Rows that disagree by the rounding of their data pass if those with large constants can take that up."""
+        parts = [self._v]
+        point, error = self._refined(self._piece, parts, tolerance, damping)
+        if point is None and LAST_DIGITS < error < ROUNDING:
+            is_large = np.abs(self._origin) >= NO_DATA * self._piece.sizes
+            piece = replace(self._piece, origin=self._origin * is_large, no_data=NO_DATA**2)
+            point, _ = self._refined(piece, parts, tolerance, damping)
+        return point
 
-        A nonlinear row can magnify what another misses without limit. So there the steps go on until each miss would
-        pass even in the largest row, or else until the rows are seen to disagree.
+    def _refined(
+        self, piece: Piece, parts: list[Vector], tolerance: float, damping: float
+    ) -> tuple[Vector | None, float]:
+        """Adds steps to the parts. Also returns the largest miss that is left, as a share of its terms.
+
+        The first step holds every bound that is tight to rounding, as most are meant to be. A nonlinear row can magnify
+        what another misses without limit. So there each miss must be one that would pass even in the largest row, or
+        else be a disagreement that the last digits of the data can explain.
         """
-        piece, parts, errors = self._piece, [self._v], [np.inf] * PATIENCE
-        offsets, largest = self._offsets(parts), piece.sizes.max() * (self._nonlinear is not None)
-        for number in range(STEPS):
-            parts.append(piece.step(self._jacobian, offsets, damping, ROUNDING * piece.sizes * (number == 0)))
+        offsets, errors = self._offsets(parts), [np.inf] * PATIENCE
+        largest = piece.sizes.max() * (self._nonlinear is not None)
+        for _ in range(STEPS):
+            parts.append(piece.step(self._jacobian, offsets, damping, ROUNDING * piece.sizes * (len(parts) == 1)))
             items = self._origin + (offsets := self._offsets(parts))
-            errors.append(float(np.abs(piece.misses(offsets) / piece.sizes).max()))
-            has_stalled = not errors[-1] < errors[-1 - PATIENCE] / 2
-            passes = self._problem.violations_of(items, 0 * items).max() <= tolerance
-            if has_stalled or (passes and errors[-1] * largest <= tolerance):
-                return items[: len(self._v)] if passes else None
-        return None
+            errors.append(error := float(np.abs(piece.misses(offsets) / piece.sizes).max()))
+            has_stalled = not error < errors[-1 - PATIENCE] / 2
+            is_at_rest = has_stalled and np.abs(parts[-1]).max() <= EPS * np.abs(self._v).max()
+            is_honest = error * largest <= tolerance or (is_at_rest and error > LAST_DIGITS)
+            if is_honest and self._problem.violations_of(items, 0 * items).max() <= tolerance:
+                return items[: len(self._v)], error
+            if has_stalled:
+                break
+        return None, errors[-1]
 
     def _offsets(self, parts: list[Vector]) -> Vector:
         columns = [parts, [self._origin], *([] if self._nonlinear is None else [self._nonlinear.terms(parts)])]

@@ -11,6 +11,7 @@ from pyomo.gdp import Disjunction
 from pyomo.mpec import Complementarity, complements
 
 import pyomo_recr  # noqa: F401 (registers the solver)
+from benchmarks.economy import economy
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.nonlinear.checks.judge import Judge
 from pyomo_recr.plugin.reading.reader import Reader
@@ -117,6 +118,20 @@ def test_a_trace_amount_is_right_and_not_merely_small():
     m.rows.add(m.log["ab"] - m.log["a"] - m.log["b"] == math.log(2000))
     m.saturation = Complementarity(expr=complements(m.solid >= 0, m.log["a"] + m.log["b"] <= math.log(2e-10)))
     assert solve(m).termination_condition == "optimal" and m.amount["ab"].value == pytest.approx(4e-7, rel=1e-9)
+
+
+def test_an_economy_in_huge_units_whose_redundant_market_is_off_in_its_last_digits():
+    small, huge = economy(3, 0), economy(3, 0, unit=1e12)
+    assert solve(small).termination_condition == solve(huge).termination_condition == "optimal"
+    assert huge.wage[1].value == pytest.approx(small.wage[1].value, rel=1e-9)
+
+
+def test_a_saturated_term_whose_variable_another_row_decides():
+    m = model(x=None, y=None)
+    m.x.value, m.y.value = 10, 40
+    m.rows.add(m.x + pyo.tanh(m.y) == 12.5)
+    m.rows.add(m.y**3 + m.y**0.5 == 36**3 + 6)
+    assert solve(m).termination_condition == "optimal" and (m.x.value, m.y.value) == pytest.approx((11.5, 36))
 
 
 def test_a_term_that_has_faded_at_a_true_solution_does_no_harm():

@@ -30,7 +30,8 @@ def heading(first: Guess, last: Guess, monitor: Monitor) -> Heading:
     if found := _collapsed(last) or ({} if first.is_polished else _confirmed(first, last, monitor)):
         return found
     for start in filter(None, (_retreated(last, way) for way in (1, -1))):
-        if found := _confirmed(start, refined(start, monitor)[0], monitor):
+        end = refined(start, monitor)[0]
+        if end.point.residual <= last.tolerance and (found := _confirmed(start, end, monitor)):
             return found
     return {}
 
