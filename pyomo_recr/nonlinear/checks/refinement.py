@@ -125,14 +125,15 @@ def refined(guess: Guess, monitor: Monitor) -> list[Guess]:
 
 
 def _improved(guess: Guess) -> Guess | None:
-    best, floor = None, guess.worst
+    best, floor, worst = None, guess.worst, np.abs(guess.misses).argmax()
     least = GAIN * (before := guess.merit(floor))
     for is_sharp, is_flat in (False, False), (True, False), (False, True):
         step, last = guess.step(is_sharp, is_flat), before
         for length in 2.0 ** np.arange(DOUBLINGS):
             trial = guess.moved(length * step)
             trial = trial.moved(trial.step(is_sharp)) if is_flat and trial.point.has_value else trial  # the tiny rows
-            if not (merit := trial.merit(floor)) < GAIN * last:
+            has_overshot = length > 1 and trial.misses[worst] * guess.misses[worst] < 0
+            if has_overshot or not (merit := trial.merit(floor)) < GAIN * last:
                 break
             best, least, last = trial if merit < least else best, min(merit, least), merit
         if least <= FAST * before:
