@@ -216,6 +216,14 @@ def test_no_sample_beside_a_local_optimum_is_better(first):
     assert claims
 
 
+def test_a_point_whose_objective_has_a_value_only_off_its_piece_is_no_optimum():
+    m = model(s=(1, None), a=(-2, 2), b=(-2, 2), c=(0, 3))
+    m.b.value, m.pair = 1.25, Complementarity(expr=complements(m.b >= 0, m.c >= 1))
+    terms = pyo.log(m.a) + m.a - 1.8 * pyo.log(3 + m.b) + pyo.exp(m.c) - 4.7 * m.c - pyo.log(m.c - 1)
+    m.goal = pyo.Objective(expr=1.4e5 * m.s**2 + terms)
+    assert solve(m).termination_condition not in CLAIMS  # log(a) falls without end
+
+
 def test_a_descent_goes_on_where_two_disjuncts_meet():
     m = model(x=(0, 3), y=None)
     m.choice = Disjunction(expr=[[m.x <= 1, m.y == 0], [m.x >= 1, m.y == m.x - 1]])

@@ -25,6 +25,7 @@ HIDDEN, CLEARLY = 1e-4, 1e3  # beside a term that is so many times larger, such 
 SLIGHT = 1e-6  # a probe that gains less is not followed up
 STEEPEST = 1e150  # stands for an infinite slope
 POLE = 1e-3  # what a variable's last digit is worth only at a pole
+OWED = 1e-9  # of the objective: what the misses of an accurate solution are worth, away from a pole
 
 
 def real_domain(point: Point) -> tuple[Vector, Vector]:
@@ -105,7 +106,12 @@ class Look:
         return bool(self._change(other, 0 * self.duals) < -SLIGHT - ROUNDING * slope - np.abs(self.duals) @ misses)
 
     def is_at_pole(self) -> bool:
-        """Whether the objective falls so steeply that no double lies between the point and where it has no value."""
+        """Whether the objective falls so steeply that no double lies between the point and where it has no value, or
+        owes its value to the hair by which the point misses its piece.
+        """
+        misses = np.abs(self._point.items - np.clip(self._point.items, self._lower, self._upper))
+        if np.abs(np.append(self.costs, self.duals)) @ misses > POLE + OWED * abs(self._point.value):
+            return True
         columns = self._point.curved.columns
         is_steep = np.abs(self.costs) * np.spacing(np.abs(self._point.v)) > POLE
         is_steep |= self._point.signs[1][: self._n] & (np.abs(self.costs) >= STEEPEST / 2)
