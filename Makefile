@@ -7,13 +7,16 @@ BIN := $(VENV)/bin
 REFERENCE ?= $(wildcard ../shared/reference)
 BENCH := $(BIN)/python -m benchmarks $(if $(REFERENCE),--reference $(REFERENCE))
 
-.PHONY: demo test lint bench bench-quick
+.PHONY: demo test test-long lint bench bench-quick
 
 demo: $(VENV)/with-core
 	$(BIN)/python examples/market.py
 
 test: $(VENV)/with-test
-	$(BIN)/python -m pytest -n 2 $(ARGS)
+	$(BIN)/python -m pytest -n 2 -m "not long" $(ARGS)
+
+test-long: $(VENV)/with-test
+	$(BIN)/python -m pytest -n 2 -m long $(ARGS)
 
 lint: $(VENV)/with-lint
 	$(BIN)/ruff check .

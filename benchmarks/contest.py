@@ -18,10 +18,10 @@ from benchmarks.runner import Failed, OutOfTime, isolated, peak_megabytes, timed
 from pyomo_recr import solve_slcc
 from pyomo_recr.driver.schedule import AUTO
 from pyomo_recr.driver.solve import solve
-from pyomo_recr.monitor import Monitor
 from pyomo_recr.options import Options
 from pyomo_recr.plugin.reading.reader import Reader
 from pyomo_recr.search.kernel.compiler import COMPILER
+from pyomo_recr.search.plugins import PLUGINS
 
 OURS = "recr"
 
@@ -78,8 +78,14 @@ def warm_up() -> None:
 
 def load_kernel() -> None:
     """The first time, this compiles it. A small search then pays for what the rest of that path does only once."""
-    COMPILER.load(Monitor())
+    COMPILER.compile()
     pyo.SolverFactory("recr").solve(Instance("bilevel", 8).model())
+
+
+def leave_out(name: str) -> None:
+    """A stage or a plug-in, for the rest of this process."""
+    AUTO[:] = [stage for stage in AUTO if stage.name != name]
+    PLUGINS[:] = [plugin for plugin in PLUGINS if plugin.name != name]
 
 
 def _measure(entry: Entry, instance: Instance) -> Run | None:
@@ -87,7 +93,7 @@ def _measure(entry: Entry, instance: Instance) -> Run | None:
         warm_up()
         if entry.is_loaded:
             load_kernel()
-        AUTO[:] = [stage for stage in AUTO if stage.name != entry.without]
+        leave_out(entry.without)
     before = peak_megabytes()
     try:
         work = _ours(entry, instance) if entry.solver == OURS else PEERS[entry.solver](instance, entry.limit)

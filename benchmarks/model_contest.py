@@ -8,11 +8,9 @@ from math import inf
 import pyomo.environ as pyo
 
 from benchmarks import applied, model_peers
-from benchmarks.contest import OURS, warm_up
+from benchmarks.contest import OURS, leave_out, warm_up
 from benchmarks.peers import Unsuited
 from benchmarks.runner import Failed, isolated, timed
-from pyomo_recr.driver.schedule import AUTO
-from pyomo_recr.search.goals import global_optimum
 
 VIOLATION = 1e-4  # absolute, in units that reach 1e5
 SAME = 1e-4  # of an objective's value; a point that uses the tolerance may gain this much
@@ -73,7 +71,7 @@ def _measure(job: Job) -> Answer | None:
     solve = {OURS: _ours, "SCIP SOS1": model_peers.scip, "HiGHS big-M": model_peers.big_m}[job.solver]
     if job.solver == OURS:
         warm_up()
-        _leave_out(job.without)
+        leave_out(job.without)
     try:
         (status, bound), seconds = timed(lambda: solve(model, job.limit), job.limit)
     except Unsuited:
@@ -91,9 +89,3 @@ def _ours(model: pyo.ConcreteModel, limit: float) -> tuple[str, float]:
     results = pyo.SolverFactory("recr").solve(model, timelimit=limit)
     bound = results.problem.upper_bound if results.problem.sense == pyo.maximize else results.problem.lower_bound
     return str(results.solver.termination_condition), bound
-
-
-def _leave_out(name: str) -> None:
-    AUTO[:] = [turn for turn in AUTO if turn.name != name]
-    if name == "rectification":
-        global_optimum.rectified = lambda goal, minimand, step, items, lower, upper: items

@@ -1,4 +1,4 @@
-"""The `recr` command: verifies and explains saved certificates."""
+"""The `recr` command: verifies and explains saved certificates, and compiles the kernel."""
 
 import argparse
 import os
@@ -36,6 +36,8 @@ def main(arguments: list[str] | None = None) -> int:
         return USAGE_ERROR
 
     options = _parser().parse_args(arguments)
+    if options.command == "compile":
+        return _compile()
     verdict, document = verify(options.file, limits=not options.no_limits)
     try:
         if verdict.status == "unreadable":
@@ -45,6 +47,16 @@ def main(arguments: list[str] | None = None) -> int:
     except BrokenPipeError:  # The exit code is the verdict, whether or not anyone reads the text.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return EXIT_CODES[verdict.status]
+
+
+def _compile() -> int:
+    from pyomo_recr.search.kernel.compiler import COMPILER
+
+    if (folder := COMPILER.compile()) is None:
+        print("No folder can hold the kernel's cache. Set NUMBA_CACHE_DIR to one that you can write.", file=sys.stderr)
+        return 1
+    print(f"The kernel is compiled, and cached in {folder}.")
+    return 0
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -58,6 +70,7 @@ def _parser() -> argparse.ArgumentParser:
         command = commands.add_parser(name, help=purpose, description=purpose, epilog=EXIT_HELP, formatter_class=layout)
         command.add_argument("file", help="a file written by certificate.save()")
         command.add_argument("--no-limits", action="store_true", help="lift the limits on size and work")
+    commands.add_parser("compile", help="compile the search's kernel now, and cache it")
     return parser
 
 

@@ -69,8 +69,8 @@ class Piece:
     def near(cls, problem: Problem, items: Vector, sizes: Vector, tolerance: float) -> "Piece":
         """A case that holds within the tolerance goes before one that is missed by a smaller share of its terms."""
         choices, j, (lower, upper) = problem.choices, problem.integers, (ends.copy() for ends in problem.relaxation)
-        gaps = choices.gaps(items)
-        shares = np.where(gaps.min(axis=1, keepdims=True) <= tolerance, gaps, gaps / sizes[choices.item])
+        slacks = choices.slacks(items)
+        shares = np.where(slacks.min(axis=1, keepdims=True) <= tolerance, slacks, slacks / sizes[choices.item])
         choices.impose(np.arange(len(choices)), shares.argmin(axis=1), lower, upper)
         lower[j] = upper[j] = np.round(items[j])
         return cls(np.minimum(lower, upper), upper, sizes)

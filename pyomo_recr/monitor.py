@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from pyomo_recr.linalg.cost import DEADLINE, Deadline
+from pyomo_recr.linalg.cost import METER, Meter
 from pyomo_recr.problem import Vector
 from pyomo_recr.result import History, Iteration, Statistics, Status
 
@@ -46,7 +46,7 @@ class Monitor:
         self.sense = 0  # for the log: 1 if the user minimises, -1 if the problem's objective is the negative of theirs
         self.measure = "x'w"  # and the title of what is recorded as the gap
         self._log, self._lines, self._spoke, self._interrupted = log, 0, -math.inf, False
-        self._is_quiet, self._for_factors = False, Deadline(self.deadline)
+        self._is_quiet, self.meter = False, Meter(self.deadline)
 
     @property
     def elapsed(self) -> float:
@@ -63,7 +63,7 @@ class Monitor:
     def cause_of(self, status: Status) -> Status:
         """A failure is the time limit's, if a factorisation was left out for that."""
         has_failed = status in (Status.STALLED, Status.NUMERICAL_FAILURE)
-        return Status.TIME_LIMIT if has_failed and self._for_factors.has_refused else status
+        return Status.TIME_LIMIT if has_failed and self.meter.has_refused else status
 
     def record(self, method: str, gap: float, violated: int) -> None:
         if self._is_quiet:
@@ -101,7 +101,7 @@ class Monitor:
         done = threading.Event()
 
         def run() -> None:
-            DEADLINE.set(self._for_factors)
+            METER.set(self.meter)
             try:
                 with np.errstate(all="ignore"):  # a method that diverges is caught by the checks
                     results.append(work())

@@ -124,13 +124,13 @@ class Choices:
     def __len__(self) -> int:
         return len(self.pair)
 
-    def gaps(self, items: Vector) -> Vector:
-        """By how much each case is missed. A choice is violated when both of its gaps are positive."""
+    def slacks(self, items: Vector) -> Vector:
+        """By how much each case is missed. A choice is violated when both of its slacks are positive."""
         return self.direction * (items[self.item] - self.value)
 
     def missed(self, items: Vector, noise: Vector) -> Vector:
-        """The gaps, less what rounding explains."""
-        return self.gaps(items) - noise[self.item] - ROUNDING * np.abs(self.value)
+        """The slacks, less what rounding explains."""
+        return self.slacks(items) - noise[self.item] - ROUNDING * np.abs(self.value)
 
     def met(self, lower: Vector, upper: Vector) -> Mask:
         """The cases that hold everywhere within these bounds."""
@@ -230,8 +230,8 @@ class Problem:
     def violations_of(self, items: Vector, noise: Vector) -> Vector:
         v, (lower, upper) = items[: self.n], self.relaxation
         worst = np.fmax(lower - ROUNDING * np.abs(lower) - items, items - upper - ROUNDING * np.abs(upper)) - noise
-        gaps = self.choices.missed(items, noise)
-        np.maximum.at(worst, self.choices.item[:, 0], np.minimum(gaps[:, 0], gaps[:, 1]))
+        slacks = self.choices.missed(items, noise)
+        np.maximum.at(worst, self.choices.item[:, 0], np.minimum(slacks[:, 0], slacks[:, 1]))
         np.maximum.at(worst, self.integers, np.abs(v[self.integers] - np.round(v[self.integers])))
         return np.where(np.isfinite(noise) & ~np.isnan(worst), worst, np.inf)
 

@@ -1,6 +1,8 @@
 """Settings for the whole suite: one thread, no screen, and the same random examples on every run."""
 
 import os
+import subprocess
+import sys
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -13,6 +15,12 @@ settings.register_profile(
     "repeatable", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
 )
 settings.load_profile("repeatable")
+
+
+def pytest_sessionstart(session):
+    """Only a run that finds no cached kernel may take another path, so the cache is filled before any test."""
+    if not hasattr(session.config, "workerinput"):
+        subprocess.run([sys.executable, "-m", "pyomo_recr.cli", "compile"], check=True, stdout=subprocess.DEVNULL)
 
 
 @pytest.fixture

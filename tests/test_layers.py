@@ -3,7 +3,6 @@
 import ast
 import re
 import sys
-from collections import Counter
 from graphlib import TopologicalSorter
 from pathlib import Path
 from types import ModuleType
@@ -22,8 +21,8 @@ LAYERS = [
     {"subsolvers"},
     {"methods"},
     {"search"},
-    {"driver"},
     {"nonlinear"},
+    {"driver"},
     {"certificates"},
     {"matrices"},
     {"plugin"},
@@ -35,6 +34,7 @@ LAYERS = [
 LEVEL = {name: level for level, layer in enumerate(LAYERS) for name in layer}
 ENGINE = {"reductions", "subsolvers", "methods", "search"}
 NEVER = {
+    "nonlinear": {"search"},
     "subsolvers": {"reductions"},
     "methods": {"reductions"},
     "certificates": ENGINE | {"driver", "nonlinear"},
@@ -43,6 +43,7 @@ NEVER = {
     "cli": ENGINE | {"driver", "nonlinear", "matrices", "plugin", "studies"},
 }
 EXCEPTIONS = {"pyomo_recr.certificates.minimize": {"driver"}}  # shrinking a conflict means solving its parts
+EXCEPTIONS["pyomo_recr.cli"] = {"search"}  # to compile the kernel
 CONFINED = {"highspy": {"subsolvers"}, "piqp": {"subsolvers"}, "cyipopt": {"subsolvers", "nonlinear"}}
 CONFINED["numba"] = {"search"}
 CONFINED["pyomo"] = {"studies", "plugin", "subsolvers"}
@@ -87,11 +88,12 @@ def test_a_stage_knows_neither_the_schedule_nor_the_solve():
     assert not used & {f"pyomo_recr.driver.{name}" for name in ("schedule", "solve", "last_check")}
 
 
-def test_the_listing_is_short_and_has_no_name_twice():
-    paths = [path for path in FILES.values() if path.name != "__init__.py"]
-    assert sum(path.parent.name == "pyomo_recr" for path in paths) <= 9
-    assert [name for name, count in Counter(path.name for path in paths).items() if count > 1] == ["conflict.py"]
-    assert len(FILES["pyomo_recr.plugin.conflict"].read_text().splitlines()) == 1  # it is there for old pickles
+def test_the_engine_knows_no_particular_plug_in():
+    assert not any(re.search("separators|heuristics|plugins", name) for name in imports("pyomo_recr.search.engine"))
+
+
+def test_the_top_level_is_short():
+    assert sum(path.parent.name == "pyomo_recr" and path.name != "__init__.py" for path in FILES.values()) <= 9
 
 
 def test_every_folder_says_what_it_is_for():

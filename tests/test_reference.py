@@ -6,7 +6,7 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_recr  # noqa: F401 (registers the solver)
-from benchmarks import curved_cases
+from benchmarks import nonlinear_cases
 from benchmarks.cases import paths, read
 from benchmarks.instances import Instance
 from benchmarks.judge import same_value
@@ -44,7 +44,7 @@ def test_a_small_nonlinear_problem_reaches_its_recorded_value(path):
     case = read(path)
     if len(case["lower"]) > 40:
         pytest.skip("the benchmark's section `mpeclib` runs this one")
-    model = curved_cases.to_pyomo(case)
+    model = nonlinear_cases.to_pyomo(case)
     assert pyo.check_optimal_termination(pyo.SolverFactory("recr").solve(model, timelimit=120))
     point = [variable.value for variable in model.v.values()]
-    assert curved_cases.violation(case, point) <= 1e-6 and curved_cases.reaches(case, point)
+    assert nonlinear_cases.violation(case, point) <= 1e-6 and nonlinear_cases.reaches(case, point)

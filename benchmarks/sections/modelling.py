@@ -20,7 +20,7 @@ from benchmarks.instances import Instance
 from benchmarks.judge import Claim, conditions
 from benchmarks.runner import Failed, isolated, timed
 from pyomo_recr import sweep
-from pyomo_recr.driver.schedule import plan
+from pyomo_recr.driver.schedule import scheduler_for
 from pyomo_recr.driver.solve import solve_again
 
 
@@ -95,9 +95,9 @@ def _year(hours: int) -> tuple[float, float, float]:
 
     def clocked(task: Any) -> Any:
         planned.append(perf_counter() - began)
-        return plan(task)
+        return scheduler_for(task)
 
-    with patch("pyomo_recr.driver.solve.plan", clocked):
+    with patch("pyomo_recr.driver.solve.scheduler_for", clocked):
         whole = timed(lambda: pyo.SolverFactory("recr").solve(model))[1]
     if not applied.violation(model) <= 1e-5:
         raise Failed("the answer is not a solution")

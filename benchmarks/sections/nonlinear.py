@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 
-from benchmarks import cases, curved, curved_cases
+from benchmarks import cases, nonlinear_cases, nonlinear_models
 from benchmarks.bench import Bench, duration, table
 from benchmarks.contest import OURS, warm_up
 from benchmarks.economy import economy
@@ -37,9 +37,9 @@ class Run(NamedTuple):
 def equilibria(bench: Bench) -> None:
     """Nonlinear equilibria: our slowest of three seeds, and the first seed beside Scholtes' relaxation on Ipopt."""
     rows, ratios, has_peer = [], [], bool(bench.peers and find_spec("casadi"))
-    sizes = [(name, size) for name, own in curved.SIZES.items() for size in bench.pick(own[1:], own[:1])]
+    sizes = [(name, size) for name, own in nonlinear_models.SIZES.items() for size in bench.pick(own[1:], own[:1])]
     for name, size in sizes:
-        models = [partial(curved.FAMILIES[name], size, seed) for seed in range(bench.pick(3, 1))]
+        models = [partial(nonlinear_models.FAMILIES[name], size, seed) for seed in range(bench.pick(3, 1))]
         ours, work = [_run(_ours, model) for model in models], f"{name}({size})"
         worst, megabytes = max(ours, key=lambda run: (not run.is_solved, run.seconds)), max(r.megabytes for r in ours)
         bench.target(work, f"solved in {LIMIT:g} s, under 1 GB", str(worst), worst.is_solved and megabytes < 1000)
@@ -57,8 +57,8 @@ def equilibria(bench: Bench) -> None:
 def starts(bench: Bench) -> None:
     """The same at their usual size, and an open economy, from starts scattered by a factor of 10 either way."""
     seeds, rows, runs = range(bench.pick(10, 1)), [], list[Run]()
-    sizes = {name: bench.pick(usual, small) for name, (small, usual, _) in curved.SIZES.items()}
-    families = {f"{name}({size})": partial(curved.FAMILIES[name], size) for name, size in sizes.items()}
+    sizes = {name: bench.pick(usual, small) for name, (small, usual, _) in nonlinear_models.SIZES.items()}
+    families = {f"{name}({size})": partial(nonlinear_models.FAMILIES[name], size) for name, size in sizes.items()}
     families |= {f"economy({size})": partial(economy, size) for size in bench.pick(ECONOMIES, ECONOMIES[:1])}
     for name, family in families.items():
         own = [_run(_ours, partial(_scattered, family, seed)) for seed in seeds]
@@ -86,7 +86,7 @@ def mpeclib(bench: Bench) -> None:
 
 
 def _scattered(family: Callable[[int], Any], seed: int) -> Any:
-    return curved.scattered(family(seed), seed)
+    return nonlinear_models.scattered(family(seed), seed)
 
 
 def _run(solve: Callable[[Any], None], build: Callable[[], Any]) -> Run:
@@ -98,10 +98,10 @@ def _run(solve: Callable[[Any], None], build: Callable[[], Any]) -> Run:
 
 def _measure(solve: Callable[[Any], None], build: Callable[[], Any]) -> Run:
     warm_up()
-    solve(curved.josephy(1))  # for the imports
+    solve(nonlinear_models.josephy(1))  # for the imports
     model = build()
     seconds = timed(partial(solve, model), LIMIT)[1]
-    return Run(curved.violation(model) <= TOLERANCE, seconds, peak_megabytes())
+    return Run(nonlinear_models.violation(model) <= TOLERANCE, seconds, peak_megabytes())
 
 
 def _ours(model: Any) -> None:
@@ -119,9 +119,9 @@ def _public(path: Path, limit: float, has_ipopt: bool) -> tuple[str, bool, bool,
         sys.modules["cyipopt"] = None  # type: ignore[assignment]
     warm_up()
     case = cases.read(path)
-    model = curved_cases.to_pyomo(case)
+    model = nonlinear_cases.to_pyomo(case)
     results, seconds = timed(partial(pyo.SolverFactory("recr").solve, model, timelimit=limit))
     point = [variable.value for variable in model.v.values()]
-    is_feasible = curved_cases.violation(case, point) <= TOLERANCE
-    reaches = is_feasible and curved_cases.reaches(case, point)
+    is_feasible = nonlinear_cases.violation(case, point) <= TOLERANCE
+    reaches = is_feasible and nonlinear_cases.reaches(case, point)
     return str(results.solver.termination_condition), is_feasible, reaches, seconds

@@ -91,20 +91,20 @@ def write(document: Record, path: str | os.PathLike[str]) -> None:
         Path(path).write_text("".join(_lines(document)), encoding="ascii")
         return
     target = Path(os.path.realpath(path))
-    draft = target.with_name(f".recr-{uuid4().hex}.tmp")
+    unweighted = target.with_name(f".recr-{uuid4().hex}.tmp")
     try:
-        with open(draft, "x", encoding="ascii", newline="\n") as file:
+        with open(unweighted, "x", encoding="ascii", newline="\n") as file:
             file.writelines(_lines(document))
             file.flush()
             os.fsync(file.fileno())
         if target.exists():
-            shutil.copymode(target, draft)
-        os.replace(draft, target)
+            shutil.copymode(target, unweighted)
+        os.replace(unweighted, target)
     except OSError as error:
         raise OSError(error.errno, error.strerror, os.fspath(path)) from error
     finally:
-        if draft.exists():
-            draft.unlink()
+        if unweighted.exists():
+            unweighted.unlink()
 
 
 def _lines(document: Record) -> Iterator[str]:

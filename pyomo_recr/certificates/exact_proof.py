@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from pyomo_recr.certificates.cancel import Equation
-from pyomo_recr.certificates.exact_sum import Draft, ExactSum, in_file
+from pyomo_recr.certificates.exact_sum import ExactSum, UnweightedSum, in_file
 from pyomo_recr.certificates.multipliers import Leaves
 from pyomo_recr.certificates.repair import Combination, repairs
 from pyomo_recr.certificates.tangent_rows import TangentRows
@@ -32,11 +32,11 @@ class ExactProof:
         self.bound: Fraction | float = math.inf
         sums = list(dict.fromkeys(node.terms for node in proof if isinstance(node, Tangent)))
         self._halves, self._numbers = Halves(problem), {terms: s for s, terms in enumerate(sums)}
-        drafts = [Draft(self._halves, terms, document["tolerance"]) for terms in sums]
-        if drafts:
-            document |= {"version": 2, "sums": [draft.record for draft in drafts]}
+        unweighted_sums = [UnweightedSum(self._halves, terms, document["tolerance"]) for terms in sums]
+        if unweighted_sums:
+            document |= {"version": 2, "sums": [unweighted.record for unweighted in unweighted_sums]}
         rows = Rows(document)
-        self._sums = [TangentRows(self._halves, ExactSum(document, rows, draft)) for draft in drafts]
+        self._sums = [TangentRows(self._halves, ExactSum(document, rows, unweighted)) for unweighted in unweighted_sums]
         self.leaves = Leaves(document, rows, [stack.sum for stack in self._sums])
 
     def records(

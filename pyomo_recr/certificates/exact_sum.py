@@ -17,7 +17,7 @@ from pyomo_recr.proof.halves import Halves
 from pyomo_recr.proof.term_sum import Expansion, TermSum
 
 
-class Draft:
+class UnweightedSum:
     """A sum's `record`, with no weights or squares yet, and with spare products after its own.
 
     The monomials that count as zero are either `to_cancel` through the weights, or `to_take_up` by a spare product.
@@ -28,9 +28,9 @@ class Draft:
         problem, n = halves.original, halves.problem.n
         self.expansion = expansion = Expansion(halves, np.full(len(problem.lower), tolerance), terms)
         hessian, spare = expansion.function.hessian, SpareProducts(problem)
-        is_curved = np.append(np.zeros(n, bool) if hessian is None else hessian.diagonal() > 0, False)
+        is_squared = np.append(np.zeros(n, bool) if hessian is None else hessian.diagonal() > 0, False)
         i, j = expansion.cancelled.row, expansion.cancelled.col
-        needed, is_covered = (i < n) & ~(is_curved[i] & is_curved[j]), j < problem.n
+        needed, is_covered = (i < n) & ~(is_squared[i] & is_squared[j]), j < problem.n
         is_covered[is_covered] = spare.covers(i[is_covered], j[is_covered])
         columns = np.append(in_file(problem, halves.codes[:n]), ONE)
         keys = np.sort(np.column_stack([columns[i], columns[j]]))
@@ -57,19 +57,22 @@ def in_file(problem: Problem, codes: Indices) -> Indices:
 
 
 class ExactSum:
-    """Fills in a draft, for a document with one block. The verifier's `sum` is `multiple` times the given one."""
+    """Gives a sum its weights, for a document with one block. The verifier's `sum` is `multiple` times the given one."""
 
-    def __init__(self, document: Record, rows: Rows, draft: Draft) -> None:
-        self._document, self._rows, self._record = document, rows, draft.record
-        record, terms, hessian = draft.record, draft.expansion.terms, draft.expansion.function.hessian
+    def __init__(self, document: Record, rows: Rows, unweighted: UnweightedSum) -> None:
+        self._document, self._rows, self._record = document, rows, unweighted.record
+        record, terms, hessian = unweighted.record, unweighted.expansion.terms, unweighted.expansion.function.hessian
         del record["products"][len(terms.weights) - len(terms.choices) :]
         rough = [Fraction(weight) for weight in [*terms.weights.tolist(), float(terms.has_objective)]]
-        for monomials in [*draft.to_cancel, *draft.to_take_up], draft.to_cancel:  # Spare products are a last resort.
+        for monomials in (
+            [*unweighted.to_cancel, *unweighted.to_take_up],
+            unweighted.to_cancel,
+        ):  # Spare products are a last resort.
             *weights, on_objective = eliminate(rough, self._equations(monomials, terms))
             self._weigh(weights, on_objective)
-            if not (draft.to_take_up and any(self.sum.products[key] for key in draft.to_cancel)):
+            if not (unweighted.to_take_up and any(self.sum.products[key] for key in unweighted.to_cancel)):
                 break
-        rests = ((self.sum.products[key], options) for key, options in draft.to_take_up.items())
+        rests = ((self.sum.products[key], options) for key, options in unweighted.to_take_up.items())
         spares = [self._taking_up(rest, options) for rest, options in rests if rest]
         if not is_short([*weights, on_objective, *(weight for weight, _ in spares)]):  # The proof will be bounded.
             (*weights, on_objective), spares = rough, []

@@ -28,9 +28,9 @@ class Leaves:
         if "sum" not in leaf:
             return self.rows.identity(leaf), 1
         own = self.sums[leaf["sum"]]
-        _, linear, curved = own.polynomial(leaf)
+        _, linear, squared = own.polynomial(leaf)
         slopes: dict[int, Any] = dict(linear)
-        for j, r in curved.items():
+        for j, r in squared.items():
             low, high = widened(lower[j], upper[j], self.tolerance)
             slopes[j] = linear[j] + 2 * r * min(max(-linear[j] / (2 * r), low), high) if r > 0 else 0
         divisor = int(leaf["weight"], 16) * self.rows.scale**2 * (own.objective or 1)

@@ -1,7 +1,7 @@
 """Products of single variables' bounds, which take up what rounding leaves of a monomial.
 
 Rows that were each rounded by themselves may have no weights that cancel every monomial. If one factor has both bounds
-and the other has one, a product of two gaps takes up a rest of either sign.
+and the other has one, a product of two slacks takes up a rest of either sign.
 """
 
 import numpy as np
@@ -29,8 +29,8 @@ class SpareProducts:
 
     def options(self, i: int, j: int) -> list[Record]:
         """The products with this monomial. One that is covered has both signs among them."""
-        gaps = [[self._gap(end, k) for end in (0, 1) if self._item[end, k] >= 0] for k in (i, j)]
-        return [{"first": first, "second": second} for first in gaps[0] for second in gaps[1]]
+        slacks = [[self._gap(end, k) for end in (0, 1) if self._item[end, k] >= 0] for k in (i, j)]
+        return [{"first": first, "second": second} for first in slacks[0] for second in slacks[1]]
 
     def _gap(self, end: int, j: int) -> Record:
         item, own_end = int(self._item[end, j]), self._end[end, j]

@@ -203,14 +203,14 @@ class Sum:
             constant -= square * shift**2
             for j, a in form if shift else ():
                 linear[j] += 2 * square * shift * a
-        curved = {j: Fraction(weight * r, 2) for j, r in self.diagonal.items() if r}
-        return Fraction(constant, weight), linear, curved
+        squared = {j: Fraction(weight * r, 2) for j, r in self.diagonal.items() if r}
+        return Fraction(constant, weight), linear, squared
 
     def floor(self, leaf: Record, lower: Any, upper: Any) -> Fraction | None:
         """The least that Q can be within a leaf's bounds, by that leaf. None if it gives no such number."""
-        constant, linear, curved = self.polynomial(leaf)
-        floors = [least([(j, c) for j, c in linear.items() if c and j not in curved], lower, upper, self.tolerance)]
-        floors += [parabola(r, linear[j], *widened(lower[j], upper[j], self.tolerance)) for j, r in curved.items()]
+        constant, linear, squared = self.polynomial(leaf)
+        floors = [least([(j, c) for j, c in linear.items() if c and j not in squared], lower, upper, self.tolerance)]
+        floors += [parabola(r, linear[j], *widened(lower[j], upper[j], self.tolerance)) for j, r in squared.items()]
         if None in floors or not all(implies(lower, upper, *bound) for bound in self.assumed):
             return None
         return (constant + Fraction(sum(filter(None, floors)), UNIT)) / (int(leaf["weight"], 16) * self.rows.scale**2)

@@ -1,27 +1,16 @@
 """What a stage can find, and the record of it, which checks each point and proof, and concludes."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from operator import is_
 from typing import cast
 
-from pyomo_recr.monitor import Stop
-from pyomo_recr.problem import Vector
 from pyomo_recr.proof import Leaf, Proof, Split, holds
 from pyomo_recr.result import Outcome, Status
-from pyomo_recr.search.incumbent import Incumbent
-from pyomo_recr.search.tree import Outline
-
-
-@dataclass(frozen=True, eq=False)
-class Candidate:
-    """A point of the scaled problem, perhaps with its multipliers or an endless ray, and a name for `results.stage`."""
-
-    point: Vector
-    weights: Vector | None = None
-    ray: Vector | None = None
-    stage: str = ""
+from pyomo_recr.search.engine import Search
+from pyomo_recr.search.incumbent import Candidate, Incumbent
+from pyomo_recr.search.proof_log import Outline
+from pyomo_recr.search.task import Task
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +19,10 @@ class Refutation:
 
     outline: Outline
     stage: str = ""
+
+    @classmethod
+    def of(cls, task: Task, scaled: Outline, stage: str = "") -> "Refutation":
+        return cls(list(task.forms.scaling.invert_leaves(scaled)), stage)
 
 
 @dataclass(frozen=True)
@@ -41,6 +34,11 @@ class LowerBound:
     value: float
     level: float
 
+    @classmethod
+    def of(cls, search: Search) -> "LowerBound":
+        weight = search.task.forms.scaling.weight
+        return cls(search.bound / weight, search.level / weight)
+
 
 @dataclass(frozen=True)
 class Exhausted:
@@ -50,24 +48,8 @@ class Exhausted:
 
 
 Finding = Candidate | Refutation | LowerBound | Exhausted
-Steps = Iterator[Finding | None]
-"""A stage yields its findings, and None after each step, where it may be paused. It is dropped once not needed."""
-
-
-def found_by(work: Callable[[], object], own: Incumbent) -> Iterator[Candidate]:
-    """Does the work, and yields what it has added to a stage's own incumbent, even if a limit cuts it short."""
-    before = own.point, own.weights, own.ray
-
-    def news() -> list[Candidate]:
-        is_same = all(map(is_, before, (own.point, own.weights, own.ray)))
-        return [] if is_same or own.point is None else [Candidate(own.point, own.weights, own.ray)]
-
-    try:
-        work()
-    except (Stop, MemoryError):
-        yield from news()
-        raise
-    yield from news()
+Steps = Iterator[Finding | float | None]
+"""A stage pauses after each step, and yields what it has found, or the work that its next step needs, or None."""
 
 
 class Findings:
@@ -76,17 +58,19 @@ class Findings:
         self.bound = self.level = -math.inf
         self.outcome: Outcome | None = None
 
-    def take(self, finding: Finding, stage: str) -> None:
-        best, problem = self.incumbent, self._scaling.original
+    @property
+    def gap(self) -> float:
+        return self.incumbent.value / self._scaling.weight - self.bound
+
+    def take(self, finding: Finding | None, stage: str) -> None:
+        """A search offers its points to the incumbent itself, so that is looked at after every step."""
+        best, problem, stage = self.incumbent, self._scaling.original, getattr(finding, "stage", "") or stage
         match finding:
-            case Candidate() if best.offer(finding.point, finding.weights, finding.ray):
-                if best.ray is not None:
-                    self.outcome = self.report(Status.UNBOUNDED, stage)
-                elif problem.objective is None:
-                    self.outcome = self.report(Status.SOLVED, finding.stage or stage)
+            case Candidate():
+                best.offer(finding.point, finding.weights, finding.ray)
             case Refutation() if all(isinstance(node, Split | Leaf) for node in finding.outline):
                 if holds(problem, proof := cast(Proof, finding.outline), best.options.tolerance):
-                    self.outcome = Outcome(Status.INFEASIBLE, finding.stage or stage, proof=proof)
+                    self.outcome = Outcome(Status.INFEASIBLE, stage, proof=proof)
             case LowerBound():
                 self.bound, self.level = max(self.bound, finding.value), finding.level  # a new search starts lower
                 if best.point is not None and finding.level * self._scaling.weight >= best.cutoff:
@@ -95,6 +79,10 @@ class Findings:
                 self.outcome = Outcome(Status.NUMERICAL_FAILURE, stage)
             case Exhausted():
                 self.outcome = replace(self.report(Status.FEASIBLE, stage), message=finding.message)
+        if best.ray is not None:
+            self.outcome = self.report(Status.UNBOUNDED, stage)
+        elif best.point is not None and problem.objective is None:
+            self.outcome = self.report(Status.SOLVED, stage)
 
     def report(self, status: Status, stage: str) -> Outcome:
         """The incumbent, in the original's units."""

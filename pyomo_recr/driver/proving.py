@@ -8,8 +8,6 @@ from typing import cast
 
 import numpy as np
 
-from pyomo_recr.driver.strengthening import minimand, minimiser, rewriting
-from pyomo_recr.driver.task import Task, prepare
 from pyomo_recr.linalg.storage import padded
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.options import Options
@@ -19,10 +17,10 @@ from pyomo_recr.proof.term_sum import Expansion
 from pyomo_recr.reductions.blocks import blocks
 from pyomo_recr.reductions.pair_sum.as_terms import Setting, objective_alone
 from pyomo_recr.result import ROOM, BlockBound
-from pyomo_recr.search.branch_and_prune import Search
-from pyomo_recr.search.goals.proved_optimum import Proving
-from pyomo_recr.search.kernel.turns import kernel_for
-from pyomo_recr.search.tree import Node, Tree
+from pyomo_recr.search.engine import Search
+from pyomo_recr.search.nodes import Node
+from pyomo_recr.search.relaxations.proof_sum import ProofNodes, ProveOptimum
+from pyomo_recr.search.task import Task
 
 LEAST_NODES, TIMES_THE_SOLVE = 5000, 20  # with no limit set, a proof gets the larger of these two budgets
 
@@ -44,8 +42,7 @@ def prove(problem: Problem, options: Options, monitor: Monitor, point: Vector) -
     options, proofs = replace(options, abs_gap=gap, rel_gap=0.0), []
     size = 10.0 ** math.ceil(math.log10(ROOM * np.abs(point).max(initial=1.0)))
     for part, items, pairs in parts:
-        task = prepare(part, options, monitor)
-        search = partial(_search, task, _convex_sum(task), point[items[: part.n]], last_node)
+        search = partial(_search, part, options, monitor, point[items[: part.n]], last_node)
         if proof := search(math.inf):
             proofs.append(BlockBound(items, pairs, proof, math.inf))
         elif proof := search(size):  # the tolerance has no finite worth
@@ -69,10 +66,10 @@ def _convex_sum(task: Task) -> Expansion:
     forms = task.forms
     if not forms.is_nonconvex:
         return objective_alone(forms.halves, forms.widening)
-    found, aim = rewriting(task), minimand(task)
-    if found is None or aim is None or aim.products is not None:
+    found, aim = task.rewriting, task.minimand
+    if found is None or aim.products is not None:
         raise NoProof("no sum of the pairs makes the objective convex, and the format has no leaf for an envelope")
-    setting = Setting.within(forms.halves, forms.widening, *forms.problem.relaxation, partial(minimiser, task))
+    setting = Setting.within(forms.halves, forms.widening, *forms.problem.relaxation, task.minimiser)
     weights = found.added.weights[forms.problem.choices.pair[setting.open]]
     rest = padded(found.objective.hessian, forms.halves.problem.n)
     if not (expansion := setting.expansion(weights, rest, True, task.monitor)).is_convex:
@@ -80,19 +77,24 @@ def _convex_sum(task: Task) -> Expansion:
     return expansion
 
 
-def _search(task: Task, expansion: Expansion, point: Vector, last_node: float, size: float) -> Proof | None:
-    forms, n = task.forms, task.forms.problem.n
+def _search(
+    problem: Problem, options: Options, monitor: Monitor, point: Vector, last_node: float, size: float
+) -> Proof | None:
+    task = Task(problem, options, monitor)
+    forms, n, expansion = task.forms, problem.n, _convex_sum(task)
     lower, upper = (ends.copy() for ends in forms.problem.relaxation)
     reach = size * forms.scaling.factors[:n]
     lower[:n], upper[:n] = np.maximum(lower[:n], -reach), np.minimum(upper[:n], reach)
-    goal = Proving(task.new_relaxation(), task.new_incumbent(), expansion, forms.scaling.forward(point))
-    tree = Tree(forms.problem, Node(forced=forms.root.forced), lower, upper)
-    engine = Search(goal, tree, forms.propagator, task.monitor, kernel_for(goal, tree, task.monitor))
+    optimum = forms.scaling.forward(point)
+    relaxation = ProofNodes(task, expansion, optimum)
+    engine = Search(
+        task, relaxation, ProveOptimum(relaxation, optimum), (), (lower, upper), Node(forced=forms.root.forced)
+    )
     while not engine.done:
         if task.monitor.nodes >= last_node:
             raise NoProof("its proof takes many more nodes than the solve; set a time limit to go on for that long")
         engine.step()
-    outline = tree.outline(engine.doubtful)
-    if goal.is_endless or not all(isinstance(node, Split | Leaf) for node in outline):
+    outline = engine.outline()
+    if engine.policy.is_satisfied or not all(isinstance(node, Split | Leaf) for node in outline):
         return None
-    return cast(Proof, forms.unscaled(outline))
+    return cast(Proof, list(forms.scaling.invert_leaves(outline)))

@@ -11,13 +11,11 @@ import numpy as np
 
 from pyomo_recr.correction import checked
 from pyomo_recr.driver import first_try
-from pyomo_recr.driver.findings import Findings
 from pyomo_recr.driver.last_check import passes
-from pyomo_recr.driver.patience import UNPROVED
+from pyomo_recr.driver.nonlinear_schedule import NonlinearSchedule, NonlinearTask
 from pyomo_recr.driver.proving import NoProof, prove
-from pyomo_recr.driver.rounds import decide
-from pyomo_recr.driver.schedule import plan
-from pyomo_recr.driver.task import Memory, Task, prepare
+from pyomo_recr.driver.schedule import scheduler_for
+from pyomo_recr.driver.stages.search import UNPROVED
 from pyomo_recr.lcp_forms import Start
 from pyomo_recr.linalg.blas_threads import with_blas_threads
 from pyomo_recr.linalg.storage import Matrix
@@ -25,6 +23,7 @@ from pyomo_recr.monitor import Log, Monitor, Stop
 from pyomo_recr.options import Options
 from pyomo_recr.problem import ROUNDING, Problem, Vector
 from pyomo_recr.result import BlockBound, History, Outcome, Status
+from pyomo_recr.search.task import Memory, Task
 from pyomo_recr.subsolvers.choose import tried
 from pyomo_recr.version import __version__
 
@@ -73,38 +72,50 @@ def solve_again(
     began: float | None = None,
     sense: int = 1,
     is_tried: bool = False,
+    nonlinear: NonlinearTask | None = None,
 ) -> tuple[Outcome, Memory]:
     """`start` may hold NaN for a missing value. The memory is used up: a step that overruns a limit is left to end by
     itself, and still holds it. Keep only the one that is returned. The log shows values times the `sense`.
     """
     monitor, options = Monitor(options.time_limit, log, began), tried(options)
     monitor.sense = 0 if problem.objective is None else sense
-    monitor.say(f"recr {__version__}: {problem.n} variables, {problem.m} rows, {len(problem.pairs)} pairs")
+    schedule = None if nonlinear is None else NonlinearSchedule(nonlinear, options, monitor)
+    of_them = "" if nonlinear is None else f" ({np.count_nonzero(nonlinear.nlp.is_nonlinear)} nonlinear)"
+    monitor.say(f"recr {__version__}: {problem.n} variables, {problem.m} rows{of_them}, {len(problem.pairs)} pairs")
     with closing(monitor):
         try:
-            outcome, memory = _lazily(problem, options, monitor, start, memory, is_tried)
-        except Stop as stop:
-            outcome, memory = Outcome(stop.status, monitor.stage, point=monitor.point, bound=monitor.bound), Memory()
-        outcome = replace(outcome, status=monitor.cause_of(outcome.status))
+            if schedule:
+                monitor.measure, monitor.best_try = "violation", schedule.best_try
+                outcome = monitor.supervise(partial(with_blas_threads, options.threads, schedule.decide))
+            else:
+                outcome, memory = _lazily(problem, options, monitor, start, memory, is_tried)
+        except (Stop, MemoryError) as stop:
+            status = stop.status if isinstance(stop, Stop) else Status.MEMORY_LIMIT
+            outcome, memory = Outcome(status, monitor.stage, point=monitor.point, bound=monitor.bound), Memory()
+        if (cause := monitor.cause_of(outcome.status)) is not outcome.status:
+            outcome = replace(outcome, status=cause, message="")
         counts, message = monitor.statistics, outcome.message or MESSAGES[outcome.status]
         outcome = replace(outcome, message=message, nodes=monitor.nodes, history=History(monitor.history))
         if options.prove_optimum and outcome.point is not None:
-            outcome = _with_proof(problem, options, monitor, outcome)
+            outcome = _with_proof(problem, options, monitor, outcome, is_linear=not schedule)
     if outcome.point is None and outcome.proof is None:
         with np.errstate(all="ignore"):
             outcome = replace(outcome, best_try=monitor.best_try())
     monitor.best_try = lambda: None  # or the two would keep each other alive
+    outcome = schedule.completed(outcome) if schedule else outcome
     return replace(outcome, time=monitor.elapsed, statistics=counts), memory
 
 
-def _with_proof(problem: Problem, options: Options, monitor: Monitor, outcome: Outcome) -> Outcome:
+def _with_proof(problem: Problem, options: Options, monitor: Monitor, outcome: Outcome, is_linear: bool) -> Outcome:
     """If there is none, only the message changes, unless Ctrl-C was the cause."""
 
     def run() -> list[BlockBound]:
         assert outcome.point is not None
         return prove(problem, options, monitor, outcome.point)
 
-    if problem.objective is None:
+    if not is_linear:
+        reason = "the model is nonlinear"
+    elif problem.objective is None:
         reason = "the model has no objective, or a constant one"
     elif outcome.status is not Status.SOLVED:
         reason = "no point was shown to be optimal"
@@ -121,10 +132,6 @@ def _with_proof(problem: Problem, options: Options, monitor: Monitor, outcome: O
             if status is Status.INTERRUPTED:  # a loop or a sweep must see it
                 outcome = replace(outcome, status=status)
             reason = f"its proof was cut short ({str(status).replace('_', ' ')})"
-    return without_optimum_proof(outcome, reason)
-
-
-def without_optimum_proof(outcome: Outcome, reason: str) -> Outcome:
     return replace(outcome, message=f"{outcome.message} There is no certificate of the optimum, as {reason}.")
 
 
@@ -152,7 +159,7 @@ def _run(
 ) -> tuple[Outcome, Memory]:
     """`given` is the start or its repair, if that is a solution."""
     monitor.check()
-    task = prepare(problem, options, monitor, start, memory)
+    task = Task(problem, options, monitor, start, memory)
     outcome = _decide(task)
     if problem.objective is not None and outcome.status is Status.NUMERICAL_FAILURE:
         outcome = _from_any_solution(problem, options, monitor, start)
@@ -165,11 +172,11 @@ def _run(
 
 def _from_any_solution(problem: Problem, options: Options, monitor: Monitor, start: Start) -> Outcome:
     """The objective may have led only to far-off points. Find a solution without it, and optimise from there."""
-    first = _decide(prepare(replace(problem, objective=None), options, monitor, start))
+    first = _decide(Task(replace(problem, objective=None), options, monitor, start))
     if first.status is not Status.SOLVED:
         return first
     monitor.point = first.point
-    second = _decide(prepare(problem, options, monitor, first.point))
+    second = _decide(Task(problem, options, monitor, first.point))
     failed = second.status in (Status.NUMERICAL_FAILURE, Status.INFEASIBLE)
     return _no_worse_than(first.point, problem, Outcome(Status.FEASIBLE, second.stage) if failed else second)
 
@@ -185,10 +192,10 @@ def _no_worse_than(solution: Start, problem: Problem, outcome: Outcome) -> Outco
 
 def _decide(task: Task) -> Outcome:
     """After each step the monitor gets the best point and bound, for the log and for a solve that is cut short."""
-    findings, monitor, scaling = Findings(task.new_incumbent()), task.monitor, task.forms.scaling
-    best, monitor.best_try = findings.incumbent, task.best_try
+    scheduler, monitor, scaling = scheduler_for(task), task.monitor, task.forms.scaling
+    findings, best, monitor.best_try = scheduler.findings, task.incumbent, task.best_try
     try:
-        for _ in decide(task, findings, plan(task)):
+        for _ in scheduler.run():
             monitor.bound = findings.bound
             if best.point is not None and best.value / scaling.weight < monitor.incumbent:
                 monitor.point, monitor.incumbent = scaling.invert(best.point), best.value / scaling.weight
@@ -196,4 +203,6 @@ def _decide(task: Task) -> Outcome:
         return findings.report(stop.status, monitor.stage)
     except MemoryError:
         return findings.report(Status.MEMORY_LIMIT, monitor.stage)
+    finally:
+        task.worked_out.clear()  # it refers to the task, whose memory would otherwise wait for a collection
     return findings.outcome or Outcome(Status.NUMERICAL_FAILURE)

@@ -8,13 +8,13 @@ from time import perf_counter
 import numpy as np
 
 from pyomo_recr.driver.solve import solve, solve_again
-from pyomo_recr.driver.task import Memory
 from pyomo_recr.errors import ModelError
 from pyomo_recr.lcp_forms import Start
 from pyomo_recr.monitor import Log
 from pyomo_recr.options import Options
 from pyomo_recr.problem import Objective, Problem, Vector
 from pyomo_recr.result import Outcome, Status
+from pyomo_recr.search.task import Memory
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,8 @@
-"""What a factorisation would cost, and whether that fits in the time left. Nothing can interrupt one."""
+"""The count of work, and whether a factorisation fits in the time left, as nothing can interrupt one.
+
+Work is counted in *ticks*: about a microsecond each, but worked out from sizes and iterations, so that every run counts
+alike. The prices were fitted to some thousand calls on the benchmark's problems, and are mostly within a factor of two.
+"""
 
 import math
 import time
@@ -12,21 +16,46 @@ from scipy.sparse.linalg import spilu
 
 
 @dataclass
-class Deadline:
-    """By `time.perf_counter`. It `has_refused` if a factorisation was not begun because of it."""
+class Meter:
+    """The `deadline` is by `time.perf_counter`. It `has_refused` if a factorisation was not begun because of that."""
 
-    time: float = math.inf
+    deadline: float = math.inf
     has_refused: bool = False
+    work: float = 0.0
 
 
-DEADLINE: ContextVar[Deadline | None] = ContextVar("deadline", default=None)  # each solve sets it in its own thread
+METER: ContextVar[Meter | None] = ContextVar("meter", default=None)  # each solve sets it in its own thread
 
+CALL, ENTRY, FLOP = 100.0, 2e-3, 5e-5  # ticks: for a few calls to NumPy, an entry of a product, and LAPACK's operation
+FILL = 0.08  # for an entry of sparse factors
 LEEWAY = 0.5  # seconds past the limit: the estimates are rough, and a short factorisation is never refused
 SPARSE_PACE, DENSE_PACE = 1e9, 5e10  # operations a second
 PIVOTING = 10  # times the work with pivots on the diagonal: what those for stability were measured to take
 WORST, ESTIMATE = 2e-5, 1e-6  # seconds for each entry: the slowest factorisation that was seen, and an estimate
 SHORT = 30  # entries: with longer rows, minimum degree can take many seconds by itself
 CUTS = 2.0 ** -np.arange(2, 9)  # shares of the order that are left, where the fronts are measured
+
+
+def charge(work: float) -> None:
+    if meter := METER.get():
+        meter.work += work
+
+
+def pivot_work(matrix: sp.csr_array) -> float:
+    """Of the simplex method."""
+    return 10 + ENTRY * matrix.nnz
+
+
+def lp_work(matrix: sp.csr_array, pivots: float | None = None) -> float:
+    """With the checks on its answer. From no basis, the usual number of pivots is two thirds of the rows."""
+    pivots = 2 / 3 * matrix.shape[0] if pivots is None else pivots
+    return 8 * CALL + sum(matrix.shape) + 25 * ENTRY * matrix.nnz + pivots * pivot_work(matrix)
+
+
+def qp_work(matrix: sp.csr_array, hessian: sp.csr_array, iterations: int) -> float:
+    """By an interior-point method, with the polishing of its answer."""
+    size, entries = sum(matrix.shape), matrix.nnz + hessian.nnz
+    return 8 * CALL + iterations * (size / 3 + min(ENTRY * entries**2 / size, FLOP * size**3 / 5))
 
 
 def dense_fits(size: int) -> bool:
@@ -43,13 +72,13 @@ def sparse_fits(matrix: sp.csc_array, pivots: bool) -> bool:
 
 
 def _seconds_left() -> float:
-    deadline = DEADLINE.get()
-    return math.inf if deadline is None else max(0.0, deadline.time - time.perf_counter()) + LEEWAY
+    meter = METER.get()
+    return math.inf if meter is None else max(0.0, meter.deadline - time.perf_counter()) + LEEWAY
 
 
 def _noted(fits: bool) -> bool:
-    if not fits and (deadline := DEADLINE.get()):
-        deadline.has_refused = True
+    if not fits and (meter := METER.get()):
+        meter.has_refused = True
     return fits
 
 

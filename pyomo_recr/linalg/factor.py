@@ -10,7 +10,7 @@ from scipy.linalg import blas, lapack
 from scipy.sparse.linalg import splu
 
 from pyomo_recr.linalg.compensated import Compensated
-from pyomo_recr.linalg.cost import dense_fits, sparse_fits
+from pyomo_recr.linalg.cost import CALL, FILL, FLOP, charge, dense_fits, sparse_fits
 from pyomo_recr.linalg.matching import is_structurally_singular
 from pyomo_recr.linalg.storage import Indices, Matrix, Vector, dense, suits_lapack
 
@@ -89,6 +89,7 @@ def _lu(matrix: Matrix, diagonal: Vector | float, kept: Ordering | None = None) 
         return sparse_lu((matrix + sp.diags_array(np.full(size, SPARSE_SHIFT) + diagonal)).tocsr(), kept)
     if not dense_fits(size):
         return lambda b: np.full(size, np.nan)
+    charge(2 * CALL + FLOP * size**3)
     shifted = matrix.copy()
     shifted.flat[:: size + 1] += diagonal + DENSE_SHIFT
     lu, pivots, _ = lapack.dgetrf(shifted.T, overwrite_a=True)
@@ -130,8 +131,8 @@ def pivoted_lu(matrix: sp.csr_array) -> Solve:
 
 def is_sound(solve: Solve, multiply: Solve, size: int) -> bool:
     """Whether factors that were made with no regard to stability are good enough to refine from."""
-    probe = multiply(np.cos(np.arange(size)))
-    return bool((np.abs(multiply(solve(probe)) - probe) < 1e-4 * (1 + np.abs(probe))).all())
+    sample = multiply(np.cos(np.arange(size)))
+    return bool((np.abs(multiply(solve(sample)) - sample) < 1e-4 * (1 + np.abs(sample))).all())
 
 
 def symmetric_lu(matrix: sp.csc_array, ordering: str = "MMD_AT_PLUS_A", **settings: int) -> Any:
@@ -143,7 +144,9 @@ def _superlu(matrix: sp.csc_array, **settings: Any) -> Any:
     """None if the matrix is exactly singular, or its factors would not be ready within the time limit."""
     if sparse_fits(matrix, pivots="diag_pivot_thresh" not in settings):
         with suppress(RuntimeError):
-            return splu(matrix, **settings)
+            lu = splu(matrix, **settings)
+            charge(10 * CALL + 2 * FILL * lu.nnz)
+            return lu
 
 
 def _least_squares(matrix: Matrix, dense_shift: float = DENSE_SHIFT, sparse_shift: float = SPARSE_SHIFT) -> Solve:
@@ -170,6 +173,7 @@ def inverse(gram: Vector, diagonal: Vector) -> Solve:
 
 
 def _lower_factor(gram: Vector, diagonal: Vector | float) -> Vector:
+    charge(2 * CALL + 2 * FLOP * len(gram) ** 3)
     gram.flat[:: len(gram) + 1] += diagonal
     return lapack.dpotrf(gram.T, lower=True, overwrite_a=True, clean=False)[0]
 

@@ -12,7 +12,7 @@ import numpy as np
 import qdldl
 import scipy.sparse as sp
 
-from pyomo_recr.linalg.cost import sparse_fits
+from pyomo_recr.linalg.cost import CALL, FILL, charge, sparse_fits
 from pyomo_recr.linalg.factor import Ordering, Solve, factor_plus, is_sound, pivoted_lu
 from pyomo_recr.linalg.mirror import symmetrising
 from pyomo_recr.linalg.storage import Indices, Matrix, Vector
@@ -100,6 +100,7 @@ class _QuasiDefinite:
 
     def factor(self, diagonal: Vector) -> Solve | None:
         """None if a pivot is zero."""
+        charge(10 * CALL + 10 * FILL * self._upper.nnz)
         self._upper.data[self._places] = self._own + self._signs * diagonal
         try:
             if self._solver is None:

@@ -1,6 +1,6 @@
-"""The finish: guess each pair's tight side from a point, solve that linear system, and repeat.
+"""The primal-dual active-set method: guess each pair's tight side from a point, solve that linear system, and repeat.
 
-From a rough point it gives one that is exact to rounding. From no point at all it is the active-set
+From a rough point it is a crossover, to one that is exact to rounding. From no point at all it is the active-set
 Newton method, which solves most definite problems in a few factorisations of half their order.
 """
 
@@ -21,13 +21,13 @@ def active_set(
     system: System,
     y: Vector,
     last: LastFactor,
-    patience: int | None = 1,
+    stall_limit: int | None = 1,
     aim: Vector | None = None,
     shifted: Shifted | None = None,
 ) -> Iterator[Vector]:
-    """Yield points until the pattern stands, or `patience` steps in a row fail to cut the violations by a fifth.
-    A guess that has no solution, and adds violations, ends the patience, as such steps take dear least squares.
-    With no limit on patience, stop when the violations have doubled or a pattern comes back.
+    """Yield points until the pattern stands, or `stall_limit` steps in a row fail to cut the violations by a fifth.
+    A guess that has no solution, and adds violations, ends it at once, as such steps take dear least squares.
+    With no such limit, stop when the violations have doubled or a pattern comes back.
 
     A pair's variable goes to the bound that its aim, y - F unless given, has passed. Otherwise F = 0.
     With the system's `shifted` matrix, a guess whose solution is not unique gets one near the point.
@@ -36,14 +36,14 @@ def active_set(
     pinned = np.full(len(system.lower), np.nan)  # the side conditions that are held at a bound
     fewest, failures = np.inf, 0
     seen: set[int] = set()
-    while patience is None or failures < patience:
+    while stall_limit is None or failures < stall_limit:
         aim = y[:count] - F[:count] if aim is None else aim
         inside = (aim > system.low) & (aim < system.high)
         fixed, wanted = pinned[:size].copy(), pinned[size:].copy()
         fixed[:count] = np.where(inside, fixed[:count], np.clip(aim, system.low, system.high))
         wanted[:count][inside] = wanted[count : count + system.equations] = 0
         rows, columns = np.flatnonzero(~np.isnan(wanted)), np.flatnonzero(np.isnan(fixed))
-        if (pattern := hash(fixed.tobytes() + rows.tobytes())) in seen and patience is None:
+        if (pattern := hash(fixed.tobytes() + rows.tobytes())) in seen and stall_limit is None:
             return
         seen.add(pattern)
         y, aim = np.where(np.isnan(fixed), y, fixed), None
@@ -63,7 +63,7 @@ def active_set(
             pinned[outside] = nearest[outside]
             violated += np.count_nonzero(outside)
         is_unsolved = np.abs(wanted - F)[rows].max(initial=0) > UNSOLVED
-        is_lost = violated > 2 * fewest if patience is None else violated > fewest and is_unsolved
+        is_lost = violated > 2 * fewest if stall_limit is None else violated > fewest and is_unsolved
         if not violated or is_lost:
             return
         failures = 0 if violated < 0.8 * fewest else failures + 1

@@ -8,17 +8,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from pyomo_recr.lcp_forms import System
+from pyomo_recr.linalg.cost import CALL, ENTRY, charge
 from pyomo_recr.linalg.factor import inverse, saddle
 from pyomo_recr.problem import Vector
 
 STRIDE = 10
 DENSE_ROWS = 2500  # up to here a dense inverse is small, and quicker to apply than sparse factors that fill in
 THIN = 8  # entries in a row, on average, up to which the factors fill in too little for that
-
-
-def strides_per_node(rows: int) -> int:
-    """A node costs ever more than a dense product: it counts as this many steps, and a stride as one over it."""
-    return 1 + rows // 100 if rows <= DENSE_ROWS else 1
 
 
 def douglas_rachford(system: System) -> Iterator[Vector]:
@@ -54,4 +50,5 @@ def douglas_rachford(system: System) -> Iterator[Vector]:
             shadow = nearest_complementary(point)
             affine = nearest_affine(2 * shadow - point)
             point += affine - shadow
+        charge(STRIDE * (CALL + ENTRY * (K.size + min(len(give), DENSE_ROWS) ** 2 / 4)) / 2)
         yield affine[:size]

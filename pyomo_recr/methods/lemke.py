@@ -10,6 +10,7 @@ from itertools import count
 import numpy as np
 from scipy.linalg.blas import dger
 
+from pyomo_recr.linalg.cost import CALL, ENTRY, charge
 from pyomo_recr.problem import Vector
 
 PIVOT = 1e-9
@@ -33,6 +34,7 @@ def _path(tableau: Vector, column: int, pivots: int) -> Iterator[Vector | None]:
     basic, place, nonbasic = ~np.arange(n), dict(enumerate(range(n + 1))), list(range(n + 1))
     values, feasible = tableau[:, -1], False
     for step in range(1, pivots):
+        charge((CALL + ENTRY * tableau.size) / 4)
         rates = tableau[:, column].copy()
         ratios = values / -rates
         row = int(np.where((rates < -PIVOT) & (values >= 0 if not feasible else True), ratios, np.inf).argmin())

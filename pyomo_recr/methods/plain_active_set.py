@@ -12,7 +12,7 @@ from scipy.linalg import lapack
 from pyomo_recr.linalg.sums import EPS
 from pyomo_recr.problem import ROUNDING, Indices, Vector
 
-PATIENCE = 3  # steps in a row that may fail to lower the number of violated pairs
+STALL_LIMIT = 3  # steps in a row that may fail to lower the number of violated pairs
 SINGULAR = 1e-9  # of the largest pivot: with a smaller one, a far-off point could pass by its own rounding
 SETTLED = 1e-13  # of the largest value on either side: a violation up to this changes no guess
 SMALL = 150  # variables, beyond which a few small steps add only about a tenth to the factorisations
@@ -38,7 +38,7 @@ def plain_active_set(
     newcomers = 1 if len(q) > SMALL and start is None else len(q)
     aim, fewest, failures = y - F, len(q) + 1, 0
     bounded = np.minimum(np.maximum(aim, low), high)
-    while fewest and failures < PATIENCE:
+    while fewest and failures < STALL_LIMIT:
         is_inside = (aim > low) & (aim < high)
         if newcomers < len(q):
             waiting = _waiting(system, y, bounded, is_inside.nonzero()[0], newcomers)

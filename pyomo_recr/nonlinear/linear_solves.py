@@ -1,14 +1,11 @@
 """Hands a linear problem down, within the limits of the nonlinear solve that asks."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
-from pyomo_recr.driver.findings import Findings
-from pyomo_recr.driver.rounds import decide
-from pyomo_recr.driver.schedule import plan
-from pyomo_recr.driver.task import prepare
 from pyomo_recr.lcp_forms import Start, System
 from pyomo_recr.linalg.factor import LastFactor
 from pyomo_recr.linalg.shifted import Shifted
@@ -16,23 +13,16 @@ from pyomo_recr.methods.active_set import active_set
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.options import Options
 from pyomo_recr.problem import Pairs, Problem, Vector
-from pyomo_recr.result import Outcome, Status
+from pyomo_recr.result import Outcome
 
-NEWTON_STEPS = 150  # of the schedule, for one linearisation: its stages that run once, and a round of the others
+LinearSolver = Callable[[Problem, Options, float, Start], Outcome]
+"""The linear schedule, for the work of so many dives. Its status is NODE_LIMIT if that does not suffice."""
+
+NEWTON_DIVES = 2  # for one linearisation, beside the stages that run to their end
 GUESSES = 12  # of the active set for one linearisation; the next one goes on from there
 
 
-def solve_linear(problem: Problem, options: Options, monitor: Monitor, steps: int, start: Start = None) -> Outcome:
-    """By the whole schedule, for at most these steps; NODE_LIMIT if they do not suffice."""
-    with monitor.quietly():
-        task = prepare(problem, replace(options, executor=None), monitor, start)
-        findings = Findings(task.new_incumbent())
-        for _ in islice(decide(task, findings, plan(task)), steps):
-            pass
-    return findings.outcome or findings.report(Status.NODE_LIMIT, monitor.stage)
-
-
-def by_schedule(options: Options, monitor: Monitor, system: System) -> Vector | None:
+def by_schedule(solve_linear: LinearSolver, options: Options, system: System) -> Vector | None:
     size, count, K = system.size, system.pairs, system.K.copy()
     K.eliminate_zeros()
     lower, upper, every = system.lower.copy(), system.upper.copy(), np.arange(count)
@@ -40,7 +30,7 @@ def by_schedule(options: Options, monitor: Monitor, system: System) -> Vector | 
     pairs = Pairs(every, system.low, system.high, size + every, np.ones(count), -system.q[:count])
     tolerance = min(options.tolerance, 1e-3 * _violation(system, np.zeros(size))) + 1e-15
     problem = Problem(K, lower, upper, pairs, every[:0])
-    return solve_linear(problem, replace(options, tolerance=tolerance), monitor, NEWTON_STEPS, np.zeros(size)).point
+    return solve_linear(problem, replace(options, tolerance=tolerance), NEWTON_DIVES, np.zeros(size)).point
 
 
 def by_active_set(monitor: Monitor, share: float, system: System) -> Vector | None:

@@ -8,29 +8,29 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from pyomo_recr.nonlinear.curved import Curved
 from pyomo_recr.nonlinear.functions.derivatives import Derivatives
 from pyomo_recr.nonlinear.functions.operations import LEAF
 from pyomo_recr.nonlinear.functions.tape import Tape
+from pyomo_recr.nonlinear.problem import NonlinearProblem
 from pyomo_recr.problem import Indices, Problem, Vector
 from pyomo_recr.result import Outcome
 
 
 class Sharing:
-    """`curved` has the new variables after the original's, and the new rows after its rows."""
+    """`nlp` has the new variables after the original's, and the new rows after its rows."""
 
-    def __init__(self, original: Curved) -> None:
+    def __init__(self, original: NonlinearProblem) -> None:
         self.original, tape = original, original.derivatives.tape
         self._nodes = nodes = tape.shared
         if not len(nodes):
-            self.curved = original
+            self.nlp = original
             return
         size, count, n = len(tape.codes), len(nodes), original.linear.n
         stand_ins = np.append(np.arange(size), -1)
         stand_ins[nodes] = size + np.arange(count)
         weights = _redirected(original.weights, stand_ins, size + count)
         definitions = sp.csr_array((np.ones(count), nodes, np.arange(count + 1)), (count, size + count))
-        self.curved = Curved(
+        self.nlp = NonlinearProblem(
             _with_definitions(original.linear, count),
             Derivatives(_with_leaves(tape, stand_ins, count)),
             np.append(original.constants, np.zeros(count)),
@@ -44,7 +44,7 @@ class Sharing:
         return np.append(v, self.original.at(v).z[self._nodes]) if len(self._nodes) else v
 
     def invert(self, outcome: Outcome) -> Outcome:
-        n, m, first_row = self.original.linear.n, self.original.linear.m, self.curved.linear.n
+        n, m, first_row = self.original.linear.n, self.original.linear.m, self.nlp.linear.n
         point, best_try = (None if v is None else v[:n] for v in (outcome.point, outcome.best_try))
         duals = None if outcome.duals is None else np.append(outcome.duals[:n], outcome.duals[first_row:][:m])
         return replace(outcome, point=point, best_try=best_try, duals=duals)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from pyomo_recr.driver.task import Memory
+from pyomo_recr.driver.solve import Memory
 from pyomo_recr.plugin.reading.reader import Reader
 
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_recr.driver.solve import Memory
 from pyomo_recr.driver.summary import summarize
-from pyomo_recr.driver.task import Memory
 from pyomo_recr.monitor import Log
 from pyomo_recr.options import Options
 from pyomo_recr.plugin.model_cache import Cache, find_cache, private

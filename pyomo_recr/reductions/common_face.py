@@ -14,10 +14,10 @@ from pyomo_recr.linalg.sums import FEW_EPS
 from pyomo_recr.problem import Problem, Vector
 from pyomo_recr.reductions.alignment import align
 
-CLEAR = 1e-6  # a scaled gap that counts as off its bound
+CLEAR = 1e-6  # a scaled slack that counts as off its bound
 STILL = 1e-10  # of a direction whose entries are about 1: a variable that moves less does so by rounding
 LEVEL = 1e-10  # of its terms: a slope or a curvature that is due to rounding
-MAGNIFIED = 1e7  # times the point's error: a smaller gap may be due to that
+MAGNIFIED = 1e7  # times the point's error: a smaller slack may be due to that
 
 
 def common_face(problem: Problem, v: Vector) -> tuple[Vector, Vector] | None:
@@ -30,8 +30,8 @@ def common_face(problem: Problem, v: Vector) -> tuple[Vector, Vector] | None:
         return None
     y, (lower, upper) = alignment.forward(v), (ends.copy() for ends in problem.relaxation)
     error = system.errors(y, system.values(y)).max(initial=0)
-    gaps = problem.choices.gaps(problem.items(v))
-    problem.choices.rule_out(gaps > max(CLEAR, MAGNIFIED * error), lower, upper)
+    slacks = problem.choices.slacks(problem.items(v))
+    problem.choices.rule_out(slacks > max(CLEAR, MAGNIFIED * error), lower, upper)
     return lower, upper
 
 
@@ -56,9 +56,9 @@ def weights_if_level(problem: Problem, v: Vector, lower: Vector, upper: Vector) 
     projection = sp.block_array([[sp.eye_array(len(free)), -A.T], [A, None]], format="csr")
     solve, zeros = Shifted(projection).factor(np.zeros(projection.shape[0])), np.zeros(len(rows))
 
-    probe = np.random.default_rng(0).normal(size=len(free))
-    found, direction = solve(np.append(probe, zeros)), np.zeros(n)
-    if not np.abs(projection @ found - np.append(probe, zeros)).max(initial=0) <= STILL:
+    sample = np.random.default_rng(0).normal(size=len(free))
+    found, direction = solve(np.append(sample, zeros)), np.zeros(n)
+    if not np.abs(projection @ found - np.append(sample, zeros)).max(initial=0) <= STILL:
         return None
     direction[free] = np.where(np.abs(found[: len(free)]) > STILL, found[: len(free)], 0.0)
     hessian, gradient = sp.csr_array((n, n)) if objective.hessian is None else objective.hessian, objective.gradient(v)

@@ -12,14 +12,14 @@ from pyomo_recr.problem import Indices, Mask, Vector
 class HiddenChoices:
     """Two points that differ only in the `hidden` columns are one solution.
 
-    A *case* holds where all its gaps, rows of `gaps @ v + constants`, are nonnegative. Between them, the cases say
+    A *case* holds where all its slacks, rows of `slacks @ v + constants`, are nonnegative. Between them, the cases say
     all that the pairs on hidden columns say. A *group* of cases leaves a choice once more than `needed` of them hold.
     """
 
     hidden: Mask
-    gaps: sp.csr_array
+    slacks: sp.csr_array
     constants: Vector
-    case_of_gap: Indices
+    case_of_slack: Indices
     group_of_case: Indices
     needed: Indices
     settle: Callable[[Vector], Vector]  # gives each auxiliary variable the value that the others imply

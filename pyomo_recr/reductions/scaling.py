@@ -82,8 +82,8 @@ def _factors(problem: Problem) -> Vector:
     sizes = np.where((sizes > 1e-13) & (sizes < HUGE), sizes, np.inf).min(axis=0)
     anchored = np.isfinite(sizes)
     telling = anchored & ((sizes < GENEROUS) | (problem.relaxation[0] > 0) | (problem.relaxation[1] < 0))
-    curved = problem.objective is not None and problem.objective.hessian is not None
-    anchored = telling if telling.any() or curved else anchored
+    is_quadratic = problem.objective is not None and problem.objective.hessian is not None
+    anchored = telling if telling.any() or is_quadratic else anchored
     squares = sp.csr_array((np.minimum(problem.magnitudes.data, 1e100) ** 2, A.indices, A.indptr), A.shape)
 
     def with_unit_rows(columns: Vector) -> Vector:
@@ -146,11 +146,11 @@ def _sized_by_objective(problem: Problem, objective: Objective, columns: Vector,
     label = components(problem)
     adrift = ~np.isin(label, label[anchored])[: problem.n]
     linear = np.abs(objective.linear) * columns
-    curved = 0 * linear if objective.hessian is None else np.abs(objective.hessian.diagonal()) * columns**2
-    others = np.maximum(linear, curved)[~adrift]
+    squares = 0 * linear if objective.hessian is None else np.abs(objective.hessian.diagonal()) * columns**2
+    others = np.maximum(linear, squares)[~adrift]
     typical = np.median(others[others > 0]) if others.any() else 1.0
     excess = np.zeros(len(label))
-    np.maximum.at(excess, label[: problem.n], np.maximum(linear / typical, np.sqrt(curved / typical)) * adrift)
+    np.maximum.at(excess, label[: problem.n], np.maximum(linear / typical, np.sqrt(squares / typical)) * adrift)
     return columns / np.where(excess > 0, excess, 1.0)[label[: problem.n]]
 
 

@@ -1,1 +1,1 @@
-"""The complete search: branches on pairs and integers, and prunes."""
+"""Branch-and-cut: the one loop in `engine.py`, and what plugs into it. Its table is in `plugins.py`."""

@@ -1,6 +1,7 @@
 """The best checked point. Every answer of a solve passes through `offer`."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,6 +15,16 @@ from pyomo_recr.reductions.scaling import Scaling
 CLEARLY = 1.25  # times its rounding: a new point must win by this, so that a tie leaves the old one and its multipliers
 MAGNIFIED = 1e6  # times its violation and rounding: how far a point may be from an exact solution
 FAR = 8  # a doubt counts from this many times the rounding of the terms that do not cancel
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A point of the scaled problem, perhaps with its multipliers or an endless ray, and a name for `results.stage`."""
+
+    point: Vector
+    weights: Vector | None = None
+    ray: Vector | None = None
+    stage: str = ""
 
 
 class Incumbent:

@@ -9,7 +9,6 @@ import scipy.sparse as sp
 
 from pyomo_recr.correction import checked
 from pyomo_recr.driver.solve import solve
-from pyomo_recr.driver.task import prepare
 from pyomo_recr.linalg.blas_threads import with_blas_threads
 from pyomo_recr.linalg.semidefinite import is_semidefinite
 from pyomo_recr.monitor import Log, Monitor, Stop
@@ -19,8 +18,9 @@ from pyomo_recr.reductions.alignment import align
 from pyomo_recr.reductions.hidden_choices import HiddenChoices
 from pyomo_recr.reductions.presolve import presolve
 from pyomo_recr.result import Status
-from pyomo_recr.search.distinct_pieces import DistinctPieces
-from pyomo_recr.search.enumeration import Enumeration
+from pyomo_recr.search.listing.distinct_pieces import DistinctPieces
+from pyomo_recr.search.listing.enumeration import ListPieces
+from pyomo_recr.search.task import Task
 from pyomo_recr.subsolvers.choose import tried
 
 Found = Iterator[tuple[Vector, bool | None]]
@@ -60,10 +60,10 @@ class Pieces:
         """
         listed, choices = False, self._choices
         for problem in self.problem, _giving_way(self.problem, known):
-            task = prepare(problem, self.options, monitor)
+            task = Task(problem, self.options, monitor)
             hidden, scaling = None if choices is None else choices.hidden, task.forms.scaling
-            enumeration = Enumeration(task.new_relaxation(), task.new_incumbent(), hidden)
-            pieces = enumeration.run(scaling.forward(known), _is_monotone(problem))
+            enumeration = ListPieces(task, _is_monotone(problem), hidden)
+            pieces = enumeration.run(scaling.forward(known))
             if choices is not None:
                 pieces = DistinctPieces(choices, enumeration.extent, scaling, self.options.tolerance).among(pieces)
             for point, isolated, *_ in pieces:

@@ -10,7 +10,6 @@ from typing import Any
 
 from tqdm import tqdm
 
-from pyomo_recr.driver.task import Memory
 from pyomo_recr.errors import OptionError, RecrError
 from pyomo_recr.options import Options
 from pyomo_recr.plugin.one_solve import concluded
@@ -21,6 +20,7 @@ from pyomo_recr.plugin.reading.model_reading import Reading
 from pyomo_recr.plugin.reading.reader import Reader
 from pyomo_recr.plugin.writing.conflict_suffix import certify
 from pyomo_recr.result import Outcome, Status
+from pyomo_recr.search.task import Memory
 from pyomo_recr.studies.scenarios import Requests, Settings, applied, label, resolve
 from pyomo_recr.subsolvers.choose import portable
 

@@ -2,6 +2,7 @@
 
 import scipy.sparse as sp
 
+from pyomo_recr.linalg.cost import charge, lp_work, qp_work
 from pyomo_recr.monitor import Monitor, Stop
 from pyomo_recr.problem import Mask, Vector
 from pyomo_recr.result import Statistics
@@ -38,7 +39,8 @@ class Guarded:
         except Exception as error:
             monitor.say(f"A sub-solver failed: {type(error).__name__}: {error}")
             answer = Answer(State.UNKNOWN)
-        pivots, linear = answer.pivots, self._hessian is None
-        monitor.statistics += Statistics(1, pivots) if linear else Statistics(qo_solves=1, qo_pivots=pivots)
+        pivots, hessian = answer.pivots, self._hessian
+        monitor.statistics += Statistics(1, pivots) if hessian is None else Statistics(qo_solves=1, qo_pivots=pivots)
+        charge(lp_work(self._matrix, pivots) if hessian is None else qp_work(self._matrix, hessian, pivots))
         monitor.check()
         return answer

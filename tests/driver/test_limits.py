@@ -16,11 +16,11 @@ from pyomo_recr import solve_lcp, solve_slcc
 from pyomo_recr.driver.findings import Findings, LowerBound
 from pyomo_recr.driver.last_check import passes
 from pyomo_recr.driver.solve import solve
-from pyomo_recr.driver.task import prepare
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.options import Options
 from pyomo_recr.problem import Objective, Pairs, Problem
 from pyomo_recr.result import Outcome, Status
+from pyomo_recr.search.task import Task
 from tests.support.systems import INF, brute_force, check, knapsack, odd_sum, random_problem, violation
 
 
@@ -51,13 +51,13 @@ def test_a_limit_keeps_the_best_point_and_a_true_bound():
 
 
 def test_a_growing_proof_ends_at_the_memory_limit(monkeypatch):
-    monkeypatch.setattr("pyomo_recr.search.tree.MEMORY", 100_000)
+    monkeypatch.setattr("pyomo_recr.search.engine.MEMORY", 100_000)
     assert solve(odd_sum(41), Options()).status == "memory_limit"
 
 
 def test_a_full_heap_turns_the_search_depth_first(monkeypatch):
-    monkeypatch.setattr("pyomo_recr.search.tree.BEST_FIRST_NODES", 3)
-    monkeypatch.setattr("pyomo_recr.search.tree.MEMORY", 40_000)
+    monkeypatch.setattr("pyomo_recr.search.nodes.BEST_FIRST_NODES", 3)
+    monkeypatch.setattr("pyomo_recr.search.engine.MEMORY", 40_000)
     problem, best = knapsack(20)
     check(problem, solve(problem, Options()), "solved", best)
 
@@ -172,7 +172,7 @@ def test_the_last_check_of_a_ray(ray, endless):
 
 
 def test_a_search_that_starts_again_does_not_lower_the_bound():
-    findings = Findings(prepare(odd_sum(5), Options(), Monitor()).new_incumbent())
+    findings = Findings(Task(odd_sum(5), Options(), Monitor()).incumbent)
     for value in -5.0, -9.0:
         findings.take(LowerBound(value, -np.inf), "search")
     assert findings.report(Status.TIME_LIMIT, "search").bound == -5

@@ -10,13 +10,13 @@ from pyomo.mpec import ComplementarityList, complements
 
 import pyomo_recr
 from benchmarks import applied, shapes
-from pyomo_recr.driver import schedule
 from pyomo_recr.driver.solve import solve
 from pyomo_recr.options import Options
 from pyomo_recr.proof import Tangent
 from tests.certificates.second_verifier import second_opinion
 from tests.certificates.specimens import certify, saved
 from tests.support.markets import at_equilibrium, capped, market, with_rivals
+from tests.support.schedules import only_stages
 from tests.support.systems import brute_force, check, monotone_problem, random_problem
 
 MORE = int(os.environ.get("RECR_SEEDS", 1))
@@ -127,10 +127,7 @@ def test_a_conflict_with_a_sum_in_it_shrinks(tmp_path):
 
 
 def test_the_sum_alone_agrees_with_brute_force(monkeypatch, tmp_path):
-    monkeypatch.setattr(schedule, "AUTO", [turn for turn in schedule.AUTO if turn.name in ("pair sum", "search")][::-1])
-    monkeypatch.setattr("pyomo_recr.driver.stages.by_pair_sum.node_steps", lambda task, nodes: ())
-    for name in "NODE_COST", "SLOW_PATH":
-        monkeypatch.setattr(f"pyomo_recr.driver.stages.by_pair_sum.{name}", 0)
+    only_stages(monkeypatch, "pair sum", "search")
     statuses = Counter()
     for seed in range(120 * MORE):
         problem = monotone_problem(seed) if seed % 3 else random_problem(seed, integers=seed % 2 == 0)

@@ -8,9 +8,9 @@ import pytest
 from pyomo.mpec import ComplementarityList, complements
 
 import pyomo_recr  # noqa: F401 (registers the solver)
-from pyomo_recr.driver.problem_forms import Forms
 from pyomo_recr.linalg.mirror import symmetrising
 from pyomo_recr.plugin.reading.reader import Reader
+from pyomo_recr.reductions.forms import Forms
 from tests.support.model_judge import violation
 from tests.support.networks import excess_cost, grid, least_cost, nodal_market, roads, traffic
 

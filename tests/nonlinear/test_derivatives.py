@@ -76,8 +76,8 @@ def test_derivatives_agree_with_differences(seed, size):
     reader.read(m)
     m.p, m.fixed.value = rng.uniform(0.5, 2, 2)
     reading = reader.read(m)
-    curved = reading.curved
-    assume(curved.linear.n == 3 and curved.at(v).least_kink() > 1e-3)
+    nlp = reading.nlp
+    assume(nlp.linear.n == 3 and nlp.at(v).least_kink() > 1e-3)
 
     def by_pyomo(v):
         for variable, value in zip(reading.variables, v, strict=True):
@@ -85,21 +85,21 @@ def test_derivatives_agree_with_differences(seed, size):
         return np.array([pyo.value(part) for part in (m.rows[0].body, m.rows[1].body, m.goal)])
 
     def jacobian(v):
-        return curved.layout.matrix(curved.at(v).slopes).toarray()
+        return nlp.layout.matrix(nlp.at(v).slopes).toarray()
 
-    point = curved.at(v)
+    point = nlp.at(v)
     assert np.append(point.items[3:], point.value) == pytest.approx(by_pyomo(v), abs=1e-12)
     assert jacobian(v) == pytest.approx(differences(by_pyomo, v), rel=1e-5, abs=1e-7)
     hessian = point.hessian(weights).toarray()
     assert hessian == pytest.approx(differences(lambda v: weights @ jacobian(v), v), rel=1e-5, abs=1e-6)
-    assert not hessian[curved.placed(curved.derivatives.hessian_pattern()).toarray() == 0].any()
+    assert not hessian[nlp.placed(nlp.derivatives.hessian_pattern()).toarray() == 0].any()
 
 
 @pytest.mark.parametrize("paired", [False, True])
 @np.errstate(all="ignore")
 def test_the_system_in_logarithms_has_the_right_jacobian(paired):
     reading = Reader().read(economy(2, 0, paired=paired))
-    start = reading.curved.at(reading.posed().start * np.random.default_rng(0).uniform(0.5, 2, reading.problem.n))
-    system = Logarithms(Equations(reading.curved, start, 1e-6).at_point(start))
+    start = reading.nlp.at(reading.posed().start * np.random.default_rng(0).uniform(0.5, 2, reading.problem.n))
+    system = Logarithms(Equations(reading.nlp, start, 1e-6).at_point(start))
     expected = differences(lambda y: system.at(y).F, system.first.y)
     assert system.matrix(system.first.entries).toarray() == pytest.approx(expected, abs=1e-6)

@@ -9,18 +9,18 @@ from pyomo.environ import exp, sqrt
 from pyomo.gdp import Disjunction
 from pyomo.mpec import ComplementarityList, complements
 
-from benchmarks import curved
+from benchmarks import nonlinear_models
 from benchmarks.economy import economy
 from pyomo_recr import ModelError
 from tests.support.model_judge import violation
 from tests.support.tiny_models import solve, tiny, verdict
 
 
-@pytest.mark.parametrize("start", [*curved.STARTS, None])
-@pytest.mark.parametrize("name", curved.SMALL)
+@pytest.mark.parametrize("start", [*nonlinear_models.STARTS, None])
+@pytest.mark.parametrize("name", nonlinear_models.SMALL)
 def test_the_classic_problems(name, start):
-    m = curved.SMALL[name](start)
-    assert verdict(m) == "optimal" and curved.violation(m) <= 1e-6
+    m = nonlinear_models.SMALL[name](start)
+    assert verdict(m) == "optimal" and nonlinear_models.violation(m) <= 1e-6
     values = np.array([x.value for x in m.x.values()])
     if name == "josephy":
         assert values == pytest.approx([6**0.5 / 2, 0, 0, 0.5], abs=1e-6)
@@ -29,25 +29,25 @@ def test_the_classic_problems(name, start):
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("name", curved.FAMILIES)
+@pytest.mark.parametrize("name", nonlinear_models.FAMILIES)
 def test_the_families_from_their_own_start_and_a_scattered_one(name, seed):
-    first, second = (curved.FAMILIES[name](curved.SIZES[name][0], seed) for _ in range(2))
-    for m in first, curved.scattered(second, seed):
-        assert verdict(m) == "optimal" and curved.violation(m) <= 1e-6
+    first, second = (nonlinear_models.FAMILIES[name](nonlinear_models.SIZES[name][0], seed) for _ in range(2))
+    for m in first, nonlinear_models.scattered(second, seed):
+        assert verdict(m) == "optimal" and nonlinear_models.violation(m) <= 1e-6
 
 
 @pytest.mark.parametrize(("name", "size"), [("traffic", 8), ("bratu", 40), ("spatial", 35)])
 def test_many_pairs(name, size):
-    m = curved.FAMILIES[name](size, 5)
-    assert verdict(m) == "optimal" and curved.violation(m) <= 1e-6
+    m = nonlinear_models.FAMILIES[name](size, 5)
+    assert verdict(m) == "optimal" and nonlinear_models.violation(m) <= 1e-6
 
 
 @pytest.mark.parametrize("habit", ["scattered", "no start", "no numeraire", "shuffled"])
 @pytest.mark.parametrize("paired", [False, True])
 @pytest.mark.parametrize("unit", [1e-3, 1, 1e6])
 def test_an_economy_has_the_same_prices_however_it_is_written(unit, paired, habit):
-    plain, m = economy(4, 3), curved.scattered(economy(4, 3, unit, paired), 0)
-    assert verdict(plain) == "optimal" and curved.violation(plain) <= 1e-6
+    plain, m = economy(4, 3), nonlinear_models.scattered(economy(4, 3, unit, paired), 0)
+    assert verdict(plain) == "optimal" and nonlinear_models.violation(plain) <= 1e-6
     if habit == "no start":
         for variable in m.component_data_objects(pyo.Var):
             variable.value = variable.value if variable.fixed else None
@@ -87,9 +87,9 @@ def test_prices_with_no_numeraire_do_not_collapse(seed):
 
 def test_the_economy_is_calibrated():
     m = economy(3, 0)
-    assert curved.violation(m) > 1e-3
+    assert nonlinear_models.violation(m) > 1e-3
     m.tariffs = 1
-    assert curved.violation(m) <= 1e-9
+    assert nonlinear_models.violation(m) <= 1e-9
 
 
 @pytest.mark.parametrize(

@@ -272,4 +272,4 @@ def test_the_check_alone_refuses_every_lookalike(seed):
         start = np.nan_to_num(reading.posed().start)
         start[: len(reading.variables)][[v.name == "w" for v in reading.variables]] = 1.7392038612166938
         with np.errstate(all="ignore"):
-            assert Judge(1e-6, Monitor()).solution(reading.curved.at(start)) is None, start.tolist()
+            assert Judge(1e-6, Monitor()).solution(reading.nlp.at(start)) is None, start.tolist()

@@ -10,7 +10,7 @@ from pyomo.environ import exp, sqrt
 from pyomo.mpec import ComplementarityList, complements
 from scipy.optimize import brentq, minimize, minimize_scalar
 
-from benchmarks import curved
+from benchmarks import nonlinear_models
 from benchmarks.economy import economy
 from tests.support.model_judge import violation
 from tests.support.tiny_models import solve, tiny, verdict
@@ -147,7 +147,7 @@ def test_the_best_tariff_despite_a_redundant_market(unit, paired):
     loss(1)
     m.tariffs.unfix()
     m.tariffs.bounds = 0, 3
-    assert verdict(m) == "locallyOptimal" and curved.violation(m) <= 1e-6 * max(1, unit / 1e3)
+    assert verdict(m) == "locallyOptimal" and nonlinear_models.violation(m) <= 1e-6 * max(1, unit / 1e3)
     assert m.tariffs.value == pytest.approx(best.x, abs=2e-3) and pyo.value(m.goal) >= -best.fun * (1 - 1e-9)
 
 

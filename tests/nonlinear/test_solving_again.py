@@ -13,7 +13,7 @@ from pyomo.environ import exp
 from pyomo.mpec import Complementarity, complements
 
 import pyomo_recr
-from benchmarks import curved
+from benchmarks import nonlinear_models
 from pyomo_recr import ModelError
 from pyomo_recr.nonlinear.equilibria import attempts
 from tests.support.tiny_models import solve, tiny, verdict
@@ -92,7 +92,7 @@ def test_a_sweep_in_which_a_bound_comes_to_matter():
 
 
 def test_the_time_limit_and_ctrl_c(monkeypatch):
-    monkeypatch.setattr("pyomo_recr.nonlinear.policy.RESTARTS", 10**6)
+    monkeypatch.setattr("pyomo_recr.driver.nonlinear_schedule.RESTARTS", 10**6)
     m = tiny(lambda x, y: [(x >= 0, -1 - x**4 >= 0)])
     results = solve(m, timelimit=0.3)
     assert results.solver.termination_condition == "maxTimeLimit" and "'pairs[1]'" in results.solver.message
@@ -122,7 +122,7 @@ def test_a_limit_keeps_the_solution_that_was_found_first(monkeypatch):
 
 
 def test_the_log_and_the_results(capsys):
-    m = curved.production(3, 0)
+    m = nonlinear_models.production(3, 0)
     results = solve(m, tee=True)
     text = capsys.readouterr().out
     assert "nonlinear)" in text and "violation" in text and "newton" in text and "solved, and checked" in text
@@ -146,6 +146,6 @@ def test_what_needs_a_linear_model_says_so(function):
 
 def test_a_linear_model_never_enters(monkeypatch):
     monkeypatch.delattr("pyomo_recr.plugin.reading.expression_graph.Graph.add")
-    monkeypatch.delattr("pyomo_recr.plugin.posed.solve_curved")
+    monkeypatch.delattr("pyomo_recr.plugin.posed.solve_nonlinear")
     m = tiny(lambda x, y: [(x >= 0, y >= 1), x * y == 0, abs(x - y) <= 2], lambda x, y: (y - 5) ** 2)
     assert verdict(m) == "optimal" and m.y.value == pytest.approx(2)

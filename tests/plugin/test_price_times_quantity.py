@@ -178,8 +178,7 @@ def test_optima_known_from_models_rewritten_by_hand(name, size, best):
 
 
 def test_a_search_with_cuts_is_spread_over_an_executor(monkeypatch, capsys):
-    monkeypatch.setattr("pyomo_recr.driver.spread_search.SERIAL_NODES", 3)
-    monkeypatch.setattr("pyomo_recr.driver.spread_search.TASK_NODES", 10)
+    monkeypatch.setattr("pyomo_recr.search.parallel.SERIAL_DIVES", 0)
     with ThreadPoolExecutor(2) as pool:
         assert_proved(applied.expansion(2, 0), 2.06304e8, executor=pool, tee=True)
     log = capsys.readouterr().out
@@ -258,7 +257,7 @@ def endless_valley():
 
 
 def test_with_no_limit_a_search_that_cannot_prove_anything_stops_and_says_so(monkeypatch):
-    monkeypatch.setattr("pyomo_recr.driver.patience.FIRST_LOOK", 10)
+    monkeypatch.setattr("pyomo_recr.driver.stages.search.FIRST_LOOK", 10)
     m = endless_valley()
     results = solve(m, timelimit=None)
     assert results.solver.termination_condition == "feasible" and "With no limit set" in results.solver.message

@@ -35,7 +35,7 @@ def test_free_angles_do_not_drift(seed, unit):
     pyo.SolverFactory("highs").solve(direct)
     pyo.TransformationFactory("core.kkt").apply_to(m)
     results = pyo.SolverFactory("recr").solve(m)
-    assert pyo.check_optimal_termination(results) and results.stage in ("active set", "first lo", "interior point")
+    assert pyo.check_optimal_termination(results) and results.stage in ("active set", "h-recr", "interior point")
     assert max(abs(row.lslack()) for row in m.rows.values()) < 1e-7
     assert pyo.value(m.cost) == pytest.approx(pyo.value(direct.cost), rel=1e-9)
 

@@ -23,10 +23,10 @@ def build(rows, lower, upper, cost=None, hessian=None, constant=0.0, pairs=(), i
 
 
 @pytest.mark.parametrize("penalty", [1e7, 2e7, 1e8, 5e8])
-@pytest.mark.parametrize("curved", [False, True])
-def test_a_thin_margin_counts_beside_a_large_penalty(penalty, curved):
+@pytest.mark.parametrize("quadratic", [False, True])
+def test_a_thin_margin_counts_beside_a_large_penalty(penalty, quadratic):
     rows, cost = [[1, -1, -1, 0, 0], [0, 0, 1, 1, 1]], [-1.01, 1, penalty, penalty, penalty]
-    hessian = np.diag([0, 0, 0, 0, 1]) if curved else None
+    hessian = np.diag([0, 0, 0, 0, 1]) if quadratic else None
     problem = build(rows, [0] * 5 + [-INF] * 2, [INF, 1e7, INF, INF, INF, 0, 1], cost, hessian, 1e4)
     check(problem, solve(problem, Options()), "solved", -90_000)
 

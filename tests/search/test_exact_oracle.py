@@ -13,6 +13,7 @@ from tests.support import rational_oracle as oracle
 from tests.support.rational_faces import global_optimum
 from tests.support.rational_judge import allowance, judge_list, judge_optimum
 from tests.support.rational_models import awkward, disguised, nonconvex, to_pyomo, valley
+from tests.support.schedules import only_plugins
 
 SEEDS = int(os.environ.get("RECR_ORACLE_SEEDS", 150))
 UNPROVED = 0.002  # the share of the models that may end with no proof
@@ -45,10 +46,8 @@ def test_no_verdict_on_a_nonconvex_objective_is_wrong(kind):
 
 
 def with_cuts_and_heuristics_at_once(monkeypatch):
-    for module in "stages.by_search", "stages.by_leader", "small_search":
-        monkeypatch.setattr(f"pyomo_recr.driver.{module}.LONG_SEARCH", 0)
-    monkeypatch.setattr("pyomo_recr.driver.strengthening.GAIN", 0.0)
-    monkeypatch.setattr("pyomo_recr.driver.stages.by_neighbourhoods.FIRST_SIZE", 0.4)
+    only_plugins(monkeypatch)
+    monkeypatch.setattr("pyomo_recr.search.heuristics.neighbourhoods.FIRST_SIZE", 0.4)
 
 
 def test_cuts_and_heuristics_change_no_verdict(monkeypatch):

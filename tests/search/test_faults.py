@@ -67,13 +67,13 @@ def test_the_failure_is_named_when_the_fallback_fails_too(monkeypatch):
     monkeypatch.setattr(Highs, "solve", lambda *arguments: Answer(State.INFEASIBLE))
     problem, best = knapsack(4)
     check(problem, solve(problem, Options(method="p-recr")), "solved", best)  # small enough for pivoting
-    monkeypatch.setattr("pyomo_recr.search.nodes.convex_program.WORK", 0)
+    monkeypatch.setattr("pyomo_recr.search.lp.program.WORK", 0)
     outcome = solve(knapsack(4)[0], Options(method="p-recr"))
     assert outcome.status in ("numerical_failure", "feasible") and outcome.proof is None
 
 
 def test_a_proof_that_fails_the_last_check_is_not_reported(monkeypatch):
-    monkeypatch.setattr("pyomo_recr.search.nodes.node_solver.Relaxation.firm", lambda *arguments: True)
+    monkeypatch.setattr("pyomo_recr.search.lp.solver.ConvexSolver.firm", lambda *arguments: True)
     barely = odd_sum(3)
     barely.lower[-1] = barely.upper[-1] = 2 + 2e-7  # solvable within the tolerance
     outcome = solve(barely, Options(method="p-recr", max_iterations=0))

@@ -6,9 +6,9 @@ import pyomo.environ as pyo
 import pytest
 from scipy.optimize import brentq
 
-from pyomo_recr.driver import schedule
 from tests.search.test_exact_oracle import NODES, SEEDS, verdict
 from tests.support.markets import at_equilibrium, capped, market
+from tests.support.schedules import only_stages
 
 
 @pytest.mark.parametrize(("target", "share", "way"), [("mean_price", 0.9, 1), ("emissions", 0.97, -1)])
@@ -32,9 +32,7 @@ def test_the_least_subsidy_or_tax_is_proved(target, share, way, boxed):
 
 
 def test_branching_on_the_leaders_first_changes_no_verdict(monkeypatch):
-    monkeypatch.setattr(schedule, "AUTO", sorted(schedule.AUTO, key=lambda turn: turn.name != "few leaders"))
-    for name in "LONG_SEARCH", "NODE_COST":
-        monkeypatch.setattr(f"pyomo_recr.driver.stages.by_few_leaders.{name}", 0)
+    only_stages(monkeypatch, "few leaders", "search")
     kinds = "linear", "convex", "disguised"
     counts = Counter(verdict(seed, kind, node_limit=NODES) for seed in range(SEEDS // 4) for kind in kinds)
     print(counts)

@@ -22,7 +22,8 @@ from pyomo_recr.plugin.reading.reader import Reader
 from pyomo_recr.problem import Problem
 from pyomo_recr.proof import Farkas, margin
 from pyomo_recr.search.kernel import arrays, checks
-from pyomo_recr.search.nodes.safe_bound import safe_bound
+from pyomo_recr.search.kernel.bridge import Kernel
+from pyomo_recr.search.lp.safe_bound import safe_bound
 from pyomo_recr.subsolvers.highs import Highs
 from tests.certificates.specimens import Names
 from tests.search.test_safe_bound import program_of
@@ -30,6 +31,7 @@ from tests.support import rational_oracle as oracle
 from tests.support.kernel import FAULTS, force_kernel, spoiler
 from tests.support.rational_judge import judge_optimum
 from tests.support.rational_models import ZERO, PlainDice, awkward
+from tests.support.schedules import only_plugins
 from tests.support.systems import INF, brute_force, check, knapsack, odd_sum, random_problem, violation
 
 SEEDS = int(os.environ.get("RECR_ORACLE_SEEDS", 100))
@@ -156,10 +158,8 @@ def test_its_leaves_prove_an_optimum(monkeypatch):
 
 def test_it_takes_the_rows_of_cuts(monkeypatch):
     runner, lines = force_kernel(monkeypatch), []
-    monkeypatch.setattr("pyomo_recr.driver.stages.by_search.LONG_SEARCH", 0)
-    monkeypatch.setattr("pyomo_recr.driver.strengthening.GAIN", 0.0)
-    monkeypatch.setattr("pyomo_recr.driver.strengthening.duality_gaps", lambda task: None)
-    monkeypatch.setattr("pyomo_recr.search.kernel.turns.EFFORT", 1000)
+    only_plugins(monkeypatch, "intersection cuts")
+    monkeypatch.setattr(Kernel, "takes", lambda kernel, node, *_: kernel.can_take(node) and kernel._relaxation.cuts)
     for problem, optimum in (knapsack(14, seed) for seed in range(5)):
         check(problem, outcome := solve(problem, Options(), log=lines.append), "solved", optimum)
         assert outcome.duals is not None
@@ -187,8 +187,8 @@ def test_a_time_limit_ends_a_search_in_the_kernel(monkeypatch, threads):
 def test_an_executor_runs_it_too(monkeypatch):
     problem, runner = bilevel(20, 100), force_kernel(monkeypatch)
     optimum = value(problem, solve(problem, Options()))
-    monkeypatch.setattr("pyomo_recr.driver.spread_search.SERIAL_NODES", 0)
-    monkeypatch.setattr("pyomo_recr.driver.spread_search.TASK_NODES", 1)
+    monkeypatch.setattr("pyomo_recr.search.parallel.SERIAL_DIVES", 0)
+    monkeypatch.setattr("pyomo_recr.search.kernel.bridge.LONGEST", 3e3)
     runner.nodes, lines = 0, []
     with ThreadPoolExecutor(2) as pool:
         outcome = solve(problem, Options(executor=pool), log=lines.append)

@@ -9,9 +9,9 @@ from pyomo_recr.linalg.semidefinite import Curvature
 from pyomo_recr.linalg.sums import Sums
 from pyomo_recr.options import Options
 from pyomo_recr.problem import Objective, Pairs, Problem
-from pyomo_recr.search.nodes.convex_program import Operators, Program
-from pyomo_recr.search.nodes.polish import corrected_bounds
-from pyomo_recr.search.nodes.safe_bound import safe_bound
+from pyomo_recr.search.lp.polish import corrected_bounds
+from pyomo_recr.search.lp.program import Operators, Program
+from pyomo_recr.search.lp.safe_bound import safe_bound
 
 INF = np.inf
 

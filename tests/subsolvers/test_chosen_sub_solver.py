@@ -79,12 +79,12 @@ def test_the_solves_and_pivots_are_counted(capsys):
 
     class Counted:
         def __init__(self, matrix, hessian):
-            self.curved = hessian is not None
-            self.solver = (Piqp if self.curved else Highs)(matrix, hessian)
+            self.quadratic = hessian is not None
+            self.solver = (Piqp if self.quadratic else Highs)(matrix, hessian)
 
         def solve(self, *arguments):
-            answers[self.curved].append(self.solver.solve(*arguments))
-            return answers[self.curved][-1]
+            answers[self.quadratic].append(self.solver.solve(*arguments))
+            return answers[self.quadratic][-1]
 
     counts = solve_family("P21", 60, method="reqr", lo_solver=Counted, qo_solver=Counted, tee=True).statistics
     lo, qo = ((len(found), sum(answer.pivots for answer in found)) for found in answers.values())

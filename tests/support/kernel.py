@@ -2,34 +2,34 @@
 
 import numpy as np
 
-from pyomo_recr.driver.schedule import AUTO
-from pyomo_recr.monitor import Monitor
-from pyomo_recr.search.kernel import root_tableau, turns
-from pyomo_recr.search.kernel.arrays import DEPTH, NODES
+from pyomo_recr.search.kernel import bridge
+from pyomo_recr.search.kernel.arrays import DEPTH, NODES, RECORDED, RECORDS
 from pyomo_recr.search.kernel.compiler import COMPILER
-from pyomo_recr.search.kernel.subtree import PAUSED, explore, work_of
+from pyomo_recr.search.kernel.subtree import explore, work_of
+from tests.support.schedules import only_stages
 
 
 class Runner:
     """Stands in for the compiler. It counts the kernel's nodes, and may spoil the saved tableaus before each one."""
 
-    is_available = True
+    def __init__(self, explore, spoil):
+        self._explore, self.nodes, self._spoil = explore, 0, spoil
 
-    def __init__(self, compiled, spoil):
-        self.compiled, self.nodes, self._spoil = compiled, 0, spoil
-
-    def load_if_due(self, monitor):
-        """Whether it is compiled is the test's choice."""
+    def is_ready(self, monitor):
+        return True
 
     def explore(self, model, space, costs, rules, most_work, most_nodes):
-        before, state = space.counts[NODES], PAUSED
-        while state == PAUSED and work_of(space) < most_work:
-            if self._spoil and space.counts[DEPTH]:
+        counts, is_at_point = space.counts, False
+        before = counts[NODES]
+        while not is_at_point and counts[DEPTH] and work_of(space) < most_work and counts[NODES] < most_nodes:
+            if counts[RECORDED] + 2 > RECORDS:
+                break
+            if self._spoil:
                 self._spoil(*saved_tableau(space))
             until = work_of(space) + 1 if self._spoil else most_work
-            state = (self.compiled or explore)(model, space, costs, rules, until, most_nodes)
-        self.nodes += int(space.counts[NODES] - before)
-        return state
+            is_at_point = self._explore(model, space, costs, rules, until, most_nodes)
+        self.nodes += int(counts[NODES] - before)
+        return is_at_point
 
 
 def saved_tableau(space):
@@ -40,19 +40,11 @@ def saved_tableau(space):
 
 def force_kernel(monkeypatch, compiled=True, spoil=None):
     """From the first node on, and with no other stage before the search."""
-    if compiled:
-        COMPILER.load(Monitor())
-        assert COMPILER.compiled
-    runner = Runner(COMPILER.compiled if compiled else None, spoil)
-    for module in turns, root_tableau:
-        monkeypatch.setattr(module, "COMPILER", runner)
-    monkeypatch.setattr(turns.Kernel, "is_due", lambda kernel, visits: kernel._takes(kernel._tree.next))
-    monkeypatch.setattr("pyomo_recr.driver.solve.plan", search_alone)
+    COMPILER.compile()
+    monkeypatch.setattr(bridge, "COMPILER", runner := Runner(COMPILER.explore if compiled else explore, spoil))
+    monkeypatch.setattr(bridge.Kernel, "takes", lambda kernel, node, *circumstances: kernel.can_take(node))
+    only_stages(monkeypatch, "search")
     return runner
-
-
-def search_alone(task):
-    return [turn for turn in AUTO if turn.name == "search"]
 
 
 def spoiler(kind, seed=0):

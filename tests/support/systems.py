@@ -47,9 +47,9 @@ def random_problem(seed, objective=None, integers=False, size=4):
     if objective:
         root = rng.integers(-2, 3, (int(rng.integers(1, n + 2)), n)) * 1.0
         hessian = root.T @ root - (objective == "nonconvex") * 3 * np.outer(root[0], root[0])
-        curved = objective != "linear" and hessian.any()
+        quadratic = objective != "linear" and hessian.any()
         goal = Objective(
-            rng.integers(-3, 4, n) * 1.0, sp.csr_array(hessian) if curved else None, float(rng.integers(3))
+            rng.integers(-3, 4, n) * 1.0, sp.csr_array(hessian) if quadratic else None, float(rng.integers(3))
         )
     return Problem(sp.csr_array(matrix), lower, upper, pairs, whole, goal)
 

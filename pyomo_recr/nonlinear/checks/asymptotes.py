@@ -54,7 +54,7 @@ def drift(first: Guess, last: Guess) -> Heading:
 def _confirmed(first: Guess, last: Guess, monitor: Monitor) -> Heading:
     """The suspect is on its way by Newton's next step, or else has come far, and left its term faded."""
     rates = _newton_rates(last, STEP) if last.worst else np.zeros(len(last.point.v))
-    if not (suspects := rates * _is_curved(last)).any():
+    if not (suspects := rates * _is_nonlinear(last)).any():
         rates = _rates(first, last.point.v - first.point.v, DRIFT)
         suspects = rates * _columns_of(last, _faded_entries(last)) if rates.any() else rates
     if not suspects.any():
@@ -69,7 +69,7 @@ def _confirmed(first: Guess, last: Guess, monitor: Monitor) -> Heading:
 
 def _goes_on(last: Guess, j: int, ways: Vector, monitor: Monitor) -> bool:
     """Whether it is all the same further on, with variable j held there, and what was tight kept so."""
-    start = last.point.curved.at(last.point.v * FURTHER**ways)
+    start = last.point.nlp.at(last.point.v * FURTHER**ways)
     if not (start.has_value and last.piece.lower[j] <= start.v[j] <= last.piece.upper[j]):
         return False
     pinned = np.where(last.is_tight, np.clip(last.point.items, last.piece.lower, last.piece.upper), np.nan)
@@ -86,7 +86,7 @@ def _goes_on(last: Guess, j: int, ways: Vector, monitor: Monitor) -> bool:
 
 def _newton_rates(guess: Guess, least: float) -> Vector:
     rates = _rates(guess, guess.step(is_sharp=True), least)
-    if (rates * _is_curved(guess)).any():
+    if (rates * _is_nonlinear(guess)).any():
         return rates
     return _rates(guess, guess.step(is_sharp=True, is_flat=True), least)
 
@@ -106,17 +106,17 @@ def _ends(guess: Guess, rates: Vector) -> Heading:
     )
 
 
-def _is_curved(guess: Guess) -> Mask:
-    return np.isin(np.arange(len(guess.point.v)), guess.point.curved.columns)
+def _is_nonlinear(guess: Guess) -> Mask:
+    return np.isin(np.arange(len(guess.point.v)), guess.point.nlp.columns)
 
 
 def _faded_entries(guess: Guess) -> Mask:
     """Those in tight nonlinear rows that are worth no more than about the tolerance, or their row's rounding."""
     point, columns = guess.point, guess.jacobian.indices
-    items = len(point.v) + point.curved.layout.rows[: len(columns)]
-    is_moving = _is_curved(guess) & (point.v != 0) & ~guess.is_tight[: len(point.v)]
+    items = len(point.v) + point.nlp.layout.rows[: len(columns)]
+    is_moving = _is_nonlinear(guess) & (point.v != 0) & ~guess.is_tight[: len(point.v)]
     is_slight = _worth(guess) <= np.maximum(SLIGHT * guess.tolerance, CLEARLY * _noise_by_entry(guess))
-    return (guess.is_tight & point.curved.is_curved)[items] & is_moving[columns] & is_slight
+    return (guess.is_tight & point.nlp.is_nonlinear)[items] & is_moving[columns] & is_slight
 
 
 def _worth(guess: Guess) -> Vector:
@@ -146,9 +146,7 @@ def _retreated(guess: Guess, way: int) -> Guess | None:
 
     def at(decades: Vector) -> Guess:
         target = np.where(decades < far, np.copysign(10 ** (way * decades), v), v)
-        return replace(
-            guess, point=guess.point.curved.at(np.clip(target, guess.piece.lower[:n], guess.piece.upper[:n]))
-        )
+        return replace(guess, point=guess.point.nlp.at(np.clip(target, guess.piece.lower[:n], guess.piece.upper[:n])))
 
     def shows(back: Guess) -> Mask:
         worth = np.where(entries, _worth(back), 0.0)

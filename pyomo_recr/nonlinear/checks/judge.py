@@ -7,22 +7,22 @@ from pyomo_recr.linalg.storage import stored
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.nonlinear.checks.asymptotes import drift, heading
 from pyomo_recr.nonlinear.checks.refinement import Guess, refined
-from pyomo_recr.nonlinear.curved import Point
 from pyomo_recr.nonlinear.functions.precise_values import precise_values
+from pyomo_recr.nonlinear.problem import Point
 from pyomo_recr.problem import Vector
 from pyomo_recr.result import Heading
 
-FEW_MIRAGES = 3  # after these, a point that is heading the same way is not followed any further
+FEW_REJECTIONS = 3  # after these, a point that is heading the same way is not followed any further
 NEAR = 1e6  # times its rounding: a row with less slack may owe that to the rounding of other rows
 DIGITS = 15  # that a double holds
 
 
 class Judge:
-    """Of the `mirages`, which have passed the tolerance falsely, `mirage` is one, and `heading` says where it leads."""
+    """It counts its `rejections` of points within the tolerance. `heading` says where the `rejected` one leads."""
 
     def __init__(self, tolerance: float, monitor: Monitor) -> None:
-        self._tolerance, self._monitor, self.mirages = tolerance, monitor, 0
-        self.mirage: Point | None = None
+        self._tolerance, self._monitor, self.rejections = tolerance, monitor, 0
+        self.rejected: Point | None = None
         self.heading: Heading = {}
 
     def solution(self, point: Point) -> Point | None:
@@ -30,7 +30,7 @@ class Judge:
         if point.residual > self._tolerance:
             return None
         first = Guess(point, self._tolerance)
-        if self.mirages >= FEW_MIRAGES and heading(first, first, self._monitor).keys() & self.heading.keys():
+        if self.rejections >= FEW_REJECTIONS and heading(first, first, self._monitor).keys() & self.heading.keys():
             return None
         guesses = [first] if first.is_polished else refined(first, self._monitor)
         last = guesses[0]
@@ -40,29 +40,29 @@ class Judge:
         best = next(guess for guess in guesses if guess.point.residual <= self._tolerance)
         if not ends and (found := self._beyond_rounding(best)):
             return found
-        self.mirages += 1
-        if self.mirage is None or (ends and not self.heading):
-            self.mirage, self.heading = point, ends
+        self.rejections += 1
+        if self.rejected is None or (ends and not self.heading):
+            self.rejected, self.heading = point, ends
         return None
 
     def _beyond_rounding(self, guess: Guess) -> Point | None:
         """By the rule of `correction.py`. Where rounding exceeds the tolerance, even a point that passes gets a step,
         which shows whether one row passes only by magnifying the tolerance of another.
         """
-        point, curved, problem = guess.point, guess.point.curved, guess.point.curved.linear
+        point, nlp, problem = guess.point, guess.point.nlp, guess.point.nlp.linear
         if not _is_blurred(guess) and problem.violations_of(point.items, -point.rounding).max() <= self._tolerance:
             return point
         doubles = 2 + int(np.log10(1 + np.nan_to_num(guess.noise.max() / self._tolerance)) // DIGITS)
 
         def terms(parts: list[Vector]) -> list[Vector]:
             self._monitor.check()
-            variables = [part[curved.columns] for part in parts]
-            return precise_values(curved.derivatives.tape, curved.constants, point.z, variables, doubles)
+            variables = [part[nlp.columns] for part in parts]
+            return precise_values(nlp.derivatives.tape, nlp.constants, point.z, variables, doubles)
 
-        repair = Repair(problem, guess.piece, stored(guess.jacobian), point.v, Nonlinear(curved.weights[:-1], terms))
+        repair = Repair(problem, guess.piece, stored(guess.jacobian), point.v, Nonlinear(nlp.weights[:-1], terms))
         for damping in DAMPINGS:
             v = repair.within(self._tolerance, damping)
-            if v is not None and (found := curved.at(v)).residual <= self._tolerance:
+            if v is not None and (found := nlp.at(v)).residual <= self._tolerance:
                 return found
         return None
 
@@ -70,4 +70,4 @@ class Judge:
 def _is_blurred(guess: Guess) -> bool:
     """Whether rounding could hide a violation of a nonlinear row."""
     is_near = guess.slacks <= NEAR * guess.noise
-    return bool((guess.noise[is_near & guess.point.curved.is_curved] > guess.tolerance).any())
+    return bool((guess.noise[is_near & guess.point.nlp.is_nonlinear] > guess.tolerance).any())

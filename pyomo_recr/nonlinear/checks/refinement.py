@@ -13,7 +13,7 @@ from pyomo_recr.correction import Piece
 from pyomo_recr.linalg.storage import stored
 from pyomo_recr.linalg.sums import FEW_EPS
 from pyomo_recr.monitor import Monitor
-from pyomo_recr.nonlinear.curved import Point
+from pyomo_recr.nonlinear.problem import Point
 from pyomo_recr.problem import Mask, Vector
 
 DAMPING, SHARP_DAMPING = 1e-8, 1e-13  # the first suits redundant rows, and the second sees further along a valley
@@ -38,7 +38,7 @@ class Guess:
     @cached_property
     def jacobian(self) -> sp.csr_array:
         slopes = np.nan_to_num(self.point.slopes, nan=0.0, posinf=0.0, neginf=0.0)
-        layout = self.point.curved.layout
+        layout = self.point.nlp.layout
         return sp.csr_array((slopes, layout.columns, layout.starts[:-1]), (layout.shape[0] - 1, layout.shape[1]))
 
     @cached_property
@@ -55,7 +55,7 @@ class Guess:
     @cached_property
     def piece(self) -> Piece:
         point = self.point
-        near = Piece.near(point.curved.linear, point.items, self.sizes + self.tolerance, self.tolerance)
+        near = Piece.near(point.nlp.linear, point.items, self.sizes + self.tolerance, self.tolerance)
         lower, upper = (np.clip(ends, *point.domain()) for ends in (near.lower, near.upper))
         if self.pinned is not None:
             lower, upper = (np.where(np.isnan(self.pinned), ends, self.pinned) for ends in (lower, upper))
@@ -76,8 +76,8 @@ class Guess:
         """Whether no miss is worth a step. The rounding of any tight row excuses a slight miss in a linear one."""
         n = len(self.point.v)
         shared = min(self.noise[n:][self.is_tight[n:]].max(initial=0.0), self.tolerance / FLOOR)
-        noise = np.maximum(self.noise, shared * ~self.point.curved.is_curved)
-        may_owe_slack = self.point.curved.is_curved & ~self.is_tight & (self.slacks <= FLOOR * self.worst)
+        noise = np.maximum(self.noise, shared * ~self.point.nlp.is_nonlinear)
+        may_owe_slack = self.point.nlp.is_nonlinear & ~self.is_tight & (self.slacks <= FLOOR * self.worst)
         return bool((np.abs(self.misses) <= WORTHWHILE * noise).all() and not may_owe_slack.any())
 
     @cached_property
@@ -110,7 +110,7 @@ class Guess:
     def moved(self, step: Vector) -> "Guess":
         v, n = self.point.v, len(step)
         target = np.where(self.point.signs[1][:n] & (step / v < KEPT - 1), KEPT * v, v + step)
-        return replace(self, point=self.point.curved.at(np.clip(target, self.piece.lower[:n], self.piece.upper[:n])))
+        return replace(self, point=self.point.nlp.at(np.clip(target, self.piece.lower[:n], self.piece.upper[:n])))
 
 
 def refined(guess: Guess, monitor: Monitor) -> list[Guess]:

@@ -8,14 +8,14 @@ import numpy as np
 
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.nonlinear.checks.judge import Judge
-from pyomo_recr.nonlinear.curved import Point
 from pyomo_recr.nonlinear.equilibria.equations import Equations, Iterate
 from pyomo_recr.nonlinear.equilibria.interior_path import interior_path
 from pyomo_recr.nonlinear.equilibria.least_squares import least_squares
 from pyomo_recr.nonlinear.equilibria.logarithms import in_logarithms
 from pyomo_recr.nonlinear.equilibria.merit import Units
 from pyomo_recr.nonlinear.equilibria.newton import newton
-from pyomo_recr.nonlinear.linear_solves import by_active_set, by_schedule
+from pyomo_recr.nonlinear.linear_solves import LinearSolver, by_active_set, by_schedule
+from pyomo_recr.nonlinear.problem import Point
 from pyomo_recr.options import Options
 
 Method = Callable[[Iterate], Iterator[Iterate]]
@@ -31,13 +31,13 @@ NEAR = 0.1  # of each row's terms: a method that ends this near a solution is fi
 class Attempts:
     """`nearest` is the best try so far."""
 
-    def __init__(self, options: Options, monitor: Monitor, judge: Judge) -> None:
+    def __init__(self, options: Options, monitor: Monitor, judge: Judge, solve_linear: LinearSolver) -> None:
         self._options, self._monitor, self._tolerance = options, monitor, options.tolerance
         self.nearest: Point | None = None
         self._judge = judge
         self._newton: Method = partial(newton, solve=partial(by_active_set, monitor, ROUGH), last_proximal=0.1)
         self._strict: Method = partial(newton, solve=partial(by_active_set, monitor, EXACT), last_proximal=0.0)
-        self._full: Method = partial(newton, solve=partial(by_schedule, options, monitor))
+        self._full: Method = partial(newton, solve=partial(by_schedule, solve_linear, options))
 
     def quickly(self, start: Point) -> Point | None:
         """A solution, or None once the quick methods have stalled."""
@@ -52,7 +52,7 @@ class Attempts:
             return None
         if start.error <= SHARP * self._tolerance and (found := self._judge.solution(start)):
             return found
-        first = Equations(start.curved, start, self._tolerance).at_point(start)
+        first = Equations(start.nlp, start, self._tolerance).at_point(start)
         for name, method in methods(first.equations) if first.point.has_value else ():
             last = self._follow(name, method, first)
             if name != "newton" and last is not first and self._is_worth_finishing(last):

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from pyomo_recr.nonlinear.curved import Curved, Point
+from pyomo_recr.nonlinear.problem import NonlinearProblem, Point
 from pyomo_recr.problem import Indices, Mask, Problem, Vector
 from pyomo_recr.reductions.alignment import align
 
@@ -21,11 +21,11 @@ class Equations:
 
     is_scaled = False  # whether 1 is the right unit for every variable and row
 
-    def __init__(self, curved: Curved, start: Point, tolerance: float) -> None:
-        self.curved, layout = curved, curved.layout
+    def __init__(self, nlp: NonlinearProblem, start: Point, tolerance: float) -> None:
+        self.nlp, layout = nlp, nlp.layout
         numbers = np.arange(2, len(layout.rows) + 2).astype(float)
         tags = layout.matrix(numbers)[:-1]  # aligning these tells where each entry goes
-        problem, items, self._rest = _simplified(replace(curved.linear, matrix=tags, objective=None), tolerance)
+        problem, items, self._rest = _simplified(replace(nlp.linear, matrix=tags, objective=None), tolerance)
         alignment = align(problem, is_intact=True)
         system, self._moving, self._position = alignment.system, items[: problem.n], alignment.position
         self._items, self._rows, self._copies = items[alignment.items], items[alignment.rows], alignment.copies
@@ -53,7 +53,7 @@ class Equations:
     def at(self, y: Vector) -> "Iterate":
         v = self._rest.copy()
         v[self._moving] = y[self._position]
-        point = self.curved.at(v)
+        point = self.nlp.at(v)
         F = self._signs * point.items[self._rows] + self._offsets
         F[self.pairs : self.pairs + len(self._copies)] -= y[self._copies]
         return Iterate(self, y, F, point)
@@ -117,12 +117,12 @@ def _simplified(problem: Problem, tolerance: float) -> tuple[Problem, Indices, V
     is_empty = np.append(np.zeros(n, bool), np.diff(problem.matrix.indptr) == 0)
     lower[is_empty] = upper[is_empty] = 0.0
     is_constant = is_empty | ((lower >= upper) & (np.arange(len(lower)) < n))
-    least_gaps = choices.direction * (
+    least_slacks = choices.direction * (
         np.where(choices.direction > 0, lower[choices.item], upper[choices.item]) - choices.value
     )
-    choice, case = np.nonzero(least_gaps > tolerance)
+    choice, case = np.nonzero(least_slacks > tolerance)
     choices.impose(choice, 1 - case, lower, upper)
-    is_open = ~(choices.met(lower, upper) | (is_constant[choices.item] & (least_gaps <= tolerance))).any(axis=1)
+    is_open = ~(choices.met(lower, upper) | (is_constant[choices.item] & (least_slacks <= tolerance))).any(axis=1)
     stays = np.isin(np.arange(len(p)), choices.pair[is_open])
 
     # A variable's own bound within the tolerance of its pair's, such as 1e-9 to keep off a pole, serves as that.

@@ -100,8 +100,8 @@ class Path:
 
     def _slacks(self, here: Iterate, expected: Vector) -> Vector:
         """One that is lost in the rounding of its bound is taken as expected."""
-        gaps = self._sign * (here.y[self._at] - self._bound)
-        return np.where(gaps > 1e-12 * np.abs(self._bound), gaps / self._units.columns[self._at], expected)
+        distances = self._sign * (here.y[self._at] - self._bound)
+        return np.where(distances > 1e-12 * np.abs(self._bound), distances / self._units.columns[self._at], expected)
 
     def _merit(self, here: Iterate, s: Vector, u: Vector) -> float:
         if not (here.point.has_value and (s > 0).all()):

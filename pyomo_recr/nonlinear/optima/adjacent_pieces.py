@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from pyomo_recr.monitor import Monitor
-from pyomo_recr.nonlinear.curved import Point
-from pyomo_recr.nonlinear.linear_solves import solve_linear
+from pyomo_recr.nonlinear.linear_solves import LinearSolver
+from pyomo_recr.nonlinear.problem import Point
 from pyomo_recr.options import Options
 from pyomo_recr.problem import Objective, Pairs, Problem, Vector
 
@@ -32,9 +31,9 @@ def descent(
     bounds: tuple[Vector, Vector],
     duals: Vector,
     radius: float,
-    steps: int,
+    dives: float,
     options: Options,
-    monitor: Monitor,
+    solve_linear: LinearSolver,
 ) -> Descent:
     """Each variable may move by `radius` times its unit, which is its size or 1."""
     n, columns = len(point.v), np.maximum(np.abs(point.v), 1.0)
@@ -63,16 +62,16 @@ def descent(
     if max(_bound(problem, goal.linear, y) for y in (0 * duals, duals * rows / unit)) >= -LEVEL:
         return Descent(None, has_slopes)
     exact = replace(options, tolerance=1e-9, abs_gap=LEVEL / 2, rel_gap=0.1, node_limit=None, prove_optimum=False)
-    outcome = solve_linear(problem, exact, monitor, steps, np.zeros(n))
+    outcome = solve_linear(problem, exact, dives, np.zeros(n))
     descends = outcome.point is not None and goal.value(outcome.point) < -LEVEL / 2
     items = point.items + units * problem.items(outcome.point) if descends and outcome.point is not None else None
     return Descent(items, bool(outcome.bound >= -LEVEL) and has_slopes)
 
 
 def _bound(problem: Problem, cost: Vector, duals: Vector) -> float:
-    """On any step's cost, by weak duality. No item can move by more than 1, which decides a pair with a wider gap."""
+    """On any step's cost, by weak duality. No item can move by more than 1, which decides a pair with a wider slack."""
     choices, (lower, upper) = problem.choices, (np.clip(ends, -1.0, 1.0) for ends in problem.relaxation)
-    choices.rule_out(choices.gaps(np.zeros(len(lower))) > 1, lower, upper)
+    choices.rule_out(choices.slacks(np.zeros(len(lower))) > 1, lower, upper)
     rates = np.append(cost - duals @ problem.matrix, duals)
     return float(np.minimum(rates * lower, rates * upper).sum())
 

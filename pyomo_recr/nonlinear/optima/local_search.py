@@ -9,26 +9,27 @@ import numpy as np
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.nonlinear.checks.judge import Judge
 from pyomo_recr.nonlinear.checks.refinement import Guess, refined
-from pyomo_recr.nonlinear.curved import Curved, Point
+from pyomo_recr.nonlinear.linear_solves import LinearSolver
 from pyomo_recr.nonlinear.optima.adjacent_pieces import descent
 from pyomo_recr.nonlinear.optima.by_sqp import by_sqp
 from pyomo_recr.nonlinear.optima.closer_look import SLIGHT, Look, real_domain
 from pyomo_recr.nonlinear.optima.smooth_problem import Smooth, SmoothSolver, SmoothTask
 from pyomo_recr.nonlinear.optima.tight_rows import TightRows
+from pyomo_recr.nonlinear.problem import NonlinearProblem, Point
 from pyomo_recr.options import Options
 from pyomo_recr.problem import Indices, Vector
 from pyomo_recr.subsolvers.choose import qo_factory
 
-LEVELS = 1, 1e-2, 1e-4, 1e-6, 1e-9, 1e-13  # that the product of a pair's two gaps is held to, one after another
+LEVELS = 1, 1e-2, 1e-4, 1e-6, 1e-9, 1e-13  # that the product of a pair's two slacks is held to, one after another
 NEAR = 1e-3  # the violation from which a relaxed solution tells its piece
 ROUGH = 1e-6  # the accuracy of a relaxed solution, unless its level needs more
 SHARP = 1e-3  # of the tolerance: the accuracy on a piece
-BOXES = (1.0, 30), (0.03, 30), (1e-3, 2000)  # radius and steps; wide ones are a quick look, and the last is the check
+BOXES = (1.0, 1), (0.03, 1), (1e-3, 70)  # radius and dives; wide ones are a quick look, and the last is the check
 NUDGE = 1e-2  # of a variable's unit: enough to slide off a saddle or an inflection
 STEPS, NUDGED_STEPS = 100, 25  # of sequential QPs
 GAIN = 1e-9  # of the objective: a point that gains less is no better
 MOVES = 200  # from piece to piece
-PROBES = 3  # moves that only a probe finds: after more, the objective is taken to fall toward a pole
+STEEP_MOVES = 3  # moves that only a coordinate search finds: after more, the objective is taken to fall toward a pole
 DEEPEST = 3  # such searches, one within another
 FAR = 1e13  # a variable beyond this has run away, and rounding hides what its rows miss
 
@@ -40,7 +41,7 @@ class Local:
     point: Point
     duals: Vector | None = None
     is_optimal: bool = False
-    is_steep: bool = False  # only a probe has found it, or it lies at a pole
+    is_steep: bool = False  # only a coordinate search has found it, or it lies at a pole
 
     @property
     def runs_away(self) -> bool:
@@ -52,15 +53,16 @@ class LocalSearch:
 
     def __init__(
         self,
-        curved: Curved,
+        nlp: NonlinearProblem,
         options: Options,
         monitor: Monitor,
         judge: Judge,
+        solve_linear: LinearSolver,
         settle: Callable[[Vector], Vector],
         depth: int = 0,
     ) -> None:
-        self._judge, self._settle, self._depth = judge, settle, depth
-        self._curved, self._options, self._monitor, self._choices = curved, options, monitor, curved.linear.choices
+        self._judge, self._solve_linear, self._settle, self._depth = judge, solve_linear, settle, depth
+        self._nlp, self._options, self._monitor, self._choices = nlp, options, monitor, nlp.linear.choices
         self._rng = np.random.default_rng(options.seed)
         self._sqp: SmoothSolver = partial(by_sqp, qo_factory(options.qo_solver), monitor)
         self._redundant: Indices = np.arange(0)  # items; they are checked like any other
@@ -68,7 +70,7 @@ class LocalSearch:
 
     @cached_property
     def _piece(self) -> Smooth:
-        return Smooth(self._curved, np.arange(0))
+        return Smooth(self._nlp, np.arange(0))
 
     def first_look(self, solution: Point) -> Local:
         """At a solution that was found without the objective. It also shows which equations to leave out."""
@@ -79,7 +81,7 @@ class LocalSearch:
         return Local(solution, duals, duals is not None)
 
     def by_relaxation(self, start: Point) -> Local | None:
-        smooth, (lower, upper) = Smooth(self._curved, np.arange(len(self._choices))), self._bounds(start.domain())
+        smooth, (lower, upper) = Smooth(self._nlp, np.arange(len(self._choices))), self._bounds(start.domain())
         u, self.relaxed, self._monitor.stage = smooth.start(start), None, "relaxation"
         solve, failures = _ipopt(self._options, self._monitor) or self._sqp, 0
         for level in LEVELS if len(self._choices) else LEVELS[-1:]:
@@ -106,12 +108,12 @@ class LocalSearch:
         if here.duals is None:
             found = self._on_piece(here, self._cases(here.point.items), here.point.v)
             here = found if found and not self._is_better(here, found) else here
-        probed = 0
+        steep_moves = 0
         for _ in range(MOVES):
             self._note(here.point)
             found = self._moved(here)
-            probed += found.is_steep
-            if found.point is here.point or found.is_optimal or found.runs_away or probed > PROBES:
+            steep_moves += found.is_steep
+            if found.point is here.point or found.is_optimal or found.runs_away or steep_moves > STEEP_MOVES:
                 return found
             here = found
         return here
@@ -119,11 +121,11 @@ class LocalSearch:
     def _settled(self, solution: Point) -> Point:
         """A slack that is larger than it need be would hide that the point lies where two cases meet."""
         v = self._settle(solution.v)
-        point = solution if np.array_equal(v, solution.v) else self._curved.at(v)
+        point = solution if np.array_equal(v, solution.v) else self._nlp.at(v)
         return point if point.residual <= self._options.tolerance else solution
 
     def _note(self, point: Point) -> None:
-        if self._curved.origin is None and point.value < self._monitor.incumbent:
+        if self._nlp.origin is None and point.value < self._monitor.incumbent:
             self._monitor.point, self._monitor.incumbent = point.v, point.value
 
     def _bounds(self, domain: tuple[Vector, Vector]) -> tuple[Vector, Vector]:
@@ -135,10 +137,10 @@ class LocalSearch:
         """A better solution, or else this one with the verdict of the check."""
         point, self._monitor.stage = here.point, "pieces"
         tried = [] if here.duals is None else [self._piece_of(point.items, point)]
-        duals = np.zeros(self._curved.linear.m) if here.duals is None else here.duals
+        duals = np.zeros(self._nlp.linear.m) if here.duals is None else here.duals
         bounds = self._bounds(real_domain(point))
-        for radius, steps in BOXES:
-            items, is_level = descent(point, bounds, duals, radius, steps, self._options, self._monitor)
+        for radius, dives in BOXES:
+            items, is_level = descent(point, bounds, duals, radius, dives, self._options, self._solve_linear)
             if items is not None and (piece := self._piece_of(items, point)) not in tried:
                 tried.append(piece)
                 found = self._on_piece(here, self._cases(items), items[: len(point.v)])
@@ -150,7 +152,7 @@ class LocalSearch:
                 return found
         self._choices.impose(np.arange(len(self._choices)), self._cases(point.items), *bounds)
         look = Look(point, *bounds)
-        if found := self._probed(look, point) or self._beside_dominant(look, point, is_level):
+        if found := self._along_coordinates(look, point) or self._beside_dominant(look, point, is_level):
             return found
         return replace(here, is_optimal=is_level and not look.is_at_pole(), is_steep=look.is_at_pole())
 
@@ -158,19 +160,21 @@ class LocalSearch:
         """A better solution, by a search on what the largest terms have hidden. A slight gain keeps the verdict."""
         if self._depth == DEEPEST or not (rest := look.without_dominant()):
             return None
-        curved, taken = rest
-        search = LocalSearch(curved, self._options, self._monitor, self._judge, self._settle, self._depth + 1)
-        found = search.descend(Local(curved.at(point.v)))
+        nlp, taken = rest
+        search = LocalSearch(
+            nlp, self._options, self._monitor, self._judge, self._solve_linear, self._settle, self._depth + 1
+        )
+        found = search.descend(Local(nlp.at(point.v)))
         gain = -found.point.value
-        if gain <= self._options.abs_gap or not (solution := self._judge.solution(self._curved.at(found.point.v))):
+        if gain <= self._options.abs_gap or not (solution := self._judge.solution(self._nlp.at(found.point.v))):
             return None
         duals = None if found.duals is None else found.duals + taken
         return Local(solution, duals, is_level and gain <= SLIGHT, found.is_steep)
 
-    def _probed(self, look: Look, near: Point) -> Local | None:
+    def _along_coordinates(self, look: Look, near: Point) -> Local | None:
         """A better solution by a move of one variable, which the others follow."""
-        for j, v in look.probes():
-            point = self._curved.at(v)
+        for j, v in look.coordinate_moves():
+            point = self._nlp.at(v)
             pinned = np.where(np.arange(len(point.items)) == j, v[j], np.nan)
             followed = refined(Guess(point, self._options.tolerance, pinned), self._monitor)[0].point
             if (solution := self._judge.solution(followed)) and look.is_beaten_by(solution):
@@ -187,27 +191,27 @@ class LocalSearch:
 
     def _nudges(self, point: Point, bounds: tuple[Vector, Vector]) -> Iterator[tuple[Indices, Vector]]:
         """Pieces and starts that show a descent of higher order: either way on this piece, and round its corners."""
-        cases, gaps = self._cases(point.items), self._choices.gaps(point.items)
+        cases, slacks = self._cases(point.items), self._choices.slacks(point.items)
         n, sizes = len(point.v), np.abs(point.v)
-        is_off_zero = point.signs[1][:n] | (self._curved.linear.lower[:n] > 0)
+        is_off_zero = point.signs[1][:n] | (self._nlp.linear.lower[:n] > 0)
         move = NUDGE * np.where(is_off_zero, sizes, np.maximum(sizes, 1.0)) * self._rng.normal(size=n)
-        is_corner = np.abs(gaps).max(axis=1) <= self._options.tolerance
+        is_corner = np.abs(slacks).max(axis=1) <= self._options.tolerance
         lower, upper = (ends[:n] for ends in bounds)
         starts = [np.where((lower <= v) & (v <= upper), v, 2 * point.v - v) for v in (point.v + move, point.v - move)]
         for piece in [cases, cases ^ is_corner] if is_corner.any() else [cases]:
             yield from ((piece, start) for start in starts)
 
     def _cases(self, items: Vector) -> Indices:
-        return self._choices.gaps(items).argmin(axis=1)
+        return self._choices.slacks(items).argmin(axis=1)
 
     def _on_piece(self, near: Local, cases: Indices, start: Vector, steps: int = STEPS) -> Local | None:
         tolerance, n = self._options.tolerance, len(start)
-        side = self._curved.at(start) if (start * near.point.signs[0][:n] < 0).any() else near.point
+        side = self._nlp.at(start) if (start * near.point.signs[0][:n] < 0).any() else near.point
         lower, upper = self._bounds((side if side.has_value else near.point).domain())
         self._choices.impose(np.arange(len(cases)), cases, lower, upper)
         if (lower > upper + tolerance).any():
             return None
-        start = start if self._curved.at(np.clip(start, lower[:n], upper[:n])).has_value else near.point.v
+        start = start if self._nlp.at(np.clip(start, lower[:n], upper[:n])).has_value else near.point.v
         task = SmoothTask(self._piece, np.minimum(lower, upper), upper, start, near.duals, SHARP * tolerance, steps)
         answer = self._sqp(task)
         point = self._piece.point(answer.u)
@@ -216,7 +220,7 @@ class LocalSearch:
             return self._on_piece(near, cases, start, steps)
         is_promising = point.value < near.point.value or near.point.residual > tolerance
         if point.residual > SHARP * tolerance and is_promising:
-            repair = task._replace(smooth=Smooth(self._curved, np.arange(0), weight=0.0), start=answer.u, duals=None)
+            repair = task._replace(smooth=Smooth(self._nlp, np.arange(0), weight=0.0), start=answer.u, duals=None)
             point = min(point, self._piece.point(self._sqp(repair).u), key=lambda point: point.error)
         self._monitor.record("pieces", *point.progress())
         if (solution := self._judge.solution(point)) is None:

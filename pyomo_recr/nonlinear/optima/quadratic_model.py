@@ -32,7 +32,7 @@ class Model:
         self.rows = np.maximum(abs(J).max(axis=1).toarray().ravel(), FLATTEST)
         self.J = _scaled(J, 1 / self.rows, np.ones(self.n))
 
-        # A product of two gaps bends down along its own level set, so the convex part leaves it out.
+        # A product of two slacks bends down along its own level set, so the convex part leaves it out.
         own = _scaled(smooth.hessian(u, -duals), moving, moving)
         g, H = _finite(smooth.gradient(u)) * moving, own + _scaled(smooth.product_hessian(-duals), moving, moving)
         self.unit = float(max(np.abs(g).max(), least, 1e-6 * np.abs(H.data).max(initial=0))) or 1.0

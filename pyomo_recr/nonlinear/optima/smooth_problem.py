@@ -6,22 +6,22 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from pyomo_recr.nonlinear.curved import Curved, Point
+from pyomo_recr.nonlinear.problem import NonlinearProblem, Point
 from pyomo_recr.problem import Indices, Vector
 
 
 class Smooth:
     """Its variables u are v, and then a slack for each row that is a side of one of the `relaxed` choices.
 
-    Its rows are the problem's own less their slacks, and then the product of the two gaps of each such choice.
+    Its rows are the problem's own less their slacks, and then the product of the two slacks of each such choice.
     `rows` and `columns` place the entries of their Jacobian. Bounds are given for u and the rows together.
     A `weight` of 0 leaves the objective out.
     """
 
-    def __init__(self, curved: Curved, relaxed: Indices, weight: float = 1.0) -> None:
-        problem, layout, choices = curved.linear, curved.layout, curved.linear.choices
+    def __init__(self, nlp: NonlinearProblem, relaxed: Indices, weight: float = 1.0) -> None:
+        problem, layout, choices = nlp.linear, nlp.layout, nlp.linear.choices
         n, m, sides = problem.n, problem.m, choices.item[relaxed]
-        self.curved, self._n, self._m, self._slacked = curved, n, m, np.unique(sides[sides >= n])
+        self.nlp, self._n, self._m, self._slacked = nlp, n, m, np.unique(sides[sides >= n])
         self.size, self.count = n + len(self._slacked), m + len(relaxed)
         self._factors = np.where(sides < n, sides, n + np.searchsorted(self._slacked, sides))
         self._ends, self._signs = choices.value[relaxed], choices.direction[relaxed].prod(axis=1)
@@ -46,7 +46,7 @@ class Smooth:
 
     def point(self, u: Vector) -> Point:
         if self._last is None or not np.array_equal(self._last.v, u[: self._n]):
-            self._last = self.curved.at(u[: self._n].copy())
+            self._last = self.nlp.at(u[: self._n].copy())
         return self._last
 
     def value(self, u: Vector) -> float:
@@ -59,7 +59,7 @@ class Smooth:
 
     def gradient(self, u: Vector) -> Vector:
         gradient = np.zeros(self.size)
-        gradient[self.curved.layout.columns[self._own :]] = self.point(u).slopes[self._own :]
+        gradient[self.nlp.layout.columns[self._own :]] = self.point(u).slopes[self._own :]
         return gradient if self._weight else np.zeros(self.size)
 
     def slopes(self, u: Vector) -> Vector:
@@ -78,7 +78,7 @@ class Smooth:
         return sp.csr_array((entries.repeat(2), places), shape=(self.size, self.size))
 
     def hessian_pattern(self) -> sp.csr_array:
-        own = self._widened(self.curved.placed(self.curved.derivatives.hessian_pattern()))
+        own = self._widened(self.nlp.placed(self.nlp.derivatives.hessian_pattern()))
         return own + self.product_hessian(np.append(np.zeros(self._m), self._signs))
 
     def _widened(self, own: sp.coo_array) -> sp.csr_array:

@@ -4,13 +4,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from pyomo_recr.linalg.factor import damped_least_squares
-from pyomo_recr.nonlinear.curved import Point
+from pyomo_recr.nonlinear.problem import Point
 from pyomo_recr.problem import Indices, Vector
 
-CLEAR = 1e3  # times the tolerance: a side of a pair with a larger gap cannot become tight nearby
+CLEAR = 1e3  # times the tolerance: a side of a pair with a larger slack cannot become tight nearby
 DAMPING = 1e-8  # a direction that changes the scaled rows by no more than about this counts as changing none
-SLIGHT = 1e-3  # of a probe whose entries are about 1
-STILL = 1e-8  # of such a probe: a variable that moves less, beside others that do move, does so by rounding
+SLIGHT = 1e-3  # of a random vector whose entries are about 1
+STILL = 1e-8  # of such a random vector: a variable that moves less, beside others that do move, does so by rounding
 MOST_REDUNDANT = 8  # each costs a factorisation
 
 
@@ -18,22 +18,22 @@ class TightRows:
     """Their Jacobian by the variables that can move, with rows and columns scaled."""
 
     def __init__(self, point: Point, tolerance: float) -> None:
-        problem, n = point.curved.linear, len(point.v)
+        problem, n = point.nlp.linear, len(point.v)
         choices, (lower, upper) = problem.choices, (ends.copy() for ends in problem.relaxation)
-        choices.rule_out(choices.gaps(point.items) > CLEAR * tolerance, lower, upper)
+        choices.rule_out(choices.slacks(point.items) > CLEAR * tolerance, lower, upper)
         free, self._rows = np.flatnonzero((lower < upper)[:n]), np.flatnonzero((lower >= upper)[n:])
         self._is_equation = (problem.lower >= problem.upper)[n + self._rows]
         self._count, self._is_smooth = problem.m, bool(np.isfinite(point.slopes).all())
 
         sizes = np.where(point.v == 0, 1.0, np.abs(point.v))[free]
-        jacobian = point.curved.layout.matrix(np.nan_to_num(point.slopes))[:, free] @ sp.diags_array(sizes)
+        jacobian = point.nlp.layout.matrix(np.nan_to_num(point.slopes))[:, free] @ sp.diags_array(sizes)
         self._units = point.sizes[n + self._rows] + abs(jacobian[self._rows]).sum(axis=1) + 1e-300
         matrix = sp.diags_array(1 / self._units) @ jacobian[self._rows]
         widths = np.minimum(1 / (abs(matrix).sum(axis=0) + 1e-300), np.maximum(1 / sizes, 1.0))
         self._matrix = sp.csr_array(matrix @ sp.diags_array(widths))
         self._gradient = jacobian[[-1]].toarray()[0] * widths
-        layout = point.curved.layout
-        self._matters = np.isin(free, np.append(point.curved.columns, layout.columns[layout.rows == problem.m]))
+        layout = point.nlp.layout
+        self._matters = np.isin(free, np.append(point.nlp.columns, layout.columns[layout.rows == problem.m]))
 
     def duals_if_isolated(self) -> Vector | None:
         """If the null space moves no variable of the objective or of a nonlinear term, then every solution nearby has
@@ -65,6 +65,6 @@ class TightRows:
 
 
 def _lost(matrix: sp.csr_array) -> Vector:
-    """The part of a probe that lies in the null space."""
-    probe = np.random.default_rng(0).normal(size=matrix.shape[1])
-    return probe - damped_least_squares(matrix, matrix @ probe, DAMPING)
+    """The part of a random vector that lies in the null space."""
+    sample = np.random.default_rng(0).normal(size=matrix.shape[1])
+    return sample - damped_least_squares(matrix, matrix @ sample, DAMPING)

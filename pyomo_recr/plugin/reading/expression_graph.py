@@ -27,7 +27,7 @@ from pyomo_recr.plugin.reading.linear_terms import (
 )
 from pyomo_recr.problem import Vector
 
-CONSTANT, AFFINE, CURVED = range(3)
+CONSTANT, AFFINE, NONLINEAR = range(3)
 DEEPEST = 200  # calls; a chain of named Expressions can be deeper than Python's stack
 PRODUCT, QUOTIENT, POWER = CODES["product"], CODES["quotient"], CODES["power"]
 
@@ -167,7 +167,7 @@ class Graph:
     def _operation(self, code: int, a: int, b: int = -1) -> int:
         nodes, left, right = self._nodes, self.degrees[a], CONSTANT if b < 0 else self.degrees[b]
         is_scaling = (code == PRODUCT and not (left and right)) or (code == QUOTIENT and not right)
-        degree = max(left, right) if is_scaling or not (left or right) else CURVED
+        degree = max(left, right) if is_scaling or not (left or right) else NONLINEAR
         return self._new(code, 1 + max(nodes[a][1], 0 if b < 0 else nodes[b][1]), degree, a, b)
 
     def _negation(self, node: Any, calls: int) -> int:

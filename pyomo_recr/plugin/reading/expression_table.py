@@ -26,7 +26,7 @@ class NonlinearModel(ModelError):
     """The model is not for the linear path. The text names a component that shows it."""
 
 
-Probe = Callable[[Form, bool], None]
+LinearityCheck = Callable[[Form, bool], None]
 """Given a form, and whether it is the side of a pair, raises `NonlinearTerm` if it finds one."""
 
 
@@ -79,8 +79,8 @@ class Table:
     be thrown away.
     """
 
-    def __init__(self, probe: Probe | None = None) -> None:
-        self._probe, self._generals = probe, 0
+    def __init__(self, check_linear: LinearityCheck | None = None) -> None:
+        self._check_linear, self._generals = check_linear, 0
         self.variables: list[Any] = []
         self._declared: list[Any] | None = None
         self._members: list[Any] = []
@@ -115,12 +115,12 @@ class Table:
         return parts.members()
 
     def _read_form(self, source: Any, is_objective: bool, is_side: bool) -> Form:
-        """The 1st, 2nd, 4th and so on of those with general terms are probed, to tell a nonlinear model early."""
+        """The 1st, 2nd, 4th and so on of those with general terms are checked, to tell a nonlinear model early."""
         form = Form(source, is_objective)
-        if form.mutable is not None and form.mutable.general is not None and self._probe is not None:
+        if form.mutable is not None and form.mutable.general is not None and self._check_linear is not None:
             self._generals += 1
             if self._generals.bit_count() == 1:
-                self._probe(form, is_side)
+                self._check_linear(form, is_side)
         return form
 
     def variables_of(self, row: int) -> list[Any]:

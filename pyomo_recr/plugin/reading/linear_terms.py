@@ -91,7 +91,7 @@ class Form:
 
     __slots__ = ("coefficients", "constant", "kind", "lower", "mutable", "source", "upper", "variables")
 
-    def __init__(self, source: Any, is_objective: bool = False, is_curved: bool = False) -> None:
+    def __init__(self, source: Any, is_objective: bool = False, is_deferred: bool = False) -> None:
         self.source = source
         self.variables: list[Any] = []
         self.coefficients: list[float] = []
@@ -100,7 +100,7 @@ class Form:
         self.kind, self.lower, body, self.upper = _split(source)
         rest = self._collect(body)
         if rest or type(self.lower) not in native_numeric_types or type(self.upper) not in native_numeric_types:
-            self.mutable = Mutable(self, rest, is_objective, is_curved)
+            self.mutable = Mutable(self, rest, is_objective, is_deferred)
 
     def _collect(self, terms: Terms) -> Terms:
         """Take the terms that are a number, or a number times a variable. Return the others."""
@@ -132,9 +132,9 @@ class Form:
 
 
 class Mutable:
-    """The part of a form that can change, and what it depends on. If it `is_curved`, `general` is not looked into."""
+    """The part of a form that can change, and what it depends on. If it `is_deferred`, `general` is not looked into."""
 
-    def __init__(self, form: Form, rest: Terms, is_objective: bool, is_curved: bool) -> None:
+    def __init__(self, form: Form, rest: Terms, is_objective: bool, is_deferred: bool) -> None:
         self.is_objective, self.constant, self.bounds = is_objective, form.constant, (form.lower, form.upper)
         self.start = len(form.variables)
         self.products: dict[tuple[int, int], float] = {}  # an objective's quadratic terms, by the variables' ids
@@ -155,11 +155,11 @@ class Mutable:
         self.named: list[Any] = []
         self.variables: list[Any] = []
         self.opaque: list[Any] = []  # leaves that are not Params, and give their value only when called
-        self.suits_visitors = not is_curved
+        self.suits_visitors = not is_deferred
         self.is_nonlinear = False  # as last evaluated; `general` is then left to the translations
         self.volatile = False  # it depends on something whose changes cannot be seen
         self._find_leaves(
-            [*self.bounds, *(term for _, term in self.offsets + self.factors), *([] if is_curved else others)]
+            [*self.bounds, *(term for _, term in self.offsets + self.factors), *([] if is_deferred else others)]
         )
         self.leaves = list(map(id, self.parameters + self.named + self.variables))
         form.variables += self.variables

@@ -13,15 +13,15 @@ from pyomo.common.gc_manager import PauseGC
 
 from pyomo_recr.errors import ModelError
 from pyomo_recr.plugin.reading.active_components import Parts, find_parts, listed
-from pyomo_recr.plugin.reading.curved_table import CurvedTable
 from pyomo_recr.plugin.reading.expression_table import NonlinearModel, Table, refused, same
 from pyomo_recr.plugin.reading.kkt_doubts import kkt_doubts
 from pyomo_recr.plugin.reading.linear_terms import Form
 from pyomo_recr.plugin.reading.model_reading import Reading
+from pyomo_recr.plugin.reading.nonlinear_table import NonlinearTable
 from pyomo_recr.plugin.reading.pairs import build_pairs, check_unscaled, find_shapes
 from pyomo_recr.plugin.reading.variables import read_variables
-from pyomo_recr.plugin.translating.nonlinear_rows import Expanded, expand_rows, probe
-from pyomo_recr.plugin.translating.translation import translate, with_curves
+from pyomo_recr.plugin.translating.nonlinear_rows import Expanded, check_linear, expand_rows
+from pyomo_recr.plugin.translating.translation import translate, with_nonlinear_terms
 from pyomo_recr.problem import Indices, Mask, Objective, Problem, Vector
 
 logger = logging.getLogger("pyomo.recr")
@@ -31,10 +31,12 @@ class Reader:
     """Reads a model again and again, each time parsing only what has changed."""
 
     def __init__(self) -> None:
-        self._table, self._curved_table = Table(self._probe), CurvedTable()
+        self._table, self._nonlinear_table = Table(self._check_linear), NonlinearTable()
         self._last: Reading | None = None
         self._translated_rows: sp.csr_array | None = None
-        self._probed: tuple[Any, bool, bool] | None = None  # the arguments with which a nonlinear term was found
+        self._last_nonlinear: tuple[Any, bool, bool] | None = (
+            None  # the arguments with which a nonlinear term was found
+        )
         self._warned: set[int] = set()
         self._cautions: tuple[str, ...] = ()
 
@@ -43,43 +45,46 @@ class Reader:
         with PauseGC():
             parts = find_parts(model)
             try:
-                self._probe_again(parts)
-                table, self._table = self._table, Table(self._probe)  # one that is left half updated is not used again
+                self._check_again(parts)
+                table, self._table = (
+                    self._table,
+                    Table(self._check_linear),
+                )  # one that is left half updated is not used again
                 table.update(parts, deadline)
                 self._table = table
                 reading = self._from_table(model, parts, table, deadline)
             except NonlinearModel as witness:
-                reading = self._read_curved(model, parts, str(witness), deadline)
+                reading = self._read_nonlinear(model, parts, str(witness), deadline)
         self._warn(reading)
         return reading
 
     def read_as_nonlinear(self, model: Any, witness: NonlinearModel, deadline: float = inf) -> Reading:
         """For a model whose solve has shown that a nonlinear term matters."""
         with PauseGC():
-            return self._read_curved(model, find_parts(model), str(witness), deadline)
+            return self._read_nonlinear(model, find_parts(model), str(witness), deadline)
 
-    def _read_curved(self, model: Any, parts: Parts, witness: str, deadline: float) -> Reading:
-        table, self._curved_table = self._curved_table, CurvedTable()
+    def _read_nonlinear(self, model: Any, parts: Parts, witness: str, deadline: float) -> Reading:
+        table, self._nonlinear_table = self._nonlinear_table, NonlinearTable()
         try:
             table.update(parts, deadline)
-            self._curved_table = table
-            return with_curves(self._from_table(model, parts, table, deadline), table, witness)
+            self._nonlinear_table = table
+            return with_nonlinear_terms(self._from_table(model, parts, table, deadline), table, witness)
         except ModelError as error:
             raise error from None
 
-    def _probe(self, form: Form, is_side: bool) -> None:
-        self._probed = form.source, form.mutable is not None and form.mutable.is_objective, is_side
-        probe(form, is_side)
-        self._probed = None
+    def _check_linear(self, form: Form, is_side: bool) -> None:
+        self._last_nonlinear = form.source, form.mutable is not None and form.mutable.is_objective, is_side
+        check_linear(form, is_side)
+        self._last_nonlinear = None
 
-    def _probe_again(self, parts: Parts) -> None:
+    def _check_again(self, parts: Parts) -> None:
         """A model that was nonlinear mostly still is, and its linear rows need not be parsed to see that."""
-        if self._probed is None:
+        if self._last_nonlinear is None:
             return
-        (source, is_objective, is_side), self._probed = self._probed, None
+        (source, is_objective, is_side), self._last_nonlinear = self._last_nonlinear, None
         for row in (row for row, expression in enumerate(parts.expressions()) if expression is source):
             try:
-                self._probe(Form(source, is_objective), is_side)
+                self._check_linear(Form(source, is_objective), is_side)
             except Exception as error:
                 raise refused(parts.owner(row), error) from None
 
@@ -100,8 +105,8 @@ class Reader:
         bare = counts == 1
         bare[list(expanded.products)] = False
         bare[bare] = np.abs(matrix.data[starts[bare]]) == 1
-        if expanded.auxiliaries.curves:
-            bare[bare] = ~np.isin(column[matrix.indices[starts[bare]]], list(expanded.auxiliaries.curves))
+        if expanded.auxiliaries.nonlinear:
+            bare[bare] = ~np.isin(column[matrix.indices[starts[bare]]], list(expanded.auxiliaries.nonlinear))
         shapes = find_shapes(table, parts, bare)
         is_side, is_plain = np.zeros((2, len(counts)), bool)
         is_side[shapes.first] = is_side[shapes.second] = True

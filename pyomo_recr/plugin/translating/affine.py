@@ -55,9 +55,9 @@ class Affine:
         ratio = lead / other_lead
         return ratio if own == others and is_close(self.constant, ratio * other.constant) else None
 
-    def is_like(self, gap: "Affine") -> bool:
-        """Whether self >= 0 says the same as gap >= 0."""
-        return (self.multiple_of(gap) or 0.0) > 0
+    def is_like(self, surplus: "Affine") -> bool:
+        """Whether self >= 0 says the same as surplus >= 0."""
+        return (self.multiple_of(surplus) or 0.0) > 0
 
 
 class Product(NamedTuple):

@@ -1,4 +1,4 @@
-"""Makes one problem of a finished draft."""
+"""Makes one problem of what a `Builder` holds."""
 
 from dataclasses import replace
 from math import inf
@@ -9,68 +9,77 @@ import scipy.sparse as sp
 from pyomo_recr.linalg.storage import padded
 from pyomo_recr.plugin.translating.affine import Affine, is_close, total
 from pyomo_recr.plugin.translating.auxiliaries import Origin
-from pyomo_recr.plugin.translating.draft import Draft, Pair
+from pyomo_recr.plugin.translating.builder import Builder, Pair
 from pyomo_recr.plugin.translating.nonlinear_rows import as_rows
 from pyomo_recr.plugin.translating.signs import Signs
 from pyomo_recr.problem import Indices, Objective, Pairs, Problem, Vector
 
 
 class Assembly:
-    """The problem has these `columns` of the draft, its `rows` and then those of `row_origins`, and its `pairs` and
-    then the added ones. The draft's held rows have their own bounds in `wider`. `constant` is the objective's.
-    `on_curves` has the coefficients of the curves, in each row and then in the objective.
+    """The problem has these `columns` of the builder, its `rows` and then those of `row_origins`, and its `pairs` and
+    then the added ones. The builder's held rows have their own bounds in `wider`. `constant` is the objective's.
+    `on_nonlinear` has the coefficients of the nonlinear terms, in each row and then in the objective.
     """
 
-    def __init__(self, draft: Draft, signs: Signs) -> None:
-        self._draft, self._signs, base = draft, signs, draft.base
-        self._is_upper = np.array([gap.origin.is_upper for gap in draft.gaps], bool)
+    def __init__(self, builder: Builder, signs: Signs) -> None:
+        self._builder, self._signs, base = builder, signs, builder.base
+        self._is_upper = np.array([surplus.origin.is_upper for surplus in builder.surpluses], bool)
         self._bodies = [
-            -gap.affine if turn else gap.affine for gap, turn in zip(draft.gaps, self._is_upper, strict=True)
+            -surplus.affine if turn else surplus.affine
+            for surplus, turn in zip(builder.surpluses, self._is_upper, strict=True)
         ]
-        self._bodies += [gap.affine for gap in draft.equations]
-        self.row_origins = [gap.origin for gap in draft.gaps + draft.equations]
-        added = [self._pair(pair) for pair in draft.pairs]
+        self._bodies += [surplus.affine for surplus in builder.equations]
+        self.row_origins = [surplus.origin for surplus in builder.surpluses + builder.equations]
+        added = [self._pair(pair) for pair in builder.pairs]
 
-        is_kept = np.ones(draft.size, bool)
-        curves = list(draft.auxiliaries.curves)
-        is_kept[[*(derived.column for derived in draft.derived), *draft.idle, *curves]] = False
-        is_stated = draft.is_bounded | draft.is_side()[base.n :]
+        is_kept = np.ones(builder.size, bool)
+        nonlinear = list(builder.auxiliaries.nonlinear)
+        is_kept[[*(derived.column for derived in builder.derived), *builder.idle, *nonlinear]] = False
+        is_stated = builder.is_bounded | builder.is_side()[base.n :]
         self.columns, self.rows = np.flatnonzero(is_kept), np.flatnonzero(is_stated)
-        self.pairs = np.flatnonzero(draft.keeps_pair)
+        self.pairs = np.flatnonzero(builder.keeps_pair)
         is_item = np.concatenate([is_kept, is_stated, np.ones(len(self._bodies), bool)])
         place = np.cumsum(is_item) - 1
 
-        written = sp.csr_array((base.matrix.data, base.matrix.indices, base.matrix.indptr), (base.m, draft.size))
-        bodies, constants = as_rows(self._bodies, draft.size)
+        written = sp.csr_array((base.matrix.data, base.matrix.indices, base.matrix.indptr), (base.m, builder.size))
+        bodies, constants = as_rows(self._bodies, builder.size)
         rows = sp.vstack([written[self.rows], bodies], format="csr")
         matrix = sp.csr_array(rows[:, self.columns])
-        self.on_curves = sp.vstack([rows, draft.costs()[None]], format="csr")[:, curves]
+        self.on_nonlinear = sp.vstack([rows, builder.costs()[None]], format="csr")[:, nonlinear]
         lower, upper = self._bounds(constants)
-        objective = _objective(draft, self.columns)
+        objective = _objective(builder, self.columns)
         self.constant = objective.constant
         goal = (
-            objective if objective.hessian is not None or objective.linear.any() or self.on_curves[[-1]].nnz else None
+            objective
+            if objective.hessian is not None or objective.linear.any() or self.on_nonlinear[[-1]].nnz
+            else None
         )
         integers, pairs = place[base.integers[is_kept[base.integers]]], self._pairs(added, place)
         self.wider = Problem(matrix, lower[is_item], upper[is_item], pairs, integers, goal)
 
-        held = [draft.size + row for row in draft.held]
-        lower[held] = upper[held] = list(draft.held.values())
+        held = [builder.size + row for row in builder.held]
+        lower[held] = upper[held] = list(builder.held.values())
         self.problem = replace(self.wider, lower=lower[is_item], upper=upper[is_item])
 
     def _bounds(self, constants: Vector) -> Vector:
         """On all columns, rows and added rows."""
-        draft, base = self._draft, self._draft.base
-        columns, added = (np.tile([[-inf], [inf]], count) for count in (draft.size, len(constants)))
+        builder, base = self._builder, self._builder.base
+        columns, added = (np.tile([[-inf], [inf]], count) for count in (builder.size, len(constants)))
         columns[:, : base.n] = base.lower[: base.n], base.upper[: base.n]
-        columns[:, list(draft.bounds)] = np.reshape(list(draft.bounds.values()), (-1, 2)).T
-        gaps, equations = np.arange(len(draft.gaps)), slice(len(draft.gaps), len(draft.gaps) + len(draft.equations))
-        added[self._is_upper * 1, gaps], added[:, equations] = 0.0 - constants[gaps], 0.0 - constants[equations]
-        return np.hstack([columns, [draft.lower, draft.upper], added])
+        columns[:, list(builder.bounds)] = np.reshape(list(builder.bounds.values()), (-1, 2)).T
+        surpluses, equations = (
+            np.arange(len(builder.surpluses)),
+            slice(len(builder.surpluses), len(builder.surpluses) + len(builder.equations)),
+        )
+        added[self._is_upper * 1, surpluses], added[:, equations] = (
+            0.0 - constants[surpluses],
+            0.0 - constants[equations],
+        )
+        return np.hstack([columns, [builder.lower, builder.upper], added])
 
     def _pairs(self, added: list[tuple[float, ...]], place: Indices) -> Pairs:
-        base, kept = self._draft.base, self._draft.base.pairs.take(self.pairs)
-        moved = np.append(place[: base.n], place[self._draft.size :])
+        base, kept = self._builder.base, self._builder.base.pairs.take(self.pairs)
+        moved = np.append(place[: base.n], place[self._builder.size :])
         first, lower, upper, second, sign, offset = np.reshape(added, (-1, 6)).T + 0.0
         new = Pairs(place[first.astype(int)], lower, upper, place[second.astype(int)], sign, offset)
         return replace(kept, first=moved[kept.first], second=moved[kept.second]).join(new)
@@ -84,34 +93,36 @@ class Assembly:
 
     def _item(self, side: Affine, origin: Origin) -> tuple[int, int]:
         """The item that has these terms, and their sign in it. A second row like a constraint's would be degenerate."""
-        draft, terms = self._draft, list(side.terms.items())
-        if len(terms) == 1 and abs(terms[0][1]) == 1 and terms[0][0] not in draft.auxiliaries.curves:
+        builder, terms = self._builder, list(side.terms.items())
+        if len(terms) == 1 and abs(terms[0][1]) == 1 and terms[0][0] not in builder.auxiliaries.nonlinear:
             return terms[0][0], int(terms[0][1])
         for row, multiple in self._signs.parallel_rows(side) if origin.component is not None else ():
-            if is_close(abs(multiple), 1.0) and (draft.lower[row] > -inf) != (draft.upper[row] < inf):
-                return draft.size + row, round(multiple)
+            if is_close(abs(multiple), 1.0) and (builder.lower[row] > -inf) != (builder.upper[row] < inf):
+                return builder.size + row, round(multiple)
         self._bodies.append(side)
         self.row_origins.append(origin)
-        return draft.size + draft.base.m + len(self._bodies) - 1, 1
+        return builder.size + builder.base.m + len(self._bodies) - 1, 1
 
     def _snapped(self, item: int, value: float) -> float:
         """A shared row's own bound, if that differs only by rounding."""
-        row = item - self._draft.size
-        ends = self._draft.ends(row) if 0 <= row < self._draft.base.m else ()
+        row = item - self._builder.size
+        ends = self._builder.ends(row) if 0 <= row < self._builder.base.m else ()
         return next((end for end in ends if is_close(end, value)), value)
 
 
-def _objective(draft: Draft, columns: Indices) -> Objective:
+def _objective(builder: Builder, columns: Indices) -> Objective:
     """With a = A v + p and b = B v + q, the sum of the products a b is v'A'B v + (A'q + B'p)'v + p'q."""
-    products, base = [product for part in draft.objective for product in part.products], draft.base.objective
-    A, p = as_rows([product.factors[0] * product.weight for product in products], draft.size)
-    B, q = as_rows([product.factors[1] for product in products], draft.size)
+    products, base = [product for part in builder.objective for product in part.products], builder.base.objective
+    A, p = as_rows([product.factors[0] * product.weight for product in products], builder.size)
+    B, q = as_rows([product.factors[1] for product in products], builder.size)
     half = sp.csr_array(A.T @ B)
     hessian = half + half.T
     if base is not None and base.hessian is not None:
-        hessian = hessian + padded(base.hessian, draft.size)
+        hessian = hessian + padded(base.hessian, builder.size)
     hessian = sp.csr_array(hessian[columns][:, columns])
     hessian.sum_duplicates()
-    linear = draft.costs() + A.T @ q + B.T @ p
-    constant = draft.written.sense * draft.written.constant + total(part.linear for part in draft.objective).constant
+    linear = builder.costs() + A.T @ q + B.T @ p
+    constant = (
+        builder.written.sense * builder.written.constant + total(part.linear for part in builder.objective).constant
+    )
     return Objective(linear[columns], hessian if hessian.nnz else None, constant + float(p @ q))

@@ -57,12 +57,12 @@ class Auxiliaries(list[Auxiliary]):
     """In an order in which they can be evaluated. They are the columns from `first` on.
 
     One without arguments is a *weight*: 1 if a certain argument of another is the one that counts, and otherwise 0.
-    Or it is a *curve*, which stands for a nonlinear term; `curves` has its node in the graph.
+    Or it stands for a nonlinear term, and `nonlinear` has its node in the graph.
     """
 
     def __init__(self, first: int) -> None:
         self.first = first
-        self.curves: dict[int, int] = {}
+        self.nonlinear: dict[int, int] = {}
         self._weights: dict[int, range] = {}
         self._by_node: dict[int, Affine] = {}
 
@@ -70,9 +70,9 @@ class Auxiliaries(list[Auxiliary]):
         self.append(auxiliary)
         return column(self.first + len(self) - 1)
 
-    def curve(self, node: int) -> Affine:
+    def nonlinear_term(self, node: int) -> Affine:
         if node not in self._by_node:
-            self.curves[self.first + len(self)] = node
+            self.nonlinear[self.first + len(self)] = node
             self._by_node[node] = self.add(WITHOUT_ARGUMENTS)
         return self._by_node[node]
 
@@ -123,7 +123,7 @@ class Auxiliaries(list[Auxiliary]):
                 owner, number = weighed[j]
                 text = f"share of {_text(self[owner - self.first].arguments[number], name)} in {name(owner)}"
             else:
-                text = "a nonlinear term" if j in self.curves else _formula(auxiliary, name)
+                text = "a nonlinear term" if j in self.nonlinear else _formula(auxiliary, name)
             seen[text] += 1
             names.append(text if seen[text] == 1 else f"{text} #{seen[text]}")
         return names

@@ -29,7 +29,7 @@ NOT_FINITE = "has a NaN or infinite coefficient. Check the data in it."
 class Expander:
     """`columns` has the number of each unfixed variable, by its id. A shared expression is expanded once.
 
-    With a `graph`, a term that is none of these becomes a curve, and so can a product.
+    With a `graph`, a term that is none of these stays a nonlinear term, and so can a product.
     """
 
     def __init__(self, columns: Mapping[int, int], auxiliaries: Auxiliaries, graph: Graph | None = None) -> None:
@@ -42,9 +42,9 @@ class Expander:
         while waiting:  # a chain of named Expressions can be deeper than Python's stack
             node, operands = waiting.pop()
             if operands is not None:
-                known[id(node)] = node, self._combine_or_curve(node, [self._value(operand) for operand in operands])
+                known[id(node)] = node, self._combine_or_keep(node, [self._value(operand) for operand in operands])
             elif id(node) not in known and self._is_shared(node):
-                known[id(node)] = node, Polynomial(self.curve(node))
+                known[id(node)] = node, Polynomial(self.nonlinear_term(node))
             elif id(node) not in known:
                 operands = _operands(node)
                 waiting += [(node, operands), *((operand, None) for operand in operands if _is_branch(operand))]
@@ -65,26 +65,26 @@ class Expander:
             return Polynomial(column(self._columns[id(node)]))
         return _number(value_of(node))
 
-    def curve(self, node: Any) -> Affine:
+    def nonlinear_term(self, node: Any) -> Affine:
         if self._graph is None:
             raise NonlinearTerm(node)
-        return self._auxiliaries.curve(self._graph.number[id(node)])
+        return self._auxiliaries.nonlinear_term(self._graph.number[id(node)])
 
     def flat(self, part: Polynomial) -> Affine:
-        """With each product as a curve."""
+        """With each product as a nonlinear term."""
         if not part.products:
             return part.linear
-        return total([part.linear, *(self.curve(product.node) * product.share for product in part.products)])
+        return total([part.linear, *(self.nonlinear_term(product.node) * product.share for product in part.products)])
 
     def _single_product(self, node: Any, part: Polynomial) -> Product:
         is_single = len(part.products) == 1 and not (part.linear.terms or part.linear.constant)
         return part.products[0] if is_single else Product(1.0, (self.flat(part),), node)
 
-    def _combine_or_curve(self, node: Any, parts: list[Polynomial]) -> Polynomial:
+    def _combine_or_keep(self, node: Any, parts: list[Polynomial]) -> Polynomial:
         try:
             return self._combine(node, parts)
         except NonlinearTerm:
-            return Polynomial(self.curve(node))
+            return Polynomial(self.nonlinear_term(node))
 
     def _combine(self, node: Any, parts: list[Polynomial]) -> Polynomial:
         if isinstance(node, E.Expr_ifExpression):

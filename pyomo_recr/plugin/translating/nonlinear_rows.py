@@ -10,10 +10,10 @@ import scipy.sparse as sp
 from pyomo.core.expr import UnaryFunctionExpression
 
 from pyomo_recr.plugin.reading.active_components import Parts
-from pyomo_recr.plugin.reading.curved_table import CurvedTable
-from pyomo_recr.plugin.reading.expression_graph import CURVED, Graph
+from pyomo_recr.plugin.reading.expression_graph import NONLINEAR, Graph
 from pyomo_recr.plugin.reading.expression_table import Table, check_time, refused
 from pyomo_recr.plugin.reading.linear_terms import Form, NonlinearTerm, Unreadable, Visitors
+from pyomo_recr.plugin.reading.nonlinear_table import NonlinearTable
 from pyomo_recr.plugin.reading.variables import Variables
 from pyomo_recr.plugin.translating.affine import Affine, Polynomial, Product
 from pyomo_recr.plugin.translating.auxiliaries import Auxiliaries
@@ -35,14 +35,14 @@ class Expanded:
     auxiliaries: Auxiliaries
     products: dict[int, Sequence[Product]] = field(default_factory=dict)
     objective: Sequence[Product] = ()
-    curves: Expander | None = None  # if nonlinear terms are taken
+    expander: Expander | None = None  # if nonlinear terms are taken
 
 
-def probe(form: Form, is_side: bool) -> None:
+def check_linear(form: Form, is_side: bool) -> None:
     """Raises `NonlinearTerm` if the form alone shows that no translation can make the model linear."""
     assert form.mutable is not None
     if len(form.mutable.named) >= LONG_CHAIN:
-        _probe_graph(form.mutable.general)
+        _check_graph(form.mutable.general)
     form.mutable.evaluate(form, Visitors())
     if form.mutable.is_nonlinear:
         columns = {id(variable): j for j, variable in enumerate(form.variables)}
@@ -52,14 +52,14 @@ def probe(form: Form, is_side: bool) -> None:
             expander.flat(found)
 
 
-def _probe_graph(expression: Any) -> None:
+def _check_graph(expression: Any) -> None:
     """Finds a transcendental function without multiplying out its argument, which is quadratic in a chain's length."""
     graph = Graph()
     with suppress(Unreadable):  # the full reading says what is wrong
         graph.add(expression)
     for node in () if graph.has_kinks else graph.branches:
         is_function = isinstance(node, UnaryFunctionExpression) and node.getname() != "sqrt"
-        if is_function and graph.degrees[graph.number[id(node)]] == CURVED:
+        if is_function and graph.degrees[graph.number[id(node)]] == NONLINEAR:
             raise NonlinearTerm(node)
 
 
@@ -70,15 +70,15 @@ def expand_rows(table: Table, parts: Parts, variables: Variables, deadline: floa
         return Expanded(table.matrix, table.constant, variables, auxiliaries)
 
     graph, spelled = None, set(left_out)
-    if isinstance(table, CurvedTable):
+    if isinstance(table, NonlinearTable):
         graph, spelled = table.graph, {row for row in left_out if table.may_spell_pairs(row, parts)}
     looks_inside = graph is None or graph.has_kinks or bool(spelled or parts.disjuncts)
     expander = Expander({id(table.variables[j]): k for k, j in enumerate(kept.tolist())}, auxiliaries, graph)
     additions, products = [], {}
     for row, expression in left_out.items():
         try:
-            is_one_curve = graph and not looks_inside and graph.degrees[graph.number[id(expression)]] == CURVED
-            found = Polynomial(expander.curve(expression)) if is_one_curve else expander.expand(expression)
+            is_one_term = graph and not looks_inside and graph.degrees[graph.number[id(expression)]] == NONLINEAR
+            found = Polynomial(expander.nonlinear_term(expression)) if is_one_term else expander.expand(expression)
         except Exception as error:
             raise refused(parts.owner(row), error) from None
         additions.append(found.linear if row in spelled else expander.flat(found))

@@ -12,14 +12,14 @@ import scipy.sparse as sp
 from pyomo_recr.certificates.conflict import implied_bounds
 from pyomo_recr.plugin.translating.affine import DIGITS, Affine
 from pyomo_recr.plugin.translating.auxiliaries import Origin
-from pyomo_recr.plugin.translating.draft import Draft
+from pyomo_recr.plugin.translating.builder import Builder
 
 Grounds = tuple[Any, ...]
 
 
 class Signs:
-    def __init__(self, draft: Draft) -> None:
-        self._draft, self._base = draft, draft.base
+    def __init__(self, builder: Builder) -> None:
+        self._builder, self._base = builder, builder.base
         self._asked: dict[object, Grounds | None] = {}
 
     def nonnegative(self, affine: Affine, scope: Any) -> Grounds | None:
@@ -38,7 +38,7 @@ class Signs:
         """Each row of which its terms are a multiple, with that multiple."""
         marks, rows = self._by_columns
         for i in rows.get(sum(marks[j] for j in affine.terms if j < len(marks)), ()):
-            if i not in self._draft.products and (multiple := Affine(affine.terms).multiple_of(self._draft.row(i))):
+            if i not in self._builder.products and (multiple := Affine(affine.terms).multiple_of(self._builder.row(i))):
                 yield i, multiple
 
     def _floors(self, affine: Affine, scope: Any) -> Iterator[tuple[float, float, Grounds]]:
@@ -49,9 +49,11 @@ class Signs:
         yield _added([self._term_floor(j, a, scope) for j, a in affine.terms.items()])
 
     def _own_floor(self, j: int, a: float) -> tuple[float, Grounds]:
-        auxiliaries = self._draft.auxiliaries
+        auxiliaries = self._builder.auxiliaries
         if j < auxiliaries.first:
-            return a * float((self._base.lower if a > 0 else self._base.upper)[j]), (self._draft.written.variables[j],)
+            return a * float((self._base.lower if a > 0 else self._base.upper)[j]), (
+                self._builder.written.variables[j],
+            )
         auxiliary = auxiliaries[j - auxiliaries.first]
         numbers = [argument.constant for argument in auxiliary.arguments if not argument.terms]
         numbers += [0.0] * auxiliary.is_magnitude
@@ -60,15 +62,15 @@ class Signs:
     def _term_floor(self, j: int, a: float, scope: Any) -> tuple[float, Grounds]:
         floors = [self._own_floor(j, a), self._row_floor(Affine({j: a}), scope)]
         for value, k in self._set_by_pairs.get((j, a < 0), ()):
-            floors += _if_in_force(a * value, self._draft.origin_of("pair", k), scope)
+            floors += _if_in_force(a * value, self._builder.origin_of("pair", k), scope)
         return max(floors, key=lambda floor: floor[0])
 
     def _row_floor(self, affine: Affine, scope: Any) -> tuple[float, Grounds]:
-        draft, floors = self._draft, [(-inf, ())]
+        builder, floors = self._builder, [(-inf, ())]
         for i, multiple in self.parallel_rows(affine):
             end = int(multiple < 0)
-            value = self._base.relaxation[end][self._base.n + i] if i not in draft.duals else draft.ends(i)[end]
-            floors += _if_in_force(multiple * float(value), draft.origin_of("row", i), scope)
+            value = self._base.relaxation[end][self._base.n + i] if i not in builder.duals else builder.ends(i)[end]
+            floors += _if_in_force(multiple * float(value), builder.origin_of("row", i), scope)
         return max(floors, key=lambda floor: floor[0])
 
     @cached_property

@@ -14,7 +14,7 @@ from pyomo_recr.plugin.reading.model_reading import Reading, Values
 from pyomo_recr.plugin.translating.affine import Affine, Polynomial, Product
 from pyomo_recr.plugin.translating.assembly import Assembly
 from pyomo_recr.plugin.translating.auxiliaries import Origin
-from pyomo_recr.plugin.translating.draft import Draft
+from pyomo_recr.plugin.translating.builder import Builder
 from pyomo_recr.plugin.translating.nonlinear_rows import as_rows
 from pyomo_recr.problem import ROUNDING, Problem, Vector
 from pyomo_recr.reductions.hidden_choices import HiddenChoices
@@ -25,21 +25,21 @@ VERDICTS = Status.SOLVED, Status.LOCALLY_OPTIMAL, Status.FEASIBLE, Status.UNBOUN
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Translated(Reading):
-    """`rows` and `shapes` are those of the problem as written, `draft.base`, whose rows also had these `products`."""
+    """`rows` and `shapes` are those of the problem as written, `builder.base`, whose rows also had these `products`."""
 
-    draft: Draft
+    builder: Builder
     assembly: Assembly
     products: dict[int, Sequence[Product]]
 
     @property
     def inexact(self) -> str | None:
-        return super().inexact or next((f"{self._binding(j)} Remove the bound." for j in self.draft.unchecked), None)
+        return super().inexact or next((f"{self._binding(j)} Remove the bound." for j in self.builder.unchecked), None)
 
     def warnings(self) -> dict[str, list[Any]]:
-        return super().warnings() | self.draft.warnings
+        return super().warnings() | self.builder.warnings
 
     def counts(self) -> tuple[int, int]:
-        return self.draft.written.counts()
+        return self.builder.written.counts()
 
     def sources(self, kind: str, index: int) -> list[Any]:
         if kind == "variable":
@@ -50,9 +50,9 @@ class Translated(Reading):
     def _origin(self, kind: str, index: int) -> Origin:
         kept = self.assembly.rows if kind == "row" else self.assembly.pairs
         if index < len(kept):
-            return self.draft.origin_of(kind, int(kept[index]))
+            return self.builder.origin_of(kind, int(kept[index]))
         index -= len(kept)
-        return self.assembly.row_origins[index] if kind == "row" else self.draft.pairs[index].origin
+        return self.assembly.row_origins[index] if kind == "row" else self.builder.pairs[index].origin
 
     def _name(self, kind: str, index: int) -> str:
         if kind == "variable" and index < len(self.variables):
@@ -60,11 +60,11 @@ class Translated(Reading):
         if kind != "variable" and (component := self._origin(kind, index).component) is not None:
             return self.name_of(component, f"{kind} {index}")
         j = self.assembly.columns[index] if kind == "variable" else self._origin(kind, index).defines
-        return self._formulas[j - self.draft.auxiliaries.first]
+        return self._formulas[j - self.builder.auxiliaries.first]
 
     @cached_property
     def _formulas(self) -> list[str]:
-        return self.draft.auxiliaries.names(self.draft.written.variable)
+        return self.builder.auxiliaries.names(self.builder.written.variable)
 
     def completed(self, values: Vector, fills: bool = True) -> Vector:
         filled = np.where(np.isfinite(values), values, np.clip(0.0, *self.problem.relaxation)[: len(values)])
@@ -81,7 +81,7 @@ class Translated(Reading):
         if outcome.point is None:
             return outcome
         point = self._settle(outcome.point)
-        outside = self._outside_bounds(point, tolerance) or (outcome.ray is not None and list(self.draft.unchecked))
+        outside = self._outside_bounds(point, tolerance) or (outcome.ray is not None and list(self.builder.unchecked))
         if outside and outcome.status in VERDICTS:
             raise self._binding(outside[0])
         if self.accepts(point, tolerance):
@@ -96,48 +96,48 @@ class Translated(Reading):
 
     def _outside_bounds(self, point: Vector, tolerance: float) -> list[int]:
         """The defined variables whose bounds, which the problem lacks, the point misses."""
-        base, columns = self.draft.base, list(self.draft.unchecked)
+        base, columns = self.builder.base, list(self.builder.unchecked)
         values = np.array(self._all_columns(point))[columns] if columns else np.zeros(0)
         misses = np.maximum(base.lower[columns] - values, values - base.upper[columns]) - ROUNDING * np.abs(values)
         return [j for j, miss in zip(columns, misses, strict=True) if not miss <= tolerance]
 
     def _binding(self, j: int) -> NonlinearModel:
-        name = self.draft.written.variables[j].name
+        name = self.builder.written.variables[j].name
         reason = f"defines '{name}' by a nonlinear term, so a bound on '{name}' that matters is a nonlinear constraint."
-        return NonlinearModel(str(refusal(self.draft.unchecked[j].component, reason)))
+        return NonlinearModel(str(refusal(self.builder.unchecked[j].component, reason)))
 
     def _settle(self, point: Vector) -> Vector:
         values = self._spread(point)
-        self.draft.auxiliaries.settle(values)
+        self.builder.auxiliaries.settle(values)
         return np.array(values)[self.assembly.columns]
 
     def _spread(self, point: Vector) -> list[float]:
-        values = np.zeros(self.draft.size)
+        values = np.zeros(self.builder.size)
         values[self.assembly.columns] = point
         return values.tolist()
 
     def _all_columns(self, point: Vector) -> list[float]:
         values = self._spread(point)
-        for derived in reversed(self.draft.derived):
+        for derived in reversed(self.builder.derived):
             values[derived.column] = derived.value(values) + 0.0
         return values
 
     def as_written(self, point: Vector) -> tuple[Problem, Vector]:
-        return self.draft.base, np.array(self._all_columns(point)[: self.draft.base.n])
+        return self.builder.base, np.array(self._all_columns(point)[: self.builder.base.n])
 
     def solution(self, point: Vector) -> Values:
-        values, variables = self._all_columns(point), self.draft.written.variables
-        return super().solution(point) + [(variables[j], values[j]) for j, _ in self.draft.derived]
+        values, variables = self._all_columns(point), self.builder.written.variables
+        return super().solution(point) + [(variables[j], values[j]) for j, _ in self.builder.derived]
 
     def direction(self, point: Vector, ray: Vector) -> Values:
         """A defined variable may follow a parabola, and gets its rate at the point."""
         ahead, behind = self._all_columns(point + ray), self._all_columns(point - ray)
-        rates = [(self.draft.written.variables[j], (ahead[j] - behind[j]) / 2) for j, _ in self.draft.derived]
+        rates = [(self.builder.written.variables[j], (ahead[j] - behind[j]) / 2) for j, _ in self.builder.derived]
         return super().direction(point, ray) + [(v, rate * v.is_continuous() + 0.0) for v, rate in rates]
 
     def duals(self, duals: Vector) -> Values:
         kept, own = self.assembly.rows, duals[self.problem.n :].tolist()
-        rates = dict.fromkeys(range(len(self.parts.constraints)), 0.0) | self.draft.duals
+        rates = dict.fromkeys(range(len(self.parts.constraints)), 0.0) | self.builder.duals
         for row, dual in zip([*kept.tolist(), *(origin.row for origin in self.assembly.row_origins)], own, strict=True):
             if row is not None and (rate := rates.get(row)) is not None:
                 rates[row] = rate + dual
@@ -145,32 +145,32 @@ class Translated(Reading):
         return [(constraint, self.sense * rate + 0.0) for constraint, rate in found if rate is not None]
 
     def reduced_costs(self, duals: Vector) -> Values:
-        variables = self.draft.written.variables
-        return super().reduced_costs(duals) + [(variables[j], 0.0) for j, _ in self.draft.derived]
+        variables = self.builder.written.variables
+        return super().reduced_costs(duals) + [(variables[j], 0.0) for j, _ in self.builder.derived]
 
     def _bodies(self, point: Vector) -> tuple[Problem, Vector]:
-        base, values = self.draft.base, self._all_columns(point)
+        base, values = self.builder.base, self._all_columns(point)
         bodies = base.matrix @ values[: base.n]
         for row, products in self.products.items():
             bodies[row] += Polynomial(Affine({}), products).at(values)
         return base, bodies
 
     def hidden_choices(self) -> HiddenChoices | None:
-        draft, hidden = self.draft, set(self.draft.hidden)
+        builder, hidden = self.builder, set(self.builder.hidden)
         if not hidden:
             return None
-        for j, auxiliary in enumerate(draft.auxiliaries, draft.auxiliaries.first):
+        for j, auxiliary in enumerate(builder.auxiliaries, builder.auxiliaries.first):
             if any(not hidden.isdisjoint(argument.terms) for argument in auxiliary.arguments):
                 hidden.add(j)
-        cases = [(group, case) for group, choice in enumerate(draft.choices) for case in choice.cases]
-        gaps, constants = as_rows([gap for _, case in cases for gap in case], draft.size)
+        cases = [(group, case) for group, choice in enumerate(builder.choices) for case in choice.cases]
+        surpluses, constants = as_rows([surplus for _, case in cases for surplus in case], builder.size)
         return HiddenChoices(
             hidden=np.isin(self.assembly.columns, list(hidden)),
-            gaps=gaps[:, self.assembly.columns],
+            slacks=surpluses[:, self.assembly.columns],
             constants=constants,
-            case_of_gap=np.repeat(np.arange(len(cases)), [len(case) for _, case in cases]),
+            case_of_slack=np.repeat(np.arange(len(cases)), [len(case) for _, case in cases]),
             group_of_case=np.array([group for group, _ in cases], int),
-            needed=np.array([choice.needed for choice in draft.choices], int),
+            needed=np.array([choice.needed for choice in builder.choices], int),
             settle=self._settle,
         )
 

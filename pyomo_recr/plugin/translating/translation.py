@@ -7,14 +7,13 @@ import scipy.sparse as sp
 
 from pyomo_recr.driver.two_readings import Doubt
 from pyomo_recr.errors import ModelError
-from pyomo_recr.nonlinear.curved import Curved
+from pyomo_recr.nonlinear.problem import NonlinearProblem
 from pyomo_recr.plugin.reading.active_components import listed, refusal
-from pyomo_recr.plugin.reading.curved_table import CurvedTable
 from pyomo_recr.plugin.reading.model_reading import Reading
+from pyomo_recr.plugin.reading.nonlinear_table import NonlinearTable
 from pyomo_recr.plugin.reading.pairs import EVALUATED
 from pyomo_recr.plugin.translating.assembly import Assembly
-from pyomo_recr.plugin.translating.curved_reading import CurvedReading
-from pyomo_recr.plugin.translating.draft import Draft
+from pyomo_recr.plugin.translating.builder import Builder
 from pyomo_recr.plugin.translating.forms import (
     definitions,
     disjunctions,
@@ -25,6 +24,7 @@ from pyomo_recr.plugin.translating.forms import (
     products,
     rewritten_pairs,
 )
+from pyomo_recr.plugin.translating.nonlinear_reading import NonlinearReading
 from pyomo_recr.plugin.translating.nonlinear_rows import Expanded
 from pyomo_recr.plugin.translating.signs import Signs
 from pyomo_recr.plugin.translating.translated import Translated
@@ -41,13 +41,13 @@ def translate(written: Reading, expanded: Expanded, deadline: float) -> Reading:
     if not (components or terms or len(written.shapes.undecided)):
         return written
 
-    draft = Draft(written, expanded, deadline)
-    signs, as_written = Signs(draft), dict(draft.products)
+    builder = Builder(written, expanded, deadline)
+    signs, as_written = Signs(builder), dict(builder.products)
     for form in FORMS:
-        form.translate(draft, signs)
-    assembly = Assembly(draft, signs)
+        form.translate(builder, signs)
+    assembly = Assembly(builder, signs)
 
-    undecided = [draft.origin_of("row", row).component for row in draft.held]
+    undecided = [builder.origin_of("row", row).component for row in builder.held]
     changes: dict[str, Any] = {
         "problem": assembly.problem,
         "variables": [written.variables[j] for j in assembly.columns.tolist() if j < len(written.variables)],
@@ -55,25 +55,25 @@ def translate(written: Reading, expanded: Expanded, deadline: float) -> Reading:
         "doubt": Doubt(assembly.wider, str(refusal(undecided[0], EVALUATED))) if undecided else None,
     }
     known = {name: getattr(written, name) for name in Reading.__dataclass_fields__}
-    return Translated(**known | changes, draft=draft, assembly=assembly, products=as_written)
+    return Translated(**known | changes, builder=builder, assembly=assembly, products=as_written)
 
 
-def with_curves(reading: Reading, table: CurvedTable, witness: str) -> Reading:
-    """Puts the graph's nodes in place of the curves' columns."""
-    if not isinstance(reading, Translated) or not reading.assembly.on_curves.nnz:
+def with_nonlinear_terms(reading: Reading, table: NonlinearTable, witness: str) -> Reading:
+    """Puts the graph's nodes in place of the nonlinear terms' columns."""
+    if not isinstance(reading, Translated) or not reading.assembly.on_nonlinear.nnz:
         return reading  # the nonlinear terms are all in sides that are ignored
-    graph, on_curves = table.graph, reading.assembly.on_curves
+    graph, on_nonlinear = table.graph, reading.assembly.on_nonlinear
     integers = [variable for variable in graph.variables if not variable.is_continuous()]
     if integers := integers or [reading.variables[j] for j in reading.problem.integers]:
         raise ModelError(
             f"{witness} That cannot be combined with integer variables, such as {listed(integers)}. "
             "Fix or relax them, or write the term as a Piecewise curve."
         )
-    nodes = np.array(list(reading.draft.auxiliaries.curves.values()))
-    shape = on_curves.shape[0], len(table.constants)
-    weights = sp.csr_array((on_curves.data, nodes[on_curves.indices], on_curves.indptr), shape=shape)
+    nodes = np.array(list(reading.builder.auxiliaries.nonlinear.values()))
+    shape = on_nonlinear.shape[0], len(table.constants)
+    weights = sp.csr_array((on_nonlinear.data, nodes[on_nonlinear.indices], on_nonlinear.indptr), shape=shape)
     place = {id(variable): j for j, variable in enumerate(reading.variables)}
     columns = np.array([place[id(variable)] for variable in graph.variables], int)
-    curved = Curved(reading.problem, graph.derivatives, table.constants, columns, weights)
+    nlp = NonlinearProblem(reading.problem, graph.derivatives, table.constants, columns, weights)
     known = {name: getattr(reading, name) for name in Translated.__dataclass_fields__}
-    return CurvedReading(**known, curved=curved, graph=graph, witness=witness)
+    return NonlinearReading(**known, nlp=nlp, graph=graph, witness=witness)

@@ -17,9 +17,9 @@ from pyomo_recr.proof.halves import Halves, sources
 from pyomo_recr.proof.term_sum import Expansion, TermSum, excesses
 from pyomo_recr.reductions.pair_sum.hidden_equations import Hidden, hidden_equations
 from pyomo_recr.reductions.pair_sum.identity import Factors, as_quadratics, corrected, monomials
-from pyomo_recr.reductions.pair_sum.in_gaps import in_usable_items
+from pyomo_recr.reductions.pair_sum.in_slacks import in_usable_items
 from pyomo_recr.reductions.pair_sum.multiples import equation_multiples, fewest_multiples, with_multiples, without_noise
-from pyomo_recr.reductions.pair_sum.probing import LinearSolver
+from pyomo_recr.reductions.pair_sum.sketch import LinearSolver
 
 SPARE = 0.01  # of the least weight that makes a sum convex, so that it is definite and needs no exact factors
 
@@ -116,9 +116,9 @@ def _through_ranges(hessian: sp.csr_array, narrow: Indices) -> tuple[sp.csr_arra
     the weight on the product of its own two gaps that makes the rest convex.
     """
     is_other = ~np.isin(np.arange(hessian.shape[0]), narrow)
-    curved = np.flatnonzero(is_other & (hessian.diagonal() > 0))
-    rows, solve = hessian[narrow], factor(stored(hessian[curved][:, curved]))
-    coupling = rows[:, curved].toarray()
+    squared = np.flatnonzero(is_other & (hessian.diagonal() > 0))
+    rows, solve = hessian[narrow], factor(stored(hessian[squared][:, squared]))
+    coupling = rows[:, squared].toarray()
     lacking = np.array([coupling @ solve(row) for row in coupling]) - rows[:, narrow].toarray()
     secants = np.abs(lacking).sum(axis=1) * (1 + SPARE) / 2
     return sp.csr_array(-rows @ sp.diags_array(is_other & (hessian.diagonal() <= 0), dtype=float)), secants

@@ -5,7 +5,7 @@ On the null space of the equations it is a semidefinite program, solved by the u
     maximise t  subject to  S = H + sum of w_k (a_k b_k' + b_k a_k') - t I  semidefinite.
 
 A multiplier has no square, so the best t is often zero, and the weights are then needed to many digits. A term
-mu |w|^2 / 2 keeps them finite. As with probing, nothing here is trusted.
+mu |w|^2 / 2 keeps them finite. As with the sketch, nothing here is trusted.
 """
 
 from contextlib import suppress
@@ -14,6 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import eigvalsh, null_space
 
+from pyomo_recr.linalg.cost import CALL, FLOP, charge
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.problem import Vector
 from pyomo_recr.reductions.pair_sum.identity import NEARLY_CANCELLED, Factors
@@ -45,6 +46,7 @@ class Path:
 
     def step(self, mu: float) -> None:
         """Newton's, toward XS = mu I."""
+        charge(5 * CALL + 30 * FLOP * max(self.a.shape) ** 3)
         W = np.linalg.inv(self.S).astype(float)
         on_weights = 2 * ((self.a @ W) * self.b).sum(axis=1) - self.w
         step = np.linalg.solve(self._schur_complement(W, mu), np.append(mu * on_weights, 1 - mu * W.trace()))

@@ -13,23 +13,23 @@ from pyomo_recr.monitor import Monitor
 from pyomo_recr.problem import Indices, Mask, Vector
 from pyomo_recr.reductions.pair_sum.identity import Factors, PairSum, Quadratics, multiplied_out
 from pyomo_recr.reductions.pair_sum.multiples import equation_multiples, without_noise
-from pyomo_recr.reductions.pair_sum.probing import Leftovers, LinearSolver, Probes
 from pyomo_recr.reductions.pair_sum.rewriting import MOST_PRODUCTS
+from pyomo_recr.reductions.pair_sum.sketch import Leftovers, LinearSolver, Sketch
 
 AS_MANY_AS_CAN_BE = [(-1.0, 0.0, 1.0), (1e-6, 0.0, np.inf)]  # a weight earns up to 1, and may go beyond
 
 
-def gap_cuts(factors: Factors, leaders: Mask, lo: LinearSolver, monitor: Monitor) -> Quadratics | None:
+def gap_cuts(factors: Factors, leaders: Mask, monitor: Monitor, lo: LinearSolver) -> Quadratics | None:
     """Each function is zero at every solution. Of the followers' variables it has only single squares."""
     if factors.products > MOST_PRODUCTS or not len(factors.widths):
         return None
-    probes = Probes(factors, ~leaders)
-    fit = positive_weights(probes, np.flatnonzero(~leaders), lo)
-    return None if fit is None else _gaps(probes, leaders, *fit, monitor)
+    sketch = Sketch(factors, ~leaders)
+    fit = positive_weights(sketch, np.flatnonzero(~leaders), lo)
+    return None if fit is None else _gaps(sketch, leaders, *fit, monitor)
 
 
 def convex_gaps(
-    factors: Factors, leaders: Mask, usual: Vector, lo: LinearSolver, monitor: Monitor
+    factors: Factors, leaders: Mask, usual: Vector, monitor: Monitor, lo: LinearSolver
 ) -> Quadratics | None:
     """The same, but the usual weights are tried too, and may leave anything convex in the followers' variables.
 
@@ -38,43 +38,43 @@ def convex_gaps(
     n, follows = factors.problem.n, np.append(~leaders, False)
     if factors.products > MOST_PRODUCTS:
         return None
-    probes = Probes(factors, ~leaders)
-    gaps = _gaps(probes, leaders, usual, sp.csr_array((n, n)), monitor)
+    sketch = Sketch(factors, ~leaders)
+    gaps = _gaps(sketch, leaders, usual, sp.csr_array((n, n)), monitor)
     at = follows[gaps.left] & follows[gaps.right]
     half = sp.csr_array((gaps.coefficient[at], (gaps.left[at], gaps.right[at])), (n, n))
     is_convex = not half.nnz or is_semidefinite(sp.csr_array(half + half.T))
     if is_convex and (gaps.left == gaps.right)[at].all():
         return gaps
-    fit = positive_weights(probes, np.flatnonzero(~leaders), lo)
+    fit = positive_weights(sketch, np.flatnonzero(~leaders), lo)
     if fit is not None and (fit[0].all() or not is_convex):
-        return _gaps(probes, leaders, *fit, monitor)
+        return _gaps(sketch, leaders, *fit, monitor)
     return gaps if is_convex else None
 
 
-def _gaps(probes: Probes, leaders: Mask, weights: Vector, rest: sp.csr_array, monitor: Monitor) -> Quadratics:
-    factors = probes.factors
+def _gaps(sketch: Sketch, leaders: Mask, weights: Vector, rest: sp.csr_array, monitor: Monitor) -> Quadratics:
+    factors = sketch.factors
     keep = sp.diags_array(~leaders * 1.0)
     G = without_noise(factors.hessian(weights) - rest, factors.hessian_terms(weights) + abs(rest))
-    multiples = equation_multiples(sp.csr_array(keep @ G @ keep), probes.equations, monitor)
-    of_pair, of_equation = _followers(probes)
+    multiples = equation_multiples(sp.csr_array(keep @ G @ keep), sketch.equations, monitor)
+    of_pair, of_equation = _followers(sketch)
     none = np.zeros(0, int)
     base = Quadratics(none, none, none, np.zeros(0), sp.csr_array((len(weights) + len(of_equation), len(weights))))
     cuts = multiplied_out(PairSum(factors, weights, multiples), base, of_pair, of_equation)[1]
     return cuts.take(np.unique(of_pair[weights > 0]))
 
 
-def positive_weights(probes: Probes, moving: Indices, lo: LinearSolver) -> tuple[Vector, sp.csr_array] | None:
+def positive_weights(sketch: Sketch, moving: Indices, lo: LinearSolver) -> tuple[Vector, sp.csr_array] | None:
     """Weights on as many pairs as can be that leave only squares of the moving variables, and those squares."""
-    nothing = sp.csr_array((probes.factors.problem.n,) * 2)
-    if (weights := probes.to_cancel(nothing, near=1.0)) is not None and (weights > 0).all():
+    nothing = sp.csr_array((sketch.factors.problem.n,) * 2)
+    if (weights := sketch.to_cancel(nothing, near=1.0)) is not None and (weights > 0).all():
         return weights, nothing
     squares = Leftovers(moving, moving, np.zeros(len(moving)), np.full(len(moving), np.inf))
-    fit = probes.cheapest(nothing, squares, AS_MANY_AS_CAN_BE, lo)
+    fit = sketch.cheapest(nothing, squares, AS_MANY_AS_CAN_BE, lo)
     return fit if fit and fit[0].any() else None
 
 
-def _followers(probes: Probes) -> list[Indices]:
+def _followers(sketch: Sketch) -> list[Indices]:
     """A label for each pair and each equation, shared by those that the followers' variables join."""
-    uses = sp.vstack([abs(probes.first) + abs(probes.second), abs(probes.equations)], format="csr")
+    uses = sp.vstack([abs(sketch.first) + abs(sketch.second), abs(sketch.equations)], format="csr")
     labels = connected_components(sp.block_array([[None, uses], [uses.T, None]]), directed=False)[1]
-    return np.split(labels[: uses.shape[0]], [probes.first.shape[0]])
+    return np.split(labels[: uses.shape[0]], [sketch.first.shape[0]])

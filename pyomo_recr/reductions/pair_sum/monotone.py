@@ -14,7 +14,7 @@ from pyomo_recr.problem import Pairs, Vector, scatter
 from pyomo_recr.reductions.pair_sum.as_terms import Setting
 from pyomo_recr.reductions.pair_sum.convexifying import convexifying_weights
 from pyomo_recr.reductions.pair_sum.gap_cuts import positive_weights
-from pyomo_recr.reductions.pair_sum.probing import LinearSolver, Probes
+from pyomo_recr.reductions.pair_sum.sketch import LinearSolver, Sketch
 
 Fits = Iterator[tuple[Vector, sp.csr_array | None]]
 Weighing = Callable[[Setting, LinearSolver, Monitor], Fits]
@@ -32,10 +32,10 @@ def alike(pairs: Pairs, units: Vector) -> Vector:
     return np.sort(sizes)[len(sizes) // 2] / sizes
 
 
-def by_probing(setting: Setting, lo: LinearSolver, monitor: Monitor) -> Fits:
+def by_sketch(setting: Setting, lo: LinearSolver, monitor: Monitor) -> Fits:
     """For a system in which only squares of single variables are left, however its rows are scaled."""
     n = setting.factors.problem.n
-    if fit := positive_weights(Probes(setting.factors, np.ones(n, bool)), np.arange(n), lo):
+    if fit := positive_weights(Sketch(setting.factors, np.ones(n, bool)), np.arange(n), lo):
         yield fit
 
 

@@ -10,6 +10,7 @@ Pivots that share no entry of E or G are taken together, in rounds. Nothing here
 import numpy as np
 import scipy.sparse as sp
 
+from pyomo_recr.linalg.cost import CALL, charge
 from pyomo_recr.linalg.semidefinite import is_semidefinite
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.problem import Indices
@@ -71,6 +72,7 @@ def pivots(G: sp.csr_array, E: sp.csr_array, rng: np.random.Generator) -> tuple[
     """Each row's best, unless it clashes with a better one. A variable in few products and few equations is best: in
     a follower's conditions that is a bound's multiplier, and Y comes out as the matching that a modeller would write.
     """
+    charge(60 * CALL + (G.nnz + E.nnz) / 4)  # with the round of elimination that follows
     entries = E.tocoo()
     stable = np.abs(entries.data) >= STABLE * abs(E).max(axis=1).toarray()[entries.row]
     rows, columns = entries.row[stable], entries.col[stable]

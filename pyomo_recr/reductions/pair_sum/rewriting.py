@@ -17,7 +17,7 @@ from pyomo_recr.reductions.implied_ranges import implied_ranges
 from pyomo_recr.reductions.pair_sum.convexifying import convexifying_weights
 from pyomo_recr.reductions.pair_sum.identity import Factors, PairSum, as_quadratics, multiplied_out
 from pyomo_recr.reductions.pair_sum.multiples import equation_multiples, without_noise
-from pyomo_recr.reductions.pair_sum.probing import Leftovers, LinearSolver, Probes
+from pyomo_recr.reductions.pair_sum.sketch import Leftovers, LinearSolver, Sketch
 
 MOST_PRODUCTS = 5_000_000  # terms of the pairs' products, beyond which no rewriting is tried
 WIDE, ENDLESS = 100.0, 1000.0  # to compare leftovers: the most that a scaled range counts as, and one with no end
@@ -66,11 +66,11 @@ def _fits(
     factors: Factors, hessian: sp.csr_array, leaders: Mask, widths: Vector, lo: LinearSolver, monitor: Monitor
 ) -> Iterator[tuple[Vector, sp.csr_array]]:
     """Weights, and the Hessian that they aim to leave: none; squares and few products; or anything convex."""
-    probes, nothing = Probes(factors, np.ones(factors.problem.n, bool)), sp.csr_array(hessian.shape)
-    if (weights := probes.to_cancel(hessian)) is not None:
+    sketch, nothing = Sketch(factors, np.ones(factors.problem.n, bool)), sp.csr_array(hessian.shape)
+    if (weights := sketch.to_cancel(hessian)) is not None:
         yield weights, nothing
     either_sign = [(WEIGHT_COST, 0.0, np.inf), (-WEIGHT_COST, -np.inf, 0.0)]
-    if fit := probes.cheapest(hessian, _leftovers(factors, hessian, leaders, widths), either_sign, lo):
+    if fit := sketch.cheapest(hessian, _leftovers(factors, hessian, leaders, widths), either_sign, lo):
         yield fit
     if (weights := convexifying_weights(factors, hessian, monitor)) is not None:
         yield weights, nothing

@@ -70,7 +70,7 @@ class Records(NamedTuple):
     fate: Indices
     candidate: Indices  # the choice or integer that made the node, numbered as in `branching.py`
     floor: Vector  # of that integer
-    gap: Vector  # by which the parent's point missed the case
+    slack: Vector  # by which the parent's point missed the case
     before: Vector  # the parent's value
     bound: Vector  # safe
     crossed: Indices  # the item, for a leaf of that kind
@@ -118,14 +118,18 @@ def _new_tableau(m: int, n: int) -> Tableau:
 
 
 def new_workspace(model: Model) -> Workspace:
+    """With the rows as the basis."""
     m, n = model.matrix.shape
     tableau = _new_tableau(m, n)
+    tableau.entries[:m], tableau.entries[m] = model.matrix, model.cost
+    tableau.basic[:], tableau.nonbasic[:] = np.arange(n, n + m), np.arange(n)
+    tableau.place[tableau.basic], tableau.place[tableau.nonbasic] = np.arange(m), np.arange(m, m + n)
     depth = min(2 + len(model.item) + DEEPEST_RANGE * len(model.integers), STACK_BYTES // tableau.numbers.nbytes)
     saved = np.empty((depth, len(tableau.numbers))), np.empty((depth, len(tableau.indices)), np.int64)
     duals = Duals(np.zeros(n), np.zeros(n + m), np.zeros(n + m), np.zeros(n))
     parent, fate, candidate, crossed = np.empty((4, RECORDS), np.int64)
-    floor, gap, before, bound = np.empty((4, RECORDS))
-    records = Records(parent, fate, candidate, floor, gap, before, bound, crossed, np.empty((RECORDS, m)))
+    floor, slack, before, bound = np.empty((4, RECORDS))
+    records = Records(parent, fate, candidate, floor, slack, before, bound, crossed, np.empty((RECORDS, m)))
     return Workspace(tableau, duals, records, Stack(_zeros(depth), *saved), _zeros(3))
 
 

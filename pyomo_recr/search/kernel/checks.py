@@ -1,6 +1,6 @@
 """The checks that close a node. They read the model, the node's bounds and multipliers y, which may be anything.
 
-`safe_bound` is the rule of `nodes/safe_bound.py`, where it is derived, and `margin` that of `proof/contradictions.py`.
+`safe_bound` is the rule of `lp/safe_bound.py`, where it is derived, and `margin` that of `proof/contradictions.py`.
 Its sums are compensated by a two-sum. The tests hold each to its original.
 """
 
@@ -10,7 +10,7 @@ from pyomo_recr.linalg.sums import FEW_EPS
 from pyomo_recr.problem import ROUNDING
 from pyomo_recr.proof import HUGE
 from pyomo_recr.search.kernel.arrays import Duals, Model, Tableau
-from pyomo_recr.search.kernel.vectors import copy, lost, subtract_precisely
+from pyomo_recr.search.kernel.vectors import copy, lost
 
 SURELY = 1.001  # times each slack, so that the last check of a proof agrees whatever its rounding
 
@@ -28,8 +28,11 @@ def weigh(model: Model, duals: Duals, with_cost: bool) -> None:
     for i in range(m):
         y = duals.weights[n + i]
         duals.terms[n + i] = abs(y)
-        if y != 0:
-            subtract_precisely(d, duals.errors, terms, y, model.matrix[i])
+        for j in range(n if y != 0 else 0):
+            part = -y * model.matrix[i, j]
+            duals.errors[j] += lost(d[j], part)
+            d[j] += part
+            terms[j] += abs(part)
     for j in range(n):
         d[j] += duals.errors[j]
 

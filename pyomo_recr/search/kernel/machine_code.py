@@ -1,20 +1,23 @@
-"""The kernel as Numba compiles it. Nothing else imports Numba. Running this module fills the cache."""
+"""The kernel as Numba compiles and caches it. Nothing else imports Numba."""
 
 import hashlib
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
 from numba.core import event
-from numba.extending import overload, register_jitable
+from numba.extending import register_jitable
 
-from pyomo_recr.search.kernel import arrays, checks, dual_simplex, lookahead, read_duals, subtree, tableau, vectors
+from pyomo_recr.search import branching as pseudo_costs
+from pyomo_recr.search.kernel import arrays, branching, checks, dual_simplex, read_duals, subtree, tableau, vectors
 from pyomo_recr.search.kernel.arrays import Model, Rules, new_workspace
 
-MODULES = tableau, dual_simplex, checks, read_duals, lookahead, subtree
+MODULES = vectors, tableau, dual_simplex, checks, read_duals, branching, subtree
 OPTIONS: Any = {"_nrt": False, "error_model": "numpy"}  # the kernel allocates nothing, so it counts no references
 
 
@@ -23,25 +26,27 @@ class NotCached(Exception):
 
 
 class MachineCode:
-    def __init__(self) -> None:
-        _register()
-        self.explore = numba.njit(_entry(), nogil=True, **OPTIONS)
-        try:
-            self.explore.enable_caching()  # beside the source, or else in the user's folder of caches
-            self.has_cache = True
-        except RuntimeError:
-            self.has_cache = False
+    """Its cache is in a `folder` beside the source, or else among the user's caches."""
 
-    @classmethod
-    @cache
-    def shared(cls) -> "MachineCode":
-        return cls()
+    def __init__(self) -> None:
+        functions = {f for module in MODULES for _, f in inspect.getmembers(module, inspect.isfunction)}
+        for function in functions:
+            register_jitable(**OPTIONS, no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+        self.explore, self.folder = numba.njit(_entry(), nogil=True, **OPTIONS), None
+        with suppress(RuntimeError):
+            self.explore.enable_caching()
+            self.folder = self.explore.stats.cache_path
 
     def read_cache(self) -> bool:
+        """A cache that cannot be read is removed, so that the next compilation makes it anew."""
         try:
             with event.install_listener("numba:compile", _Refusal(self.explore)):
                 self.compile()
         except NotCached:
+            return False
+        except Exception:
+            for path in Path(self.folder).glob(f"{Path(__file__).stem}.*.nb[ic]") if self.folder else ():
+                path.unlink(missing_ok=True)
             return False
         return True
 
@@ -49,8 +54,12 @@ class MachineCode:
         square, line, none = np.zeros((2, 2)), np.zeros(2), np.zeros(2, np.int64)
         model = Model(square, line, 0.0, line, square.astype(np.int64), square, square, none)
         arguments = model, new_workspace(model), np.zeros((2, 2, 2)), Rules(0.0, False, 0.0), 0, 0
-        self.explore.compile(tuple(map(numba.typeof, arguments)))
-        self.explore.disable_compile()
+        if not self.explore.signatures:
+            self.explore.compile(tuple(map(numba.typeof, arguments)))
+            self.explore.disable_compile()
+
+
+shared = cache(MachineCode)
 
 
 class _Refusal(event.Listener):
@@ -67,31 +76,20 @@ class _Refusal(event.Listener):
         """Nothing is left to do."""
 
 
-def _register() -> None:
-    options = OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    for function, loop in vectors.LOOPS.items():
-        overload(function, jit_options=options, strict=False)(_chooser(loop))
-    functions = [vectors.lost]
-    for module in MODULES:
-        functions += [f for _, f in inspect.getmembers(module, inspect.isfunction) if f.__module__ == module.__name__]
-    for function in functions:
-        register_jitable(**options)(function)
+def version() -> int:
+    """A hash of the kernel's source, and of the numbers that it imports, which Numba compiles in."""
+    digest = hashlib.sha256()
+    for module in arrays, pseudo_costs, *MODULES:
+        numbers = sorted((name, value) for name, value in vars(module).items() if isinstance(value, int | float))
+        digest.update(module.__loader__.get_data(module.__file__) + repr(numbers).encode())  # type: ignore[union-attr]
+    return int(digest.hexdigest()[:12], 16)
 
 
-def _chooser(loop: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda *types: loop
+def _entry() -> Callable[..., bool]:
+    """Numba's cache notices a change in this file or in a closure, but not in what is called."""
+    key = version()
 
-
-def _entry() -> Callable[..., int]:
-    """Numba's cache notices a change in this file or in a closure, but not in what is called. So this holds a hash."""
-    files = (module.__loader__.get_data(module.__file__) for module in (arrays, vectors, *MODULES))  # type: ignore[union-attr]
-    version = int(hashlib.sha256(b"".join(files)).hexdigest()[:12], 16)
-
-    def explore(model: Any, space: Any, costs: Any, rules: Any, most_work: int, most_nodes: int) -> int:
-        return subtree.explore(model, space, costs, rules, most_work, most_nodes) if version >= 0 else -1
+    def explore(model: Any, space: Any, costs: Any, rules: Any, most_work: int, most_nodes: int) -> bool:
+        return key >= 0 and subtree.explore(model, space, costs, rules, most_work, most_nodes)
 
     return explore
-
-
-if __name__ == "__main__":
-    MachineCode().compile()

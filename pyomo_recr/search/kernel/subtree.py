@@ -3,6 +3,7 @@
 import math
 
 from pyomo_recr.problem import Vector
+from pyomo_recr.search.branching import learn
 from pyomo_recr.search.kernel.arrays import (
     BRANCHED,
     CROSSED,
@@ -18,32 +19,31 @@ from pyomo_recr.search.kernel.arrays import (
     Rules,
     Workspace,
 )
+from pyomo_recr.search.kernel.branching import case_of, choose, floor_of, slack_of
 from pyomo_recr.search.kernel.checks import crossing, margin, safe_bound
 from pyomo_recr.search.kernel.dual_simplex import CUT_OFF, OPTIMAL, STALLED, optimise, value_of
-from pyomo_recr.search.kernel.lookahead import case_of, choose, floor_of, gap_of, learn
 from pyomo_recr.search.kernel.read_duals import read_duals
 from pyomo_recr.search.kernel.tableau import STALE, refactorise, rest_on_bounds
 from pyomo_recr.search.kernel.vectors import copy
 
-PAUSED, ENDED, AT_POINT = range(3)
 PIVOTS_PER_NODE = 5  # the checks and the branching of a node take about as long as this many
 SOLVED = -1  # not a fate: the node's relaxation is solved, and does not close it
 
 
-def explore(model: Model, space: Workspace, costs: Vector, rules: Rules, most_work: int, most_nodes: int) -> int:
-    """A further call goes on where this one has stopped. AT_POINT leaves the point and its duals in the workspace."""
+def explore(model: Model, space: Workspace, costs: Vector, rules: Rules, most_work: int, most_nodes: int) -> bool:
+    """Returns whether it has paused at a point, which is in the workspace with its duals. A further call goes on."""
     counts, records = space.counts, space.records
     while counts[DEPTH] > 0 and counts[NODES] < most_nodes and counts[RECORDED] + 2 <= len(records.fate):
         if work_of(space) >= most_work:
-            return PAUSED
+            break
         node = _pop(space)
         records.fate[node] = _visit(model, space, costs, rules, node)
         if records.fate[node] == OFFERED:  # it is closed by its bound, once the point has passed and lowered the cutoff
             _push(space, node)
-            return AT_POINT
+            return True
         if rules.needs_leaves and (records.fate[node] == EMPTY or records.fate[node] == PRUNED):
             copy(records.y[node], space.duals.weights[len(model.cost) :])
-    return ENDED
+    return False
 
 
 def work_of(space: Workspace) -> int:
@@ -105,7 +105,7 @@ def _learn(model: Model, space: Workspace, costs: Vector, rules: Rules, node: in
         rise = value_of(model, space.tableau) - before
     else:
         rise = rules.cutoff - before if rules.cutoff < math.inf else 0.1 * abs(before) + 1e-3
-    learn(costs, records.candidate[node], node % 2, records.gap[node], rise)
+    learn(costs, records.candidate[node], node % 2, records.slack[node], rise)
 
 
 def _branch(model: Model, space: Workspace, node: int, candidate: int, first: int) -> int:
@@ -117,7 +117,7 @@ def _branch(model: Model, space: Workspace, node: int, candidate: int, first: in
         child, bound = counts[RECORDED] + case, case_of(model, candidate, floor, case)
         records.parent[child], records.fate[child], records.bound[child] = node, OPEN, records.bound[node]
         records.candidate[child], records.floor[child] = candidate, floor
-        records.gap[child], records.before[child] = gap_of(t, bound), value
+        records.slack[child], records.before[child] = slack_of(t, bound), value
         k, limit, direction = bound
         ends = t.upper if direction > 0 else t.lower
         wider, ends[k] = ends[k], limit

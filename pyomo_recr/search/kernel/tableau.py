@@ -3,7 +3,7 @@
 import math
 
 from pyomo_recr.search.kernel.arrays import Model, Tableau
-from pyomo_recr.search.kernel.vectors import copy, substitute
+from pyomo_recr.search.kernel.vectors import add_multiple, copy
 
 AT_LOWER, AT_UPPER, FIXED, FREE = 1.0, -1.0, 0.0, 2.0  # sides: the first three are the way that the item can move
 NO_COST = 1e-9  # a reduced cost up to this does not decide a side
@@ -20,8 +20,11 @@ def exchange(t: Tableau, row: int, column: int) -> None:
     for j in range(len(pivot_row)):
         pivot_row[j] *= -inverse
     pivot_row[column] = inverse
-    substitute(t.entries[:row], column, pivot_row)
-    substitute(t.entries[row + 1 :], column, pivot_row)
+    for i in range(len(t.entries)):
+        factor = t.entries[i, column]
+        if factor != 0 and i != row:
+            t.entries[i, column] = 0.0
+            add_multiple(t.entries[i], factor, pivot_row)
     t.basic[row], t.nonbasic[column] = t.nonbasic[column], t.basic[row]
     t.place[t.basic[row]], t.place[t.nonbasic[column]] = row, m + column
     t.age[0] += 1

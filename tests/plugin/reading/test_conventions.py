@@ -88,7 +88,7 @@ def test_a_total_in_every_row_stays_one_term(has_kink):
         return 1 + i / 500 + q - 1500 / total * (1 - q / total)
 
     m.firm = Complementarity(firms, rule=lambda m, i: complements(m.q[i] >= 0, loss(i, m.q[i], m.total) >= 0))
-    assert len(Sharing(Reader().read(m).curved).curved.layout.rows) < 10 * len(firms)
+    assert len(Sharing(Reader().read(m).nlp).nlp.layout.rows) < 10 * len(firms)
     assert solve(m).termination_condition == "optimal"
     total = m.total()
     assert max(abs(min(q.value, loss(i, q.value, total))) for i, q in m.q.items()) < 1e-9

@@ -1,1 +1,1 @@
-"""One translation for each form. Each takes what it knows out of a `Draft`, and adds rows and pairs."""
+"""One translation for each form. Each takes what it knows out of a `Builder`, and adds rows and pairs."""

@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pyomo_recr.plugin.translating.affine import Affine, Polynomial
-from pyomo_recr.plugin.translating.draft import Derived, Draft
+from pyomo_recr.plugin.translating.builder import Builder, Derived
 from pyomo_recr.plugin.translating.signs import Signs
 
 
@@ -26,38 +26,40 @@ class Definition(NamedTuple):
     multiple: float
 
 
-def translate(draft: Draft, signs: Signs) -> None:
-    if not draft.products or draft.curves is not None:
+def translate(builder: Builder, signs: Signs) -> None:
+    if not builder.products or builder.expander is not None:
         return
-    for row, j, level, multiple in _needed(draft, _peel(draft)):
-        excess = Polynomial(draft.row(row) - level, draft.products.get(row, ()))
+    for row, j, level, multiple in _needed(builder, _peel(builder)):
+        excess = Polynomial(builder.row(row) - level, builder.products.get(row, ()))
         slope = excess.linear.terms[j]
         others = excess._replace(linear=excess.linear - Affine({j: slope}))
-        draft.objective.append(excess.times(-multiple))
-        draft.derived.append(Derived(j, partial(Polynomial.at, others.times(-1 / slope))))
-        if _has_bounds(draft, j):
-            draft.unchecked[j] = draft.origin_of("row", row)
-        draft.drop_row(row, multiple)
+        builder.objective.append(excess.times(-multiple))
+        builder.derived.append(Derived(j, partial(Polynomial.at, others.times(-1 / slope))))
+        if _has_bounds(builder, j):
+            builder.unchecked[j] = builder.origin_of("row", row)
+        builder.drop_row(row, multiple)
 
 
-def _peel(draft: Draft) -> list[Definition]:
+def _peel(builder: Builder) -> list[Definition]:
     """Takes away, again and again, a row that is the last to hold some variable."""
-    base, parts, rows = draft.base, draft.parts, draft.is_bounded
+    base, parts, rows = builder.base, builder.parts, builder.is_bounded
     is_plain = np.zeros(base.m, bool)
     is_plain[: len(parts.constraints)] = [id(constraint) not in parts.scopes for constraint in parts.constraints]
-    is_free = ~draft.pinned(rows & ~is_plain)[: base.n]
-    is_free[base.integers] = is_free[draft.auxiliaries.first :] = False
-    holders, costs = base.matrix.tocsc(), draft.costs()
+    is_free = ~builder.pinned(rows & ~is_plain)[: base.n]
+    is_free[base.integers] = is_free[builder.auxiliaries.first :] = False
+    holders, costs = base.matrix.tocsc(), builder.costs()
     counts = np.bincount(base.matrix[np.flatnonzero(rows)].indices, minlength=base.n)
     found, waiting = [], np.flatnonzero(is_free & (counts == 1)).tolist()
     for last in waiting:  # grows as it goes
         row = next((i for i in _rows_with(holders, last) if rows[i]), None)
         if row is None:
             continue
-        terms = draft.row(row).terms
+        terms = builder.row(row).terms
         only_here = [j for j in terms if is_free[j] and counts[j] == 1]
-        if candidates := [fit for j in only_here if (fit := _definition(draft, row, j, costs[j] / terms[j]))]:
-            best = min(candidates, key=lambda candidate: (_has_bounds(draft, candidate.column), not candidate.multiple))
+        if candidates := [fit for j in only_here if (fit := _definition(builder, row, j, costs[j] / terms[j]))]:
+            best = min(
+                candidates, key=lambda candidate: (_has_bounds(builder, candidate.column), not candidate.multiple)
+            )
             found.append(best)
             rows[row] = False
             counts[list(terms)] -= 1
@@ -66,17 +68,17 @@ def _peel(draft: Draft) -> list[Definition]:
     return found
 
 
-def _definition(draft: Draft, row: int, j: int, multiple: float) -> Definition | None:
+def _definition(builder: Builder, row: int, j: int, multiple: float) -> Definition | None:
     """The objective must hold an inequality tight. A variable with bounds must be the point of its row."""
-    lower, upper = draft.ends(row)
+    lower, upper = builder.ends(row)
     level = lower if multiple > 0 else upper
-    is_reported = lower == upper and (row in draft.products or not _has_bounds(draft, j))
+    is_reported = lower == upper and (row in builder.products or not _has_bounds(builder, j))
     return Definition(row, j, level, float(multiple)) if not isinf(level) and (multiple or is_reported) else None
 
 
-def _needed(draft: Draft, definitions: list[Definition]) -> list[Definition]:
+def _needed(builder: Builder, definitions: list[Definition]) -> list[Definition]:
     """The quadratic ones, and those that had to go before them."""
-    holders, needed = draft.base.matrix.tocsc(), set(draft.products)
+    holders, needed = builder.base.matrix.tocsc(), set(builder.products)
     for definition in reversed(definitions):
         if definition.row in needed:
             needed.update(_rows_with(holders, definition.column))
@@ -87,5 +89,5 @@ def _rows_with(holders: sp.csc_array, j: int) -> list[int]:
     return holders.indices[holders.indptr[j] : holders.indptr[j + 1]].tolist()
 
 
-def _has_bounds(draft: Draft, j: int) -> bool:
-    return bool(draft.base.lower[j] > -inf or draft.base.upper[j] < inf)
+def _has_bounds(builder: Builder, j: int) -> bool:
+    return bool(builder.base.lower[j] > -inf or builder.base.upper[j] < inf)

@@ -9,13 +9,13 @@ import numpy as np
 
 from pyomo_recr.plugin.reading.active_components import refusal
 from pyomo_recr.plugin.reading.pairs import EVALUATED
-from pyomo_recr.plugin.translating.draft import Draft
+from pyomo_recr.plugin.translating.builder import Builder
 from pyomo_recr.plugin.translating.signs import Signs
 
 
-def translate(draft: Draft, signs: Signs) -> None:
-    for row in np.searchsorted(draft.written.rows, draft.written.shapes.undecided).tolist():
-        origin = draft.origin_of("row", row)
+def translate(builder: Builder, signs: Signs) -> None:
+    for row in np.searchsorted(builder.written.rows, builder.written.shapes.undecided).tolist():
+        origin = builder.origin_of("row", row)
         if origin.scope is not None:
             raise refusal(origin.component, EVALUATED)
-        draft.held[row] = next(filter(isfinite, draft.ends(row)), -draft.offset(row))
+        builder.held[row] = next(filter(isfinite, builder.ends(row)), -builder.offset(row))

@@ -13,7 +13,7 @@ from pyomo_recr.plugin.reading.active_components import refusal
 from pyomo_recr.plugin.reading.variables import value_or_nan
 from pyomo_recr.plugin.translating.affine import Affine, total
 from pyomo_recr.plugin.translating.auxiliaries import Origin
-from pyomo_recr.plugin.translating.draft import Choice, Draft, Pair
+from pyomo_recr.plugin.translating.builder import Builder, Choice, Pair
 from pyomo_recr.plugin.translating.either import slack, zero
 from pyomo_recr.plugin.translating.signs import Signs
 from pyomo_recr.problem import Mask
@@ -21,20 +21,20 @@ from pyomo_recr.problem import Mask
 LONG = 64  # members; beyond this, a pair for each costs more than the square system is worth
 
 
-def translate(draft: Draft, signs: Signs) -> None:
-    for constraint in draft.parts.sets:
-        members, level = [draft.variable(variable) for variable in _in_order(constraint)], constraint.level
+def translate(builder: Builder, signs: Signs) -> None:
+    for constraint in builder.parts.sets:
+        members, level = [builder.variable(variable) for variable in _in_order(constraint)], constraint.level
         if len(members) <= level:
             continue
-        origin, size, grounds = draft.origin(constraint), draft.size, list[Any]()
-        sizes = [_size(draft, signs, member, origin, grounds) for member in members]
-        if draft.size > size:
-            draft.choices.append(Choice([[member, -member] for member in members], len(members) - level))
+        origin, size, grounds = builder.origin(constraint), builder.size, list[Any]()
+        sizes = [_size(builder, signs, member, origin, grounds) for member in members]
+        if builder.size > size:
+            builder.choices.append(Choice([[member, -member] for member in members], len(members) - level))
         origin = origin._replace(grounds=tuple(grounds))
         groups = _by_bits if len(members) > LONG and level <= 2 else _by_cuts
         for sides in groups(len(members), level):
             a, b = (total(compress(sizes, side)) for side in sides)
-            draft.pairs.append(Pair(a, b, origin))
+            builder.pairs.append(Pair(a, b, origin))
 
 
 def _by_cuts(count: int, level: int) -> Iterator[tuple[Mask, Mask]]:
@@ -63,10 +63,10 @@ def _in_order(constraint: Any) -> list[Any]:
     return [variable for _, variable in sorted(weighted, key=lambda entry: entry[0])]
 
 
-def _size(draft: Draft, signs: Signs, member: Affine, origin: Origin, grounds: list[Any]) -> Affine:
+def _size(builder: Builder, signs: Signs, member: Affine, origin: Origin, grounds: list[Any]) -> Affine:
     """Nonnegative, and zero only if the member is."""
     for signed in member, -member:
         if (reasons := signs.nonnegative(signed, origin.scope)) is not None:
             grounds += reasons
             return signed
-    return slack(draft, zero(member, origin))
+    return slack(builder, zero(member, origin))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from pyomo_recr.plugin.translating.affine import Affine, Product, is_close, total
 from pyomo_recr.plugin.translating.auxiliaries import Gap, Origin
-from pyomo_recr.plugin.translating.draft import Draft, Pair
+from pyomo_recr.plugin.translating.builder import Builder, Pair
 from pyomo_recr.plugin.translating.either import either, zero
 from pyomo_recr.plugin.translating.signs import Signs
 
@@ -26,48 +26,48 @@ class Term(NamedTuple):
     grounds: list[Any]
 
 
-def translate(draft: Draft, signs: Signs) -> None:
-    halves = Halves(draft, signs)
-    for row in [row for row in draft.products if row < len(draft.parts.constraints)]:
-        (lower, upper), origin = draft.ends(row), draft.origin_of("row", row)
+def translate(builder: Builder, signs: Signs) -> None:
+    halves = Halves(builder, signs)
+    for row in [row for row in builder.products if row < len(builder.parts.constraints)]:
+        (lower, upper), origin = builder.ends(row), builder.origin_of("row", row)
         if (lower > -inf and upper < inf) != (lower == upper) or lower == -upper == -inf:
             continue
-        rest = draft.row(row) - (upper if upper < inf else lower)
+        rest = builder.row(row) - (upper if upper < inf else lower)
         way = 1 if upper < inf else -1  # so that the sum is at most zero
-        for spelling in _spellings(draft.products[row], rest):
+        for spelling in _spellings(builder.products[row], rest):
             terms = [_term(signs, origin, way * product.weight, product.factors) for product in spelling]
-            if draft.curves is not None and any(len(term.unsigned) > (lower < upper) for term in terms):
-                continue  # slacks would make a square system one that is not, and the curve does as well
+            if builder.expander is not None and any(len(term.unsigned) > (lower < upper) for term in terms):
+                continue  # slacks would make a square system one that is not, and the product does as well
             if len(terms) != 1:
-                is_done = _sum_of_terms(draft, signs, terms, lower == upper, origin)
+                is_done = _sum_of_terms(builder, signs, terms, lower == upper, origin)
             elif lower == upper:
-                is_done = _vanishes(draft, signs, terms[0], origin)
+                is_done = _vanishes(builder, signs, terms[0], origin)
             else:
-                is_done = halves.take(terms[0], origin) or _at_most_zero(draft, signs, terms[0], origin)
+                is_done = halves.take(terms[0], origin) or _at_most_zero(builder, signs, terms[0], origin)
             if is_done:
-                draft.drop_row(row)
+                builder.drop_row(row)
                 break
     halves.finish()
 
 
-def _vanishes(draft: Draft, signs: Signs, term: Term, origin: Origin) -> bool:
+def _vanishes(builder: Builder, signs: Signs, term: Term, origin: Origin) -> bool:
     cases = [zero(factor, origin) for factor in term.zeros + term.unsigned]
-    either(draft, signs, cases or [[Gap(Affine({}, -1.0), origin)]], origin)
+    either(builder, signs, cases or [[Gap(Affine({}, -1.0), origin)]], origin)
     return True
 
 
-def _at_most_zero(draft: Draft, signs: Signs, term: Term, origin: Origin) -> bool:
+def _at_most_zero(builder: Builder, signs: Signs, term: Term, origin: Origin) -> bool:
     if len(term.unsigned) > MOST_UNSIGNED:
         return False
     origin = origin._replace(grounds=tuple(term.grounds))
     patterns = [p for p in combinations((1, -1), repeat=len(term.unsigned)) if term.sign * prod(p) < 0]
     cases = [[Gap(factor * s, origin) for factor, s in zip(term.unsigned, p, strict=True)] for p in patterns]
     cases = [zero(factor, origin) for factor in term.zeros] + cases
-    either(draft, signs, cases or [[Gap(Affine({}, -1.0), origin)]], origin)
+    either(builder, signs, cases or [[Gap(Affine({}, -1.0), origin)]], origin)
     return True
 
 
-def _sum_of_terms(draft: Draft, signs: Signs, terms: list[Term], is_equation: bool, origin: Origin) -> bool:
+def _sum_of_terms(builder: Builder, signs: Signs, terms: list[Term], is_equation: bool, origin: Origin) -> bool:
     """Where all terms have one sign, the sum is zero only if each is."""
     origin = origin._replace(grounds=tuple(component for term in terms for component in term.grounds))
     terms = [term for term in terms if term.sign]
@@ -75,7 +75,7 @@ def _sum_of_terms(draft: Draft, signs: Signs, terms: list[Term], is_equation: bo
         return False
     for term in terms:
         if is_equation or term.sign > 0:
-            _vanishes(draft, signs, term, origin)
+            _vanishes(builder, signs, term, origin)
     return True
 
 
@@ -143,8 +143,8 @@ def _in_own_units(signs: Signs, factor: Affine) -> Affine:
 class Halves:
     """Joins (v - l) f <= 0 and (v - u) f <= 0, for l <= v <= u, into the ranged pair that they spell."""
 
-    def __init__(self, draft: Draft, signs: Signs) -> None:
-        self._draft, self._signs = draft, signs
+    def __init__(self, builder: Builder, signs: Signs) -> None:
+        self._builder, self._signs = builder, signs
         self._waiting: dict[object, list[tuple[Term, Origin]]] = {}
 
     def take(self, term: Term, origin: Origin) -> bool:
@@ -158,7 +158,7 @@ class Halves:
             b, g = other.zeros[0], other.unsigned[0] * other.sign
             if not (a + b).terms and g.is_like(-f):
                 first = first._replace(grounds=(origin.component, *term.grounds, *other.grounds))
-                self._draft.pairs.append(Pair(Affine(b.terms), g, first, -b.constant, a.constant))
+                self._builder.pairs.append(Pair(Affine(b.terms), g, first, -b.constant, a.constant))
                 del waiting[number]
                 return True
         waiting.append((term, origin))
@@ -167,4 +167,4 @@ class Halves:
     def finish(self) -> None:
         for waiting in self._waiting.values():
             for term, origin in waiting:
-                _at_most_zero(self._draft, self._signs, term, origin)
+                _at_most_zero(self._builder, self._signs, term, origin)

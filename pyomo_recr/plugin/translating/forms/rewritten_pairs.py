@@ -13,7 +13,7 @@ from pyomo_recr.plugin.reading.expression_table import refused
 from pyomo_recr.plugin.reading.linear_terms import NonlinearTerm
 from pyomo_recr.plugin.reading.paired_variable import paired_variable, written_bounds
 from pyomo_recr.plugin.reading.variables import value_or_nan
-from pyomo_recr.plugin.translating.draft import Draft, Pair
+from pyomo_recr.plugin.translating.builder import Builder, Pair
 from pyomo_recr.plugin.translating.signs import Signs
 
 AT_LOWER, AT_UPPER = 1, 2  # the bits in which 'mpec.nl' says which bounds of the variable count
@@ -25,52 +25,52 @@ MOVED = (
 BROKEN = "has been rewritten by an mpec transformation, and {} Solve the model without the transformation."
 
 
-def translate(draft: Draft, signs: Signs) -> None:
-    for block in draft.parts.rewritten:
+def translate(builder: Builder, signs: Signs) -> None:
+    for block in builder.parts.rewritten:
         variable = paired_variable(block)
         if variable is None:
             continue
-        if draft.row_of(block.c) in draft.products:
-            raise refused(block.c, NonlinearTerm(draft.products[draft.row_of(block.c)][0].node))
+        if builder.row_of(block.c) in builder.products:
+            raise refused(block.c, NonlinearTerm(builder.products[builder.row_of(block.c)][0].node))
         read = _from_nl if hasattr(block.c, "_complementarity") else _from_standard_form
-        read(draft, block, variable)
+        read(builder, block, variable)
 
 
-def _from_standard_form(draft: Draft, block: Any, variable: Any) -> None:
-    row, (lower, upper) = draft.row_of(block.c), _bounds(variable)
+def _from_standard_form(builder: Builder, block: Any, variable: Any) -> None:
+    row, (lower, upper) = builder.row_of(block.c), _bounds(variable)
     if block.c._complementarity_type != INEQUALITY:
-        f = draft.row(row) + draft.offset(row)
-        _add(draft, Pair(draft.variable(variable), f, draft.origin(block, block.c), lower, upper))
-    elif len(gaps := draft.gaps_of(row)) == 1 and lower > -inf:
-        _add(draft, Pair(draft.variable(variable), gaps[0].affine, draft.origin(block, block.c), lower))
+        f = builder.row(row) + builder.offset(row)
+        _add(builder, Pair(builder.variable(variable), f, builder.origin(block, block.c), lower, upper))
+    elif len(surpluses := builder.gaps_of(row)) == 1 and lower > -inf:
+        _add(builder, Pair(builder.variable(variable), surpluses[0].affine, builder.origin(block, block.c), lower))
     elif not block.c.equality:
         raise refusal(block, BROKEN.format("its `c` and `v` no longer have one bound each."))
 
 
-def _from_nl(draft: Draft, block: Any, variable: Any) -> None:
+def _from_nl(builder: Builder, block: Any, variable: Any) -> None:
     """As in an NL file, the bounds of c itself mean nothing."""
-    row, flags, (lower, upper) = draft.row_of(block.c), block.c._complementarity, _bounds(variable)
-    body, origin = draft.row(row) + draft.offset(row), draft.origin(block)
-    draft.drop_row(row)
+    row, flags, (lower, upper) = builder.row_of(block.c), block.c._complementarity, _bounds(variable)
+    body, origin = builder.row(row) + builder.offset(row), builder.origin(block)
+    builder.drop_row(row)
     ranges = [side for side in block._args if isinstance(side, RangedExpression)]
     if flags or not ranges:
         lower, upper = lower if flags & AT_LOWER else -inf, upper if flags & AT_UPPER else inf
-        _add(draft, Pair(draft.variable(variable), body, origin, lower, upper))
+        _add(builder, Pair(builder.variable(variable), body, origin, lower, upper))
         if not written_bounds(block, variable) <= {lower, upper}:
-            draft.warnings.setdefault(MOVED, []).append(block)
+            builder.warnings.setdefault(MOVED, []).append(block)
         return
     # The transformation has mistaken the free side for the variable. The body is then the lower end less the range's.
     lower, _, upper = (value_or_nan(end) if number != 1 else 0.0 for number, end in enumerate(ranges[0].args))
     if not lower <= upper or isinf(lower):
         raise refusal(block, BROKEN.format("has lost its range in that."))
-    _add(draft, Pair(-body, draft.variable(variable), origin, 0.0, upper - lower))
+    _add(builder, Pair(-body, builder.variable(variable), origin, 0.0, upper - lower))
 
 
-def _add(draft: Draft, pair: Pair) -> None:
+def _add(builder: Builder, pair: Pair) -> None:
     if isinf(pair.lower) and isinf(pair.upper):
-        draft.equate(pair.f, pair.origin)
+        builder.equate(pair.f, pair.origin)
     else:
-        draft.pairs.append(pair)
+        builder.pairs.append(pair)
 
 
 def _bounds(variable: Any) -> tuple[float, float]:

@@ -1,1 +1,0 @@
-"""What a search is after, and how it finds points on the way."""

@@ -1,0 +1,1 @@
+"""Primal heuristics, one to a file. `search/plugins.py` lists them. Only their points count."""

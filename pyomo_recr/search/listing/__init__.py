@@ -1,0 +1,1 @@
+"""Lists all solutions, as the polyhedral pieces of the solution set."""

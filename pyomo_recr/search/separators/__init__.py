@@ -1,0 +1,1 @@
+"""Plug-ins that tighten the relaxation, one to a file. `search/plugins.py` lists them."""

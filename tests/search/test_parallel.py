@@ -1,0 +1,70 @@
+"""A search that is spread over an executor gives the serial answer."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+
+import distributed
+import pytest
+
+from pyomo_recr.certificates.certificate import Certificate
+from pyomo_recr.driver.solve import solve
+from pyomo_recr.options import Options
+from tests.support.systems import check, knapsack, odd_sum
+
+
+class Names:
+    variable = row = pair = staticmethod(str)
+
+
+def check_both(executor):
+    """The kernel would end these before they are spread. Its own tests spread it."""
+    problem, lines, options = odd_sum(9), [], Options(executor=executor, lo_solver="highspy")
+    outcome = solve(problem, options, log=lines.append)
+    assert Certificate(problem, outcome.proof, 1e-6, Names()).verify()
+    problem, best = knapsack(20)
+    check(problem, solve(problem, options, log=lines.append), "solved", best)
+    return [line for line in lines if "executor failed" in line]
+
+
+class Counting(ThreadPoolExecutor):
+    tasks = 0
+
+    def submit(self, task):
+        self.tasks += 1
+        return super().submit(task)
+
+
+def test_subtrees_come_back_unfinished_and_go_out_again(monkeypatch):
+    monkeypatch.setattr("pyomo_recr.search.parallel.LONGEST_JOB", 2e4)
+    with Counting(2) as pool:
+        assert check_both(pool) == []
+    assert pool.tasks > 5
+
+
+def test_a_broken_executor_costs_only_time():
+    with ThreadPoolExecutor(1) as pool:
+        pass
+    assert len(check_both(pool)) == 2
+
+
+@pytest.mark.parametrize(
+    ("options", "status"), [({"time_limit": 1}, "time_limit"), ({"node_limit": 2500}, "node_limit")]
+)
+def test_limits_hold(options, status):
+    with ThreadPoolExecutor(2) as pool:
+        outcome = solve(odd_sum(41), Options(executor=pool, **options))
+    assert outcome.status == status and outcome.nodes <= options.get("node_limit", float("inf"))
+
+
+def test_a_dask_cluster_that_loses_a_worker(dask_client, tmp_path):
+    mark = tmp_path / "lost"
+
+    class Crash(distributed.WorkerPlugin):
+        def transition(self, key, start, finish, **details):
+            if finish == "executing" and not mark.exists():
+                mark.touch()
+                os._exit(1)
+
+    dask_client.register_plugin(Crash())
+    assert check_both(dask_client) == []
+    assert mark.exists()
