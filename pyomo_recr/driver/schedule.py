@@ -67,13 +67,13 @@ AUTO = [
     Stage("blocks",           by_blocks,                  lambda t: t.forms.blocks, SOON,      optimises=True),
     Stage("more active set",  active_set.until_it_cycles, is_square,                SOON, 8),
     Stage("lemke",            lemke.pivot,                lemke.sees_all,           SOON, 4),
-    Stage("douglas-rachford", douglas_rachford.split,     douglas_rachford.fits,    SOON, 1.5),
+    Stage("douglas-rachford", douglas_rachford.split,     douglas_rachford.fits,    SOON, 1),
     Stage("lemke",            lemke.pivot,                lemke.is_blind,           SOON, 0.3),
     Stage("leader",           vary_leader,                has_leaders,              SOON, 0.2, optimises=True),
     Stage("search",           search.search,              always,                   SOON, 1,   True, shrinks=False),
     Stage("few leaders",      few_leaders.search,         has_slow_nodes,           SOON, 1,   optimises=True),
     Stage("few leaders",      few_leaders.search,         has_fast_nodes,           SOON, 0.2, optimises=True),
-    Stage("pair sum",         pair_sum.refute,            pair_sum.fits,            SOON, 1),
+    Stage("pair sum",         pair_sum.refute,            always,                   SOON, pair_sum.SHARE),
 ]
 # fmt: on
 

@@ -29,7 +29,7 @@ from pyomo_recr.subsolvers.protocol import State
 T = TypeVar("T")
 
 DIVE = 30  # nodes, within which an easy search ends
-UNSURE = 3  # times its estimate: what an LP from no basis may well take
+UNSURE = 5  # times its estimate: what an LP from no basis may well take
 STEPS = 10  # pivots or interior-point iterations, at a usual node
 
 
@@ -68,7 +68,7 @@ class Task:
         node_work = lp_work(self.problem.matrix, STEPS)
         node_work += qp_work(self.problem.matrix, forms.hessian, STEPS) if forms.hessian is not None else 0.0
         self.dive_work = self.root_work + DIVE * node_work  # the unit of the budgets
-        self.wait_for_lp = self.dive_work + UNSURE * self.root_work  # what the methods that can be paused get first
+        self.wait_for_lp = self.dive_work / 2 + UNSURE * self.root_work  # what the methods that can be paused get first
         self.least_violation = math.inf
         self._nearest: Callable[[], Vector | None] = lambda: None
         self.worked_out: dict[object, Any] = {}  # by `once`

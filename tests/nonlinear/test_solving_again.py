@@ -146,6 +146,6 @@ def test_what_needs_a_linear_model_says_so(function):
 
 def test_a_linear_model_never_enters(monkeypatch):
     monkeypatch.delattr("pyomo_recr.plugin.reading.expression_graph.Graph.add")
-    monkeypatch.delattr("pyomo_recr.plugin.posed.solve_nonlinear")
+    monkeypatch.delattr("pyomo_recr.plugin.posed.NonlinearTask")
     m = tiny(lambda x, y: [(x >= 0, y >= 1), x * y == 0, abs(x - y) <= 2], lambda x, y: (y - 5) ** 2)
     assert verdict(m) == "optimal" and m.y.value == pytest.approx(2)

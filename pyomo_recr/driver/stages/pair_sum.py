@@ -21,6 +21,7 @@ from pyomo_recr.search.policies import FindSolution
 from pyomo_recr.search.relaxations.pair_sum import MOST, PairSumNodes
 from pyomo_recr.search.task import DIVE, Task
 
+SHARE = 2  # of the work
 FEW_NODES = 12  # a tree gets these to start with, and as many again for each node that a sum has refuted
 MANY_ROWS = 500  # from here a round of the other stages costs more than a sum
 SUM = 150  # calls, to set up a sum and multiply it out
@@ -29,7 +30,7 @@ MOST_NARROW = 100  # leaders with both bounds: each costs a linear system, and l
 SLOW_PATH = 3  # dives, for a node that follows the semidefinite path
 
 
-def fits(task: Task) -> bool:
+def _fits(task: Task) -> bool:
     return 0 < task.forms.factors.products <= MOST_PRODUCTS
 
 
@@ -37,16 +38,18 @@ def refute(task: Task) -> Steps:
     """It follows the search's first dive, as a short tree names fewer causes. A dense system that is not plainly
     monotone waits for as many nodes as it would cost.
     """
-    yield task.wait_for_lp + task.root_work
+    yield (wait := SHARE * (task.wait_for_lp + task.dive_work / 2))
+    if not _fits(task):
+        return
     forms, factors = task.forms, task.forms.factors
     density = max(0.0, factors.products / len(factors.widths) - SPARSE)
     if density > 0 and not is_semidefinite(factors.hessian(alike(task.problem.pairs, forms.widening))):
-        yield task.wait_for_lp + task.dive_work * min(density, len(factors.held) or density) / DIVE
+        yield wait + SHARE * task.dive_work * min(density, len(factors.held) or density) / DIVE
     is_monotone = yield from _tree(task, [as_written], 1)
     if is_monotone or density == 0:  # the sketch leaves only single squares, which a dense system seldom has
         is_monotone = yield from _tree(task, [as_written, by_sketch], FEW_NODES)
     if not is_monotone:
-        yield SLOW_PATH * task.dive_work
+        yield wait + SLOW_PATH * task.dive_work
         yield from _tree(task, [as_written, by_semidefinite_path], FEW_NODES)
 
 
@@ -55,7 +58,7 @@ def refute_at_once(task: Task) -> Steps:
 
     The linear conditions are tried alone first, as that proof is simpler and far cheaper.
     """
-    if task.problem.m >= MANY_ROWS and fits(task):
+    if task.problem.m >= MANY_ROWS and _fits(task):
         yield from on_all_rows(task)
         yield from _tree(task, [as_written], 1)
 

@@ -15,6 +15,8 @@ from pyomo_recr.nonlinear.problem import Point
 from pyomo_recr.options import Options
 from pyomo_recr.problem import Objective, Pairs, Problem, Vector
 
+RADIUS = 1e-3  # of the box, in each variable's unit, which is its size or 1
+DIVES = 70  # for the search in it: some seconds on a small problem
 LEVEL = 1e-5  # of the objective's unit, for a move of one unit: a slope below this is none
 STEEPEST = 1e12  # stands for an infinite slope
 
@@ -27,15 +29,8 @@ class Descent(NamedTuple):
 
 
 def descent(
-    point: Point,
-    bounds: tuple[Vector, Vector],
-    duals: Vector,
-    radius: float,
-    dives: float,
-    options: Options,
-    solve_linear: LinearSolver,
+    point: Point, bounds: tuple[Vector, Vector], duals: Vector, options: Options, solve_linear: LinearSolver
 ) -> Descent:
-    """Each variable may move by `radius` times its unit, which is its size or 1."""
     n, columns = len(point.v), np.maximum(np.abs(point.v), 1.0)
     tangent = point.tangent(np.nan_to_num(point.slopes, posinf=STEEPEST, neginf=-STEEPEST))
     assert tangent.objective is not None
@@ -44,13 +39,13 @@ def descent(
     cost = tangent.objective.linear * columns
     bends = np.nan_to_num(abs(point.hessian(np.append(-duals, 1.0))) @ columns * columns, posinf=0.0)
     is_pressed = np.where(cost > 0, -lower[:n], upper[:n]) <= 1e-9 * columns
-    unit = max(np.abs(cost[~is_pressed]).sum(), radius * bends.max(), 1e-3 * abs(point.value)) or 1.0
+    unit = max(np.abs(cost[~is_pressed]).sum(), RADIUS * bends.max(), 1e-3 * abs(point.value)) or 1.0
 
     rows = tangent.magnitudes @ columns
     if not (np.isfinite(unit) and np.isfinite(cost).all() and np.isfinite(rows).all()):
         return Descent(None, False)
     rows = np.where(rows > 1e-200, rows, 1.0)
-    units = radius * np.append(columns, rows)
+    units = RADIUS * np.append(columns, rows)
     box = np.append(np.ones(n), np.full(len(rows), np.inf))
     matrix = sp.csr_array(sp.diags_array(1 / rows) @ tangent.matrix @ sp.diags_array(columns * (columns > 1e-200)))
     matrix.sum_duplicates()
@@ -62,7 +57,7 @@ def descent(
     if max(_bound(problem, goal.linear, y) for y in (0 * duals, duals * rows / unit)) >= -LEVEL:
         return Descent(None, has_slopes)
     exact = replace(options, tolerance=1e-9, abs_gap=LEVEL / 2, rel_gap=0.1, node_limit=None, prove_optimum=False)
-    outcome = solve_linear(problem, exact, dives, np.zeros(n))
+    outcome = solve_linear(problem, exact, DIVES, np.zeros(n))
     descends = outcome.point is not None and goal.value(outcome.point) < -LEVEL / 2
     items = point.items + units * problem.items(outcome.point) if descends and outcome.point is not None else None
     return Descent(items, bool(outcome.bound >= -LEVEL) and has_slopes)

@@ -24,7 +24,6 @@ LEVELS = 1, 1e-2, 1e-4, 1e-6, 1e-9, 1e-13  # that the product of a pair's two sl
 NEAR = 1e-3  # the violation from which a relaxed solution tells its piece
 ROUGH = 1e-6  # the accuracy of a relaxed solution, unless its level needs more
 SHARP = 1e-3  # of the tolerance: the accuracy on a piece
-BOXES = (1.0, 1), (0.03, 1), (1e-3, 70)  # radius and dives; wide ones are a quick look, and the last is the check
 NUDGE = 1e-2  # of a variable's unit: enough to slide off a saddle or an inflection
 STEPS, NUDGED_STEPS = 100, 25  # of sequential QPs
 GAIN = 1e-9  # of the objective: a point that gains less is no better
@@ -136,16 +135,13 @@ class LocalSearch:
     def _moved(self, here: Local) -> Local:
         """A better solution, or else this one with the verdict of the check."""
         point, self._monitor.stage = here.point, "pieces"
-        tried = [] if here.duals is None else [self._piece_of(point.items, point)]
         duals = np.zeros(self._nlp.linear.m) if here.duals is None else here.duals
         bounds = self._bounds(real_domain(point))
-        for radius, dives in BOXES:
-            items, is_level = descent(point, bounds, duals, radius, dives, self._options, self._solve_linear)
-            if items is not None and (piece := self._piece_of(items, point)) not in tried:
-                tried.append(piece)
-                found = self._on_piece(here, self._cases(items), items[: len(point.v)])
-                if found and self._is_better(found, here):
-                    return found
+        items, is_level = descent(point, bounds, duals, self._options, self._solve_linear)
+        if items is not None and (here.duals is None or self._piece_of(items, point) != self._piece_of(point.items, point)):
+            found = self._on_piece(here, self._cases(items), items[: len(point.v)])
+            if found and self._is_better(found, here):
+                return found
         for cases, start in self._nudges(point, bounds):
             found = self._on_piece(here, cases, start, NUDGED_STEPS)
             if found and self._is_better(found, here):
