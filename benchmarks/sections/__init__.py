@@ -40,7 +40,6 @@ SECTIONS: dict[str, Callable[[Bench], None]] = {
         optima.unknown,
         leaders.applied,
         leaders.gaps,
-        leaders.heuristics,
         nonlinear.equilibria,
         nonlinear.starts,
         nonlinear.mpeclib,
@@ -49,5 +48,6 @@ SECTIONS: dict[str, Callable[[Bench], None]] = {
         modelling.parallel,
         limits.limits,
         ablation.ablation,
+        ablation.heuristics,
     )
 }

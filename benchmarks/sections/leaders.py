@@ -23,8 +23,6 @@ USUAL = {
 }
 CLOSE = [("bidding", 24), ("storage", 168), ("stackelberg", 300)]
 LARGE = [("bidding", 168), ("tolls", 40), ("interdiction", 12), ("expansion", 48), ("hyperparameters", 150)]
-OPEN = [("bidding", 24), ("bidding", 168), ("tolls", 40), ("interdiction", 12), ("hyperparameters", 60)]
-HEURISTICS = "rectification", "leader", "guessed bounds", "neighbourhoods"
 
 
 def applied(bench: Bench) -> None:
@@ -57,17 +55,6 @@ def gaps(bench: Bench) -> None:
             points = sum(run.value < inf for run in runs)
             bench.target(f"{name}({size})", "a point", f"{points} of {len(runs)}", points == len(runs))
     table(["Model", "Limit", *(f"Seed {seed}" for seed in seeds)], rows)
-
-
-def heuristics(bench: Bench) -> None:
-    """How far the point is from the best of any run, with one heuristic left out: the worst of the seeds."""
-    limit, seeds, rows = bench.pick(10, 1), range(bench.pick(2, 1)), []
-    for name, size in bench.pick(OPEN, OPEN[:1]):
-        jobs = [[Job(OURS, name, size, seed, limit, without) for seed in seeds] for without in ("", *HEURISTICS)]
-        answers = run_all(job for column in jobs for job in column)
-        excesses = (max(answers[job].excess(_best(answers, job)) for job in column) for column in jobs)
-        rows.append([f"{name}({size})", *("no point" if excess == inf else _percent(excess) for excess in excesses)])
-    table(["Model", "With all", *(f"No {name}" for name in HEURISTICS)], rows)
 
 
 def _best(answers: dict[Job, Answer], job: Job) -> float:

@@ -66,13 +66,13 @@ AUTO = [
     Stage("relaxation",       root.on_all_rows,           root.is_light,            SOON),
     Stage("blocks",           by_blocks,                  lambda t: t.forms.blocks, SOON,      optimises=True),
     Stage("more active set",  active_set.until_it_cycles, is_square,                SOON, 8),
-    Stage("lemke",            lemke.pivot,                lemke.sees_all,           SOON, 4),
+    Stage("lemke",            lemke.pivot,                lemke.sees_all,           SOON, 8),
     Stage("douglas-rachford", douglas_rachford.split,     douglas_rachford.fits,    SOON, 1),
     Stage("lemke",            lemke.pivot,                lemke.is_blind,           SOON, 0.3),
     Stage("leader",           vary_leader,                has_leaders,              SOON, 0.2, optimises=True),
     Stage("search",           search.search,              always,                   SOON, 1,   True, shrinks=False),
     Stage("few leaders",      few_leaders.search,         has_slow_nodes,           SOON, 1,   optimises=True),
-    Stage("few leaders",      few_leaders.search,         has_fast_nodes,           SOON, 0.2, optimises=True),
+    Stage("few leaders",      few_leaders.search,         has_fast_nodes,           SOON, 0.1, optimises=True),
     Stage("pair sum",         pair_sum.refute,            always,                   SOON, pair_sum.SHARE),
 ]
 # fmt: on
@@ -86,7 +86,8 @@ def plan(task: Task) -> list[Stage]:
         return AUTO
     # The others wait for the search's first dive. A nonconvex node can take seconds, so there the quickest lead.
     leading = ("warm start", "active set", "h-recr") if task.forms.is_nonconvex else ()
-    later = [replace(stage, start=SOON + task.dive_work, share=WITH_OBJECTIVE * stage.share) for stage in AUTO]
-    return [
-        stage if stage.optimises or stage.name in leading else late for stage, late in zip(AUTO, later, strict=True)
-    ]
+
+    def delayed(stage: Stage) -> Stage:
+        return replace(stage, start=SOON + task.dive_work, share=WITH_OBJECTIVE * stage.share)
+
+    return [stage if stage.optimises or stage.name in leading else delayed(stage) for stage in AUTO]

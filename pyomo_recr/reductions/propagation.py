@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from pyomo_recr.linalg.cost import CALL, ENTRY, charge
 from pyomo_recr.problem import ROUNDING, Indices, Problem, Vector, entries_of
 from pyomo_recr.proof import Crossed, Farkas, Leaf
 
@@ -70,6 +71,7 @@ class Propagator:
 
     def _round(self, lower: Vector, upper: Vector) -> Forced | Leaf | None:
         n, choices = self.problem.n, self.problem.choices
+        charge(5 * CALL + len(lower) / 4 + 20 * ENTRY * self.problem.matrix.nnz)
         # reach[0] bounds the items from above, and reach[1] bounds their negatives from above.
         reach = np.array([upper, -lower])
         reach += 1.001 * self.widening + 4 * ROUNDING * np.abs(reach)

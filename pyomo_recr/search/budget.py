@@ -1,4 +1,4 @@
-"""Shares of the work, for the stages of the schedule and the plug-ins of the search alike. Each shrinks while it fails."""
+"""Shares of the work, for the schedule's stages and the search's plug-ins alike. Each shrinks while it fails."""
 
 import math
 from collections.abc import Iterator

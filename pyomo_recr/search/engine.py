@@ -64,7 +64,7 @@ class Focus(NamedTuple):
 class Search:
     """`step` processes one node, or one subtree in the kernel. `work` is that on nodes, which the plug-ins' follows.
 
-    A search that continues a long one `is_long`, and does not wait to use the kernel.
+    If it is a part of a search that `uses_kernel` already, it does not wait to do so.
     """
 
     focus: Focus
@@ -77,18 +77,18 @@ class Search:
         plugins: Sequence[Plugin] = (),
         bounds: tuple[Vector, Vector] | None = None,
         root: Node | None = None,
-        is_long: bool = False,
+        uses_kernel: bool = False,
     ) -> None:
         self.task, self.problem, self.incumbent, self.policy = task, task.problem, task.incumbent, policy
         self.plugins = {plugin: (plugin.steps(weakref.proxy(self)), Budget(task, plugin.share)) for plugin in plugins}
         self.domain = Domain(self.problem.choices, *(bounds or self.problem.relaxation))
         self._first_root, self._credit, self._plugin_work, self.work = root or Node(), 20.0, 0.0, 0.0
-        self._start(relaxation, is_long)
+        self._start(relaxation, uses_kernel)
 
-    def _start(self, relaxation: NodeSolver, is_long: bool) -> None:
+    def _start(self, relaxation: NodeSolver, uses_kernel: bool) -> None:
         self.relaxation, self.root = relaxation, replace(self._first_root)
         self.nodes, self.log, self.costs = NodeQueue(self.root), ProofLog(), new_pseudo_costs(relaxation.candidates)
-        self.kernel = kernel_for(relaxation, self.policy, self.costs, self.domain.at(self.root), is_long)
+        self.kernel = kernel_for(relaxation, self.policy, self.costs, self.domain.at(self.root), uses_kernel)
         self.visits, self._dives, self._dive_ends = 0, 1, FIRST_DIVE
 
     @property
@@ -106,7 +106,7 @@ class Search:
         return -math.inf if self.nodes.bound < self._cutoff else min(self.nodes.bound, self.nodes.floor_level)
 
     @property
-    def is_long(self) -> bool:
+    def uses_kernel(self) -> bool:
         return self.kernel is not None and self.kernel.work > 0
 
     @property
@@ -119,9 +119,8 @@ class Search:
 
     def search_within(self, relaxation: NodeSolver, lower: Vector, upper: Vector) -> "Search":
         """For a heuristic. It shares the incumbent, and its root is not the problem's."""
-        return Search(
-            self.task, relaxation, self.policy, local(self.plugins), (lower, upper), Node(depth=1), self.is_long
-        )
+        plugins = local(self.plugins)
+        return Search(self.task, relaxation, self.policy, plugins, (lower, upper), Node(depth=1), self.uses_kernel)
 
     def advance(self, most_steps: int) -> int:
         """Returns the steps that it has taken."""
@@ -138,17 +137,14 @@ class Search:
             self.log = ProofLog()
         if self.log.bytes + NODE_BYTES * len(self.nodes) > MEMORY:
             raise Stop(Status.MEMORY_LIMIT)
+        kernel = self.kernel if self.log.bytes < MEMORY / 4 else None  # the sub-solvers can then go on for long
         node, before = self.nodes.select(), monitor.meter.work - self._plugin_work
         if node.bound >= self._cutoff:
             self._prune(node)
         elif limit is not None and monitor.nodes >= limit:
             raise Stop(Status.NODE_LIMIT)
-        elif (
-            self.kernel
-            and self.log.bytes < MEMORY / 4
-            and self.kernel.takes(node, self.work, is_diving, self._wants_node)
-        ):
-            self.graft(node, self.kernel.explore(node, *self.domain.at(node)))
+        elif kernel and kernel.takes(node, self.work, is_diving, self._wants_node):
+            self.graft(node, kernel.explore(node, *self.domain.at(node)))
         else:
             self.visits += 1
             monitor.nodes += 1
@@ -165,12 +161,8 @@ class Search:
                 pending += node.child(self.problem, part, 1), node.child(self.problem, part, 0)
             elif isinstance(part, Node):
                 is_doubtful = part.loose and not node.loose
-                node.bound, node.loose, node.is_hard, node.branched = (
-                    max(node.bound, part.bound),
-                    part.loose,
-                    part.is_hard,
-                    None,
-                )
+                node.bound, node.branched = max(node.bound, part.bound), None
+                node.loose, node.is_hard = part.loose, part.is_hard
                 (self.nodes.doubtful if is_doubtful else hard if part.is_hard else self.nodes.stack).append(node)
             else:
                 self._close(node, part)
@@ -258,7 +250,7 @@ class Search:
         node.level = max(node.level, node.bound, found.level)
 
     def _measure(self, found: Relaxed, items: Vector, lower: Vector, upper: Vector) -> tuple[Vector, Indices, bool]:
-        """The candidates' slacks, the choices that the bounds leave undecided, and whether any candidate is violated."""
+        """The candidates' slacks, the choices that the bounds leave undecided, and whether any is violated."""
         slacks, count = open_slacks(self.problem, items, lower, upper), len(self.problem.choices)
         if found.rates is not None:  # the pairs must hold all along the ray
             far = items + found.rates * 1e3 * (1 + np.abs(items).max()) / np.abs(found.rates).max()
@@ -290,7 +282,7 @@ class Search:
                 budget.reward()
             if isinstance(news, NodeSolver):
                 self.task.monitor.say(f"The search starts again, with {news.cuts}.")
-                self._start(news, self.is_long)
+                self._start(news, self.uses_kernel)
                 return True
             if news is True:
                 self.nodes.stack.append(node)

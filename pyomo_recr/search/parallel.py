@@ -62,7 +62,7 @@ class Job(NamedTuple):
         task.rewriting, best = self.rewriting, task.incumbent
         if self.best[0] < math.inf:
             best.lower_to(*self.best)
-        search = usual_search(task, local(PLUGINS), self.cuts, bounds=self.bounds, root=self.root, is_long=True)
+        search = usual_search(task, local(PLUGINS), self.cuts, bounds=self.bounds, root=self.root, uses_kernel=True)
         search.costs[:] = self.costs
         while search.nodes and not search.done and monitor.meter.work < self.work:
             search.step()
@@ -81,7 +81,7 @@ def in_parallel(search: Search) -> Iterator[None]:
     try:
         while not search.done:
             try:
-                if executor and (search.is_long if executor is own_threads else _is_worth_sending(search)):
+                if executor and (search.uses_kernel if executor is own_threads else _is_worth_sending(search)):
                     _exchange(search, executor, jobs, workers := workers or _workers(executor))
             except Stop:  # a job has reached the time limit, which this search is about to
                 executor = None

@@ -51,7 +51,7 @@ def insist(
     return found.leaf
 
 
-def offer_nearest(task: Task, items: Vector, undecided: Indices | slice, lower: Vector, upper: Vector) -> Leaf | None:
+def offer_nearest(task: Task, items: Vector, undecided: Indices, lower: Vector, upper: Vector) -> Leaf | None:
     """The point itself, or else any of its nearest piece. The choices that a node has decided are in its bounds."""
     problem = task.problem
     if task.incumbent.offer(items[: problem.n]):
@@ -61,7 +61,7 @@ def offer_nearest(task: Task, items: Vector, undecided: Indices | slice, lower: 
 
 
 class PieceOptimiser:
-    """Offers the incumbent the best point of a piece: its optimum, or a stationary point if the objective is nonconvex."""
+    """Offers the incumbent a piece's optimum, or a stationary point of it if the objective is nonconvex."""
 
     def __init__(self, task: Task) -> None:
         self._task, self._problem, self._incumbent, self._minimand = task, task.problem, task.incumbent, task.minimand

@@ -4,16 +4,16 @@ import math
 from typing import Any
 
 from pyomo_recr.search.engine import Plugin, Search
-from pyomo_recr.search.heuristics import active_set, guessed_bounds, neighbourhoods, rectification, rounding
+from pyomo_recr.search.heuristics import active_set, guessed_bounds, neighbourhoods, rectification, stationary_point
 from pyomo_recr.search.policies import FindOptimum, FindSolution
 from pyomo_recr.search.relaxations.cuts import Cuts
 from pyomo_recr.search.relaxations.objective import ObjectiveNodes
-from pyomo_recr.search.relaxations.pair_sum import PairSumNodes
 from pyomo_recr.search.relaxations.rectified import RectifiedNodes
 from pyomo_recr.search.separators import duality_gap, intersection_cuts, obbt
-from pyomo_recr.search.task import Task
+from pyomo_recr.search.task import DIVE, Task
 
 ALWAYS = math.inf
+LONG = 2 * DIVE  # nodes
 
 
 def optimises(search: Search) -> bool:
@@ -24,28 +24,43 @@ def is_nonconvex(search: Search) -> bool:
     return optimises(search) and search.task.minimand.products is not None
 
 
+def is_long(search: Search) -> bool:
+    """A search that ends within two dives would not repay the work of cuts and of other searches."""
+    return optimises(search) and (search.visits >= LONG or search.uses_kernel)
+
+
+def wants_cuts(search: Search) -> bool:
+    return is_long(search) or (optimises(search) and (bool(search.relaxation.cuts) or search.bound == -math.inf))
+
+
 def has_slow_lps(search: Search) -> bool:
     """The kernel's nodes lose more by a dense row than they gain."""
-    return optimises(search) and search.task.minimand.curvature is None and not search.is_long
+    return wants_cuts(search) and search.task.minimand.curvature is None and not search.uses_kernel
 
 
-def sums_pairs(search: Search) -> bool:
-    return isinstance(search.relaxation, PairSumNodes)
+def has_integer_gaps(search: Search) -> bool:
+    has_both = bool(search.relaxation.cuts.gaps) and len(search.problem.integers) > 0
+    return has_both and is_long(search) and search.incumbent.point is not None
+
+
+def is_large(search: Search) -> bool:
+    """A small problem is hardly more than one neighbourhood, and its whole search would only be held up."""
+    is_wide = len(search.problem.pairs) > 2 * neighbourhoods.FIRST_SIZE
+    return is_wide and is_long(search) and search.incumbent.point is not None
 
 
 # fmt: off
 PLUGINS = [
     #      name                 what runs                   when, given the search s        share of the work
-    Plugin("rounding",          rounding.to_solution,       sums_pairs,                     ALWAYS, is_local=True),
     Plugin("crossover",         active_set.from_node,       lambda s: not optimises(s),     0.5, is_local=True),
     Plugin("crossover descent", active_set.from_node,       optimises,                      0.05),
     Plugin("rectification",     rectification.from_node,    optimises,                      0.25),
-    Plugin("local descent",     rounding.to_local_optimum,  is_nonconvex,                   0.1),
+    Plugin("local descent",     stationary_point.from_node, is_nonconvex,                   0.1),
     Plugin("obbt",              obbt.tighten,               lambda s: s.relaxation.spatial, ALWAYS, is_local=True),
-    Plugin("duality gap",       duality_gap.separate,       optimises,                      0.25),
+    Plugin("duality gap",       duality_gap.separate,       wants_cuts,                     0.25),
     Plugin("intersection cuts", intersection_cuts.separate, has_slow_lps,                   0.25),
-    Plugin("guessed bounds",    guessed_bounds.guess,       guessed_bounds.fits,            1.0),
-    Plugin("neighbourhoods",    neighbourhoods.improve,     neighbourhoods.fits,            0.25),
+    Plugin("guessed bounds",    guessed_bounds.guess,       has_integer_gaps,               1.0),
+    Plugin("neighbourhoods",    neighbourhoods.improve,     is_large,                       0.25),
 ]
 # fmt: on
 

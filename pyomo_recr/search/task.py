@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import scipy.sparse as sp
 
-from pyomo_recr.linalg.cost import lp_work, pivot_work, qp_work
+from pyomo_recr.linalg.cost import CALL, charge, lp_work, pivot_work, qp_work
 from pyomo_recr.linalg.factor import LastFactor
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.options import Options
@@ -29,7 +29,7 @@ from pyomo_recr.subsolvers.protocol import State
 T = TypeVar("T")
 
 DIVE = 30  # nodes, within which an easy search ends
-UNSURE = 5  # times its estimate: what an LP from no basis may well take
+UNSURE = 8  # times its estimate: what an LP from no basis may well take
 STEPS = 10  # pivots or interior-point iterations, at a usual node
 
 
@@ -56,12 +56,12 @@ class Task:
         last: Memory | None = None,
     ) -> None:
         last = last or Memory()
+        charge(100 * CALL + original.matrix.nnz / 2)  # with the forms that most solves ask for
         self.options, self.monitor, self.factor = options, monitor, last.factor
         self.forms = forms = Forms(original, options.tolerance, last.scaling)
         self.problem, self.incumbent = forms.problem, Incumbent(forms.scaling, options, forms.curvature)
-        solvers = Solvers(
-            self.problem.matrix, forms.curvature, lo_factory(options.lo_solver), qo_factory(options.qo_solver)
-        )
+        lo, qo = lo_factory(options.lo_solver), qo_factory(options.qo_solver)
+        solvers = Solvers(self.problem.matrix, forms.curvature, lo, qo)
         self.solvers = last.solvers if last.solvers and last.solvers.can_stand_for(solvers) else solvers
         self.start, self.values = (None if v is None else forms.scaling.forward(v) for v in (start, last.values))
         self.root_work = lp_work(self.problem.matrix)

@@ -22,4 +22,5 @@ def only_plugins(monkeypatch, *names):
     chosen = [replace(plugin, share=HURRIED * plugin.share) for plugin in PLUGINS if plugin.name in names or not names]
     for module in "driver.stages.search", "search.parallel":
         monkeypatch.setattr(f"pyomo_recr.{module}.PLUGINS", chosen)
+    monkeypatch.setattr(plugins, "LONG", 0)
     monkeypatch.setattr("pyomo_recr.search.separators.root_gain.GAIN", 0.0)

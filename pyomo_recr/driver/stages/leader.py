@@ -11,6 +11,7 @@ from pyomo_recr.driver.findings import Steps
 from pyomo_recr.driver.scheduler import Scheduler
 from pyomo_recr.driver.stages.common_face import SOME_PAIRS, close_if_level
 from pyomo_recr.problem import Mask, Problem, Vector
+from pyomo_recr.result import Status
 from pyomo_recr.search.pieces import optimiser
 from pyomo_recr.search.task import Task
 
@@ -49,14 +50,15 @@ def _equilibrium_at(scheduler_for: Callable[[Task], Scheduler], task: Task, v: V
     scheduler = scheduler_for(part := Task(problem, task.options, task.monitor, task.incumbent.point))
     for _ in scheduler.run(DIVES):
         task.note_try(part.least_violation, part.best_try)
-    if (point := scheduler.findings.outcome and scheduler.findings.outcome.point) is not None:
+    if (point := scheduler.findings.report(Status.SOLVED, "").point) is not None:
         task.incumbent.offer(point)
     return point
 
 
 def vary(scheduler_for: Callable[[Task], Scheduler], task: Task) -> Steps:
     problem, rng = task.problem, np.random.default_rng(task.options.seed)
-    yield task.dive_work * (len(problem.pairs) < MANY_PAIRS)
+    if len(problem.pairs) < MANY_PAIRS:
+        yield task.dive_work
     if not task.forms.leaders.any():
         return
     if _has_values(task) and not starts_as_given(task):

@@ -138,7 +138,9 @@ class LocalSearch:
         duals = np.zeros(self._nlp.linear.m) if here.duals is None else here.duals
         bounds = self._bounds(real_domain(point))
         items, is_level = descent(point, bounds, duals, self._options, self._solve_linear)
-        if items is not None and (here.duals is None or self._piece_of(items, point) != self._piece_of(point.items, point)):
+        if items is not None and (
+            here.duals is None or self._piece_of(items, point) != self._piece_of(point.items, point)
+        ):
             found = self._on_piece(here, self._cases(items), items[: len(point.v)])
             if found and self._is_better(found, here):
                 return found

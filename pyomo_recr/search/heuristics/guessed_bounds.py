@@ -15,10 +15,6 @@ GUESSES = 1.0, 10.0  # times the largest such factor at the best point
 DIVES = 25  # for each guess
 
 
-def fits(search: Search) -> bool:
-    return search.incumbent.point is not None and bool(search.relaxation.cuts.gaps) and len(search.problem.integers) > 0
-
-
 def guess(search: Search) -> Steps:
     forms, problem, gaps = search.task.forms, search.problem, search.relaxation.cuts.gaps
     for multiple in GUESSES if gaps and (gaps := gaps.with_factor_in(problem.integers, problem.n)) else ():

@@ -13,15 +13,9 @@ FIRST_SIZE, GROWTH = 60, 1.3  # free pairs and integers: more after a search tha
 LARGEST_SHARE = 0.6  # of all the pairs: beyond this the whole search does as well
 
 
-def fits(search: Search) -> bool:
-    """A small problem is hardly more than one neighbourhood, and its whole search would only be held up."""
-    return search.incumbent.point is not None and len(search.problem.pairs) > 2 * FIRST_SIZE
-
-
 def improve(search: Search) -> Steps:
     """Each neighbourhood lies around a place, not lately visited, where the incumbent differs from the root's point."""
     problem, root, rng = search.problem, search.task.forms.root, np.random.default_rng(search.task.options.seed)
-    yield search.task.dive_work
     graph, places = _graph(problem), np.append(problem.choices.item[:, 0], problem.integers)
     relaxed = search.relaxation.estimate(root.lower, root.upper).items
     size, unvisited = float(FIRST_SIZE), np.ones(len(places), bool)

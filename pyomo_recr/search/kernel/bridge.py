@@ -122,7 +122,7 @@ class Kernel:
         return space.tableau.numbers.copy(), space.tableau.indices.copy()
 
     def _offer(self, space: Workspace) -> None:
-        """A point that is not exact to rounding could win by the tolerance. It is dropped, and its node ends as hard."""
+        """A point that is not exact to rounding could win by the tolerance. It is dropped, and its node is hard."""
         problem, weights = self._task.problem, space.duals.weights
         v, size = space.tableau.items[: problem.n].copy(), problem.n + problem.m
         charge(3 * CALL)
@@ -137,7 +137,7 @@ def suits_kernel(task: Task, rows: int) -> bool:
 
 
 def kernel_for(
-    relaxation: NodeSolver, policy: Policy, costs: Vector, root_bounds: Bounds, is_long: bool
+    relaxation: NodeSolver, policy: Policy, costs: Vector, root_bounds: Bounds, uses_kernel: bool
 ) -> Kernel | None:
     if not (
         relaxation.linear and suits_kernel(relaxation.task, relaxation.problem.m + len(relaxation.cuts.rows or ()))
@@ -145,4 +145,4 @@ def kernel_for(
         return None
     start = LATE_START if relaxation.candidates < FEW_CANDIDATES else START
     start = PROOF_START if relaxation.problem.objective is None else start
-    return Kernel(relaxation, relaxation.linear, policy, costs, root_bounds, 0.0 if is_long else start)
+    return Kernel(relaxation, relaxation.linear, policy, costs, root_bounds, 0.0 if uses_kernel else start)

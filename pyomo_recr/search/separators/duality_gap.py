@@ -16,8 +16,7 @@ def separate(search: Search) -> Steps:
     A search with no bound does not wait for them, as nothing else would give it one.
     """
     task, problem = search.task, search.problem
-    if has_bound := search.focus.node.bound > -math.inf:
-        yield task.dive_work
+    has_bound = search.focus.node.bound > -math.inf
     find = partial(gap_cuts, task.forms.factors, task.forms.leaders, task.monitor)
     gaps = (yield from task.when_affordable(find)) if has_bound else find(task.minimiser)
     if not gaps:

@@ -42,7 +42,6 @@ SPREAD = 1e-7  # the least entry of a cut, as a share of its largest
 
 def separate(search: Search) -> Steps:
     """At the root, once. They take a linear objective, and a sub-solver that tells its basis."""
-    yield search.task.dive_work
     task, cuts = search.task, search.relaxation.cuts
     value = root_value(search, search.relaxation)
     if math.isfinite(value) and (rows := _rounds(task, cuts)):
@@ -84,7 +83,7 @@ def _at_vertex(program: Program, matrix: sp.csr_array, choices: Choices, items: 
     D = solve_many(sp.csr_array(on_items[held].T), (b - a).toarray().T).T
     at_lower = np.abs(items - program.lower)[held] <= np.abs(items - program.upper)[held]
 
-    charge(len(violated) * (5 * CALL + len(items) + 10 * ENTRY * matrix.nnz))
+    charge(len(violated) * (3 * CALL + len(items) / 4 + 10 * ENTRY * matrix.nnz))
     cuts: list[tuple[Vector, float]] = []
     for choice, pull, d in zip(violated.tolist(), pulls, D, strict=True):
         weights = np.zeros((2, len(items)))

@@ -1,0 +1,124 @@
+"""Each separator and heuristic, alone in the engine, succeeds on a model of its kind, and keeps the verdict right."""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+from benchmarks import applied, families
+from pyomo_recr.driver.solve import solve
+from pyomo_recr.driver.stages import search as search_stage
+from pyomo_recr.options import Options
+from pyomo_recr.plugin.reading.reader import Reader
+from pyomo_recr.search.engine import Plugin
+from pyomo_recr.search.relaxations.protocol import NodeSolver
+from tests.support.schedules import only_plugins, only_stages
+from tests.support.systems import check, knapsack, violation
+
+
+def watched(plugin, successes):
+    """It notes each step that gives a better point, a tighter node or cuts."""
+
+    def steps(search):
+        own = plugin.steps(search)
+        while True:
+            value, news = search.incumbent.value, next(own, np.inf)
+            if search.incumbent.value < value or news is True or isinstance(news, NodeSolver):
+                successes.append(plugin.name)
+            yield news
+
+    return replace(plugin, steps=steps)
+
+
+@pytest.fixture
+def alone(monkeypatch):
+    """Leaves the search only these plug-ins, and returns the list of their successes."""
+
+    def choose(*names):
+        only_stages(monkeypatch, "search")
+        only_plugins(monkeypatch, *names)
+        monkeypatch.setattr(search_stage, "PLUGINS", [watched(p, successes) for p in search_stage.PLUGINS])
+        return successes
+
+    successes = []
+    return choose
+
+
+def optimum(model, **options):
+    results = pyo.SolverFactory("recr").solve(model, options={"lo_solver": "highspy", **options})
+    assert applied.violation(model) <= 1e-6
+    return results.solver.termination_condition, pyo.value(next(model.component_data_objects(pyo.Objective)))
+
+
+def box_qp():
+    """With no squares, its optimum is at a corner."""
+    m, weights = pyo.ConcreteModel(), np.triu(np.random.default_rng(1).integers(-9, 10, (8, 8)), 1)
+    m.x = pyo.Var(range(8), bounds=(-1, 1))
+    m.goal = pyo.Objective(
+        expr=sum(int(weights[i, j]) * m.x[i] * m.x[j] for i, j in zip(*weights.nonzero(), strict=True))
+    )
+    return m, min(x @ weights @ x for x in map(np.array, product((-1, 1), repeat=8)))
+
+
+def test_crossover(alone, monkeypatch):
+    monkeypatch.setattr("pyomo_recr.driver.first_try.LARGEST", 0)
+    successes, problem = alone("crossover"), Reader().read(families.to_pyomo(families.make("P15", 40))).problem
+    outcome = solve(problem, Options())
+    assert successes == ["crossover"] and violation(problem, outcome.point) < 1e-9
+
+
+@pytest.mark.parametrize("name", ["crossover descent", "rectification"])
+def test_a_descent_from_a_node(alone, name):
+    successes = alone(name)
+    assert optimum(applied.bidding_linear(2, 0)) == ("optimal", pytest.approx(9205.72)) and successes
+
+
+@pytest.mark.parametrize("name", ["local descent", "obbt"])
+def test_a_nonconvex_objective(alone, name, monkeypatch):
+    successes = alone(name)
+    monkeypatch.setattr("pyomo_recr.search.policies.promises", lambda *arguments: False)
+    model, best = box_qp()
+    assert optimum(model) == ("optimal", pytest.approx(best)) and successes
+
+
+def test_duality_gap(alone):
+    successes = alone("duality gap")
+    assert optimum(applied.expansion(2, 0)) == ("optimal", pytest.approx(2.06304e8, rel=1e-5)) and successes
+
+
+def test_intersection_cuts(alone):
+    successes, (problem, best) = alone("intersection cuts"), knapsack(12, 1)
+    check(problem, solve(problem, Options(lo_solver="highspy")), "solved", best)
+    assert successes
+
+
+def test_guessed_bounds(alone):
+    successes = alone("duality gap", "guessed bounds")
+    assert (
+        optimum(applied.interdiction(6, 0), node_limit=1500)[1] == pytest.approx(45) and "guessed bounds" in successes
+    )
+
+
+def test_neighbourhoods(alone, monkeypatch):
+    successes, (problem, best) = alone("neighbourhoods"), knapsack(16, 0)
+    monkeypatch.setattr("pyomo_recr.search.heuristics.neighbourhoods.FIRST_SIZE", 6)
+    check(problem, solve(problem, Options(lo_solver="highspy")), "solved", best)
+    assert successes
+
+
+@pytest.mark.parametrize(("share", "least", "most"), [(1.0, 0.2, 1.0), (0.05, 0.0, 0.06)])
+def test_a_new_heuristic_needs_only_a_row_and_keeps_to_its_share(monkeypatch, share, least, most):
+    work = {"own": 0.0, "search": 0.0}
+
+    def fruitless(search):
+        while True:
+            search.task.monitor.meter.work += 1000
+            work.update(own=work["own"] + 1000, search=search.work)
+            yield None
+
+    only_stages(monkeypatch, "search")
+    monkeypatch.setattr(search_stage, "PLUGINS", [Plugin("fruitless", fruitless, lambda search: True, share)])
+    solve(knapsack(40, 0)[0], Options(lo_solver="highspy", node_limit=300))
+    assert least * work["search"] < work["own"] <= most * work["search"]
