@@ -19,26 +19,26 @@ PROBLEMS = [
     Instance("bimatrix", 200),
     Instance("parity", 201),
     Instance("games", 90),
+    Instance("shortage", 200),
     Instance("shortage", 2000),
     Instance("option", 2000, form="scaled"),
 ]
 ON_SYSTEMS = [
     *("propagation", "active set", "farkas", "smoothing", "h-recr", "interior point", "all tight", "relaxation"),
-    *("blocks", "more active set", "lemke", "douglas-rachford", "search", "crossover"),
+    *("blocks", "more active set", "lemke", "douglas-rachford", "search"),
 ]
 ON_MODELS = {
     "pair sum": ("capped_market", 24, 0),
-    "given leader": ("expansion", 48, 0),
-    "leader": ("tolls", 40, 0),
+    "given leader": ("bidding", 168, 0),
+    "leader": ("bidding", 168, 0),
     "few leaders": ("least_subsidy", 24, 0),
-    "crossover descent": ("stackelberg", 30, 0),
     "rectification": ("bidding", 24, 1),
-    "obbt": ("expansion", 12, 0),
     "duality gap": ("expansion", 2, 0),
     "intersection cuts": ("storage", 168, 1),
-    "guessed bounds": ("interdiction", 6, 0),
+    "guessed bounds": ("interdiction", 12, 0),
     "neighbourhoods": ("bidding", 24, 1),
 }
+ON_FILES = {"obbt": "st_rv9", "local descent": "spar060-020-1", "crossover": "masses50"}
 
 
 def ablation(bench: Bench) -> None:
@@ -63,15 +63,21 @@ def ablation(bench: Bench) -> None:
 
 
 def heuristics(bench: Bench) -> None:
-    """The other stages and plug-ins, each left out on an applied model of its kind."""
+    """The other stages and plug-ins, each left out on a model of its kind."""
     limit, chosen = bench.pick(10, 1), bench.pick(ON_MODELS, {"duality gap": ON_MODELS["duality gap"]})
     jobs = {name: [Job(OURS, *model, limit, without) for without in ("", name)] for name, model in chosen.items()}
     answers = run_all(dict.fromkeys(job for both in jobs.values() for job in both))
     rows = [[name, f"{a.name}({a.size})", _reached(answers[a]), _reached(answers[b])] for name, (a, b) in jobs.items()]
+    files = {str(instance): instance for instance in bench.pick(bench.files("qp"), [])}
+    for name, stem in ON_FILES.items() if files else ():
+        runs = [bench.ours([files[f"qp/{stem}"]], limit, without=without)[0] for without in ("", name)]
+        cells = [f"proved in {duration(r.seconds)}" if r.verdict == "right" else f"{r.objective:.6g}" for r in runs]
+        rows.append([name, f"qp/{stem}", *cells])
     table(["Left out", "Model", "With it", "Without"], rows)
 
 
 def _reached(answer: Answer) -> str:
     if answer.status in ("optimal", "infeasible"):
         return f"proved in {duration(answer.seconds)}"
-    return "no verdict" if answer.value == inf else f"{answer.sense * answer.value:.6g}, gap {answer.gap:.1%}"
+    gap = "no bound" if answer.gap == inf else f"gap {answer.gap:.1%}"
+    return "no verdict" if answer.value == inf else f"{answer.sense * answer.value:.6g}, {gap}"

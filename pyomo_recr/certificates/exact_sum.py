@@ -57,7 +57,7 @@ def in_file(problem: Problem, codes: Indices) -> Indices:
 
 
 class ExactSum:
-    """Gives a sum its weights, for a document with one block. The verifier's `sum` is `multiple` times the given one."""
+    """Weighs a sum, for a document with one block. The verifier's `sum` is `multiple` times the given one."""
 
     def __init__(self, document: Record, rows: Rows, unweighted: UnweightedSum) -> None:
         self._document, self._rows, self._record = document, rows, unweighted.record

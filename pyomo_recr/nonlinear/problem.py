@@ -113,14 +113,14 @@ class Point:
         return 0.0 if goal is None else goal.value(self.v) + float(self.terms[-1])
 
     @cached_property
-    def slopes(self) -> Vector:
+    def jacobian(self) -> Vector:
         """The entries of the Jacobian, as the layout orders them."""
         derivatives = self.nlp.derivatives
         return self.nlp.layout.entries(derivatives.gradients(derivatives.partials(self.z)))
 
     def reduced_costs(self, duals: Vector) -> Vector:
         """The objective's gradient, less those of the rows times their duals."""
-        return np.append(-duals, 1.0) @ self.nlp.layout.matrix(np.nan_to_num(self.slopes))
+        return np.append(-duals, 1.0) @ self.nlp.layout.matrix(np.nan_to_num(self.jacobian))
 
     def least_kink(self) -> float:
         tape = self.nlp.derivatives.tape

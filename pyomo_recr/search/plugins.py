@@ -40,7 +40,7 @@ def has_slow_lps(search: Search) -> bool:
 
 def has_integer_gaps(search: Search) -> bool:
     has_both = bool(search.relaxation.cuts.gaps) and len(search.problem.integers) > 0
-    return has_both and is_long(search) and search.incumbent.point is not None
+    return has_both and search.task.monitor.nodes >= LONG and search.incumbent.point is not None
 
 
 def is_large(search: Search) -> bool:
@@ -52,8 +52,7 @@ def is_large(search: Search) -> bool:
 # fmt: off
 PLUGINS = [
     #      name                 what runs                   when, given the search s        share of the work
-    Plugin("crossover",         active_set.from_node,       lambda s: not optimises(s),     0.5, is_local=True),
-    Plugin("crossover descent", active_set.from_node,       optimises,                      0.05),
+    Plugin("crossover",         active_set.from_node,       optimises,                      0.05),
     Plugin("rectification",     rectification.from_node,    optimises,                      0.25),
     Plugin("local descent",     stationary_point.from_node, is_nonconvex,                   0.1),
     Plugin("obbt",              obbt.tighten,               lambda s: s.relaxation.spatial, ALWAYS, is_local=True),

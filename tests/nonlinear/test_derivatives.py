@@ -85,7 +85,7 @@ def test_derivatives_agree_with_differences(seed, size):
         return np.array([pyo.value(part) for part in (m.rows[0].body, m.rows[1].body, m.goal)])
 
     def jacobian(v):
-        return nlp.layout.matrix(nlp.at(v).slopes).toarray()
+        return nlp.layout.matrix(nlp.at(v).jacobian).toarray()
 
     point = nlp.at(v)
     assert np.append(point.items[3:], point.value) == pytest.approx(by_pyomo(v), abs=1e-12)

@@ -7,15 +7,14 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from benchmarks import applied, families
+from benchmarks import applied
 from pyomo_recr.driver.solve import solve
 from pyomo_recr.driver.stages import search as search_stage
 from pyomo_recr.options import Options
-from pyomo_recr.plugin.reading.reader import Reader
 from pyomo_recr.search.engine import Plugin
 from pyomo_recr.search.relaxations.protocol import NodeSolver
 from tests.support.schedules import only_plugins, only_stages
-from tests.support.systems import check, knapsack, violation
+from tests.support.systems import check, knapsack
 
 
 def watched(plugin, successes):
@@ -62,14 +61,7 @@ def box_qp():
     return m, min(x @ weights @ x for x in map(np.array, product((-1, 1), repeat=8)))
 
 
-def test_crossover(alone, monkeypatch):
-    monkeypatch.setattr("pyomo_recr.driver.first_try.LARGEST", 0)
-    successes, problem = alone("crossover"), Reader().read(families.to_pyomo(families.make("P15", 40))).problem
-    outcome = solve(problem, Options())
-    assert successes == ["crossover"] and violation(problem, outcome.point) < 1e-9
-
-
-@pytest.mark.parametrize("name", ["crossover descent", "rectification"])
+@pytest.mark.parametrize("name", ["crossover", "rectification"])
 def test_a_descent_from_a_node(alone, name):
     successes = alone(name)
     assert optimum(applied.bidding_linear(2, 0)) == ("optimal", pytest.approx(9205.72)) and successes

@@ -17,8 +17,7 @@ from pyomo_recr.methods.interior_point import interior_point
 from pyomo_recr.methods.path_finish import finish_path
 from pyomo_recr.problem import Indices, Vector
 from pyomo_recr.search.crossover import crossover, if_exact
-from pyomo_recr.search.engine import Search, local
-from pyomo_recr.search.plugins import PLUGINS
+from pyomo_recr.search.engine import Search
 from pyomo_recr.search.policies import FindSolution
 from pyomo_recr.search.relaxations.rectified import RectifiedNodes
 from pyomo_recr.search.task import DIVE, Task
@@ -87,6 +86,6 @@ def _search_in_doubt(task: Task, v: Vector) -> Steps:
     slacks = problem.choices.slacks(problem.items(v))
     clear = np.flatnonzero(slacks.max(axis=1) > CLEARLY * NEARLY)
     problem.choices.impose(clear, slacks[clear].argmin(axis=1), lower, upper)
-    engine = Search(task, RectifiedNodes(task, v), FindSolution(task), local(PLUGINS), (lower, upper))
+    engine = Search(task, RectifiedNodes(task, v), FindSolution(task), bounds=(lower, upper))
     engine.advance(DIVE)
     yield None

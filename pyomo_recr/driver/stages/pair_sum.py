@@ -15,8 +15,7 @@ from pyomo_recr.proof.term_sum import Expansion
 from pyomo_recr.reductions.pair_sum.as_terms import Setting
 from pyomo_recr.reductions.pair_sum.monotone import Weighing, alike, as_written, by_semidefinite_path, by_sketch
 from pyomo_recr.reductions.pair_sum.rewriting import MOST_PRODUCTS
-from pyomo_recr.search.engine import Search, local
-from pyomo_recr.search.plugins import PLUGINS
+from pyomo_recr.search.engine import Search
 from pyomo_recr.search.policies import FindSolution
 from pyomo_recr.search.relaxations.pair_sum import MOST, PairSumNodes
 from pyomo_recr.search.task import DIVE, Task
@@ -66,7 +65,7 @@ def refute_at_once(task: Task) -> Steps:
 def _tree(task: Task, weighings: list[Weighing], nodes: int) -> Generator[Finding | None, None, bool]:
     """Returns whether the sum at the root has every pair."""
     relaxation = PairSumNodes(task, partial(_sums, task, weighings))
-    engine = Search(task, relaxation, FindSolution(task), local(PLUGINS))
+    engine = Search(task, relaxation, FindSolution(task))
     engine.step()
     is_monotone = relaxation.share == 1
     while not engine.done and engine.visits < nodes * (1 + relaxation.closed):

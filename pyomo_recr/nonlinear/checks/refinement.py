@@ -37,7 +37,7 @@ class Guess:
 
     @cached_property
     def jacobian(self) -> sp.csr_array:
-        slopes = np.nan_to_num(self.point.slopes, nan=0.0, posinf=0.0, neginf=0.0)
+        slopes = np.nan_to_num(self.point.jacobian, nan=0.0, posinf=0.0, neginf=0.0)
         layout = self.point.nlp.layout
         return sp.csr_array((slopes, layout.columns, layout.starts[:-1]), (layout.shape[0] - 1, layout.shape[1]))
 

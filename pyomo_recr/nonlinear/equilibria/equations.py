@@ -70,7 +70,7 @@ class Equations:
         return self.at(np.clip(target, self.lower, self.upper))
 
     def entries(self, here: "Iterate") -> Vector:
-        return np.sign(self._tags.data) * np.append([0.0, 1.0], here.point.slopes)[self._sources]
+        return np.sign(self._tags.data) * np.append([0.0, 1.0], here.point.jacobian)[self._sources]
 
     def sizes(self, here: "Iterate") -> Vector:
         """For each row, the sum of the sizes of its terms."""

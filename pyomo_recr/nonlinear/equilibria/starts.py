@@ -38,7 +38,7 @@ def usable(nlp: NonlinearProblem, given: Vector, rng: np.random.Generator) -> Po
 
 def with_slopes(start: Point) -> Point:
     """If a derivative has no value, as that of sqrt(x * y) at zero, variables on such an edge count as missing."""
-    if np.isfinite(start.slopes).all():
+    if np.isfinite(start.jacobian).all():
         return start
     is_on_edge = (start.signs[0][: len(start.v)] != 0) & (start.v == 0)
     return usable(start.nlp, np.where(is_on_edge, np.nan, start.v), np.random.default_rng(0))

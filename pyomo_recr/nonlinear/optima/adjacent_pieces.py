@@ -32,7 +32,7 @@ def descent(
     point: Point, bounds: tuple[Vector, Vector], duals: Vector, options: Options, solve_linear: LinearSolver
 ) -> Descent:
     n, columns = len(point.v), np.maximum(np.abs(point.v), 1.0)
-    tangent = point.tangent(np.nan_to_num(point.slopes, posinf=STEEPEST, neginf=-STEEPEST))
+    tangent = point.tangent(np.nan_to_num(point.jacobian, posinf=STEEPEST, neginf=-STEEPEST))
     assert tangent.objective is not None
     lower, upper = np.minimum(bounds[0] - point.items, 0.0), np.maximum(bounds[1] - point.items, 0.0)
     columns = np.where(lower[:n] < upper[:n], columns, 1e-300)
@@ -53,7 +53,7 @@ def descent(
     goal = Objective(np.clip(cost / unit, -1e4, 1e4))
     lower, upper = np.maximum(lower / units, -box), np.minimum(upper / units, box)
     problem = Problem(matrix, lower, upper, _met_at_zero(tangent.pairs, units), tangent.integers, goal)
-    has_slopes = not np.isnan(point.slopes).any()
+    has_slopes = not np.isnan(point.jacobian).any()
     if max(_bound(problem, goal.linear, y) for y in (0 * duals, duals * rows / unit)) >= -LEVEL:
         return Descent(None, has_slopes)
     exact = replace(options, tolerance=1e-9, abs_gap=LEVEL / 2, rel_gap=0.1, node_limit=None, prove_optimum=False)

@@ -51,7 +51,7 @@ class Look:
         items, n = point.items, self._n
         self._units = np.maximum(np.abs(point.v), 1.0)
         self._is_tight = np.minimum(items - lower, upper - items) <= ON_BOUND * np.maximum(point.sizes, ~point.signs[1])
-        jacobian = sp.csr_array(point.nlp.layout.matrix(np.clip(np.nan_to_num(point.slopes), -STEEPEST, STEEPEST)))
+        jacobian = sp.csr_array(point.nlp.layout.matrix(np.clip(np.nan_to_num(point.jacobian), -STEEPEST, STEEPEST)))
         self._gradient, self._row_units = jacobian[[-1]].toarray()[0], (abs(jacobian) @ self._units)[:-1]
         rows, free = np.flatnonzero(self._is_tight[n:] & (self._row_units > 0)), np.flatnonzero(~self._is_tight[:n])
         scaled = (jacobian[rows] * self._units / self._row_units[rows, None]).tocsr()[:, free].T.tocsr()

@@ -23,10 +23,10 @@ class TightRows:
         choices.rule_out(choices.slacks(point.items) > CLEAR * tolerance, lower, upper)
         free, self._rows = np.flatnonzero((lower < upper)[:n]), np.flatnonzero((lower >= upper)[n:])
         self._is_equation = (problem.lower >= problem.upper)[n + self._rows]
-        self._count, self._is_smooth = problem.m, bool(np.isfinite(point.slopes).all())
+        self._count, self._is_smooth = problem.m, bool(np.isfinite(point.jacobian).all())
 
         sizes = np.where(point.v == 0, 1.0, np.abs(point.v))[free]
-        jacobian = point.nlp.layout.matrix(np.nan_to_num(point.slopes))[:, free] @ sp.diags_array(sizes)
+        jacobian = point.nlp.layout.matrix(np.nan_to_num(point.jacobian))[:, free] @ sp.diags_array(sizes)
         self._units = point.sizes[n + self._rows] + abs(jacobian[self._rows]).sum(axis=1) + 1e-300
         matrix = sp.diags_array(1 / self._units) @ jacobian[self._rows]
         widths = np.minimum(1 / (abs(matrix).sum(axis=0) + 1e-300), np.maximum(1 / sizes, 1.0))

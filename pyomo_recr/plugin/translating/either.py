@@ -35,7 +35,7 @@ def either(
 
 
 def slack(builder: Builder, surpluses: Sequence[Gap], disjunct: Any = None) -> Affine:
-    """A new variable, at least 0 and at least the violation of each surplus. Nothing bounds it above: it is no big-M."""
+    """A new variable, at least 0 and at least the violation of each surplus. It has no upper bound, so no big-M."""
     arguments = [ZERO, *(-surplus.affine for surplus in surpluses)]
     origins = [None, *(surplus.origin._replace(scope=None) for surplus in surpluses)]
     return builder.auxiliaries.add(Auxiliary(arguments, loose=True, origins=origins, disjunct=disjunct))

@@ -1,4 +1,4 @@
-"""A few steps of the active set from a node's point. With an objective, a descent over pieces follows."""
+"""A few steps of the active set from a node's point, to a solution from which to descend over pieces."""
 
 import numpy as np
 
@@ -8,13 +8,9 @@ from pyomo_recr.search.pieces import optimiser
 
 
 def from_node(search: Search) -> Steps:
-    task, problem = search.task, search.problem
-    form = task.forms.regular if problem.objective is None else task.forms.tightened
+    task, problem, form = search.task, search.problem, search.task.forms.tightened
     while True:
         v = np.asarray(search.focus.found.items)[: problem.n]
         for candidate in crossover(task, form, form.forward(v)) if search.focus.is_violated else ():
-            if problem.objective is not None:
-                optimiser(task).descend(problem.items(candidate.point))
-            elif task.incumbent.offer(candidate.point):
-                break
+            optimiser(task).descend(problem.items(candidate.point))
         yield None

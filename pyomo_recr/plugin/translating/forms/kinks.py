@@ -42,7 +42,7 @@ def _bound(builder: Builder, j: int, auxiliary: Auxiliary) -> None:
 
 
 def _pin(builder: Builder, j: int, auxiliary: Auxiliary) -> None:
-    """Of more than two surpluses, one is zero if weights that add up to 1 are paired with them. The system stays square."""
+    """Of more than two surpluses, one is zero if they are paired with weights that add up to 1. That is square."""
     surpluses, origin = [(column(j) - argument) * auxiliary.sign for argument in auxiliary.arguments], Origin(defines=j)
     if len(surpluses) == 2:
         builder.pairs.append(Pair(surpluses[0], surpluses[1], origin))
