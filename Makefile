@@ -15,6 +15,7 @@ demo: $(VENV)/with-core
 test: $(VENV)/with-test
 	$(BIN)/python -m pytest -n 2 -m "not long" $(ARGS)
 
+# The slow tests. With RECR_SEEDS=10 RECR_ORACLE_SEEDS=1000 ARGS='-m ""', all tests, on many more random models.
 test-long: $(VENV)/with-test
 	$(BIN)/python -m pytest -n 2 -m long $(ARGS)
 

@@ -103,6 +103,7 @@ def test_work_that_overruns_is_killed_and_a_crash_is_reported():
         runner.isolated(int, "one")
 
 
+@pytest.mark.long
 def test_the_command_prints_targets_and_draws_the_profile(tmp_path):
     picture = tmp_path / "profile.png"
     command = [sys.executable, "-m", "benchmarks", "infeasible", "--quick", "--no-peers", "--profile", picture]

@@ -29,8 +29,8 @@ ON_SYSTEMS = [
 ]
 ON_MODELS = {
     "pair sum": ("capped_market", 24, 0),
-    "given leader": ("bidding", 168, 0),
-    "leader": ("bidding", 168, 0),
+    "given leader": ("tolls", 40, 0),
+    "leader": ("tolls", 40, 0),
     "few leaders": ("least_subsidy", 24, 0),
     "rectification": ("bidding", 24, 1),
     "duality gap": ("expansion", 2, 0),

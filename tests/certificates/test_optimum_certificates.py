@@ -226,6 +226,7 @@ def shifted(record, n):
             shifted(value, n)
 
 
+@pytest.mark.long
 def test_awkward_numbers_never_give_a_cutoff_above_the_exact_optimum():
     statuses = Counter()
     for seed in range(25 * MORE):

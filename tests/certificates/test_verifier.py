@@ -211,6 +211,7 @@ def test_a_damaged_sample_of_version_2_is_false(name, damage):
     assert judged(claim) == "false"
 
 
+@pytest.mark.long
 def test_a_tree_10_000_deep_verifies(tmp_path):
     certificate = certify(*chain(10_000))
     certificate.save(tmp_path / "deep.json")

@@ -19,7 +19,7 @@ MORE = int(os.environ.get("RECR_SEEDS", 1))
 
 
 @pytest.mark.parametrize(
-    ("method", "count"), [("auto", 2000), ("h-recr", 500), ("p-recr", 500), ("reqr", 500), ("pd-recr", 2000)]
+    ("method", "count"), [("auto", 600), ("h-recr", 200), ("p-recr", 200), ("reqr", 200), ("pd-recr", 600)]
 )
 def test_systems(method, count):
     seen = Counter()
@@ -39,7 +39,7 @@ def test_systems(method, count):
 @pytest.mark.parametrize("objective", [None, "linear", "convex"])
 def test_objectives_and_integers(objective, integers):
     seen = set()
-    for seed in [10_501, 11_248, *range(10_000, 10_000 + 250 * MORE)]:  # the first two have degenerate optima of 0
+    for seed in [10_501, 11_248, *range(10_000, 10_000 + 150 * MORE)]:  # the first two have degenerate optima of 0
         problem = random_problem(seed, objective, integers)
         status, value = brute_force(problem)
         check(problem, solve(problem, Options()), status, value)

@@ -126,6 +126,7 @@ def test_a_conflict_with_a_sum_in_it_shrinks(tmp_path):
     assert certificate.verify(model) and model.cap in model.recr_conflict and len(model.recr_conflict) < before
 
 
+@pytest.mark.long
 def test_the_sum_alone_agrees_with_brute_force(monkeypatch, tmp_path):
     only_stages(monkeypatch, "pair sum", "search")
     statuses = Counter()

@@ -189,6 +189,7 @@ def test_a_certificate_does_not_fit_once_the_conflict_is_nonlinear():
         (lambda x, y: [(x >= 0, 1 / x >= 0)], "At the best try, 'x' "),
     ],
 )
+@pytest.mark.long
 def test_a_stall_is_named_as_one(conditions, words):
     m = tiny(conditions, start=(1, 2))
     results = solve(m)

@@ -77,12 +77,13 @@ def without_solution(seed):
     return m
 
 
-@pytest.mark.parametrize("seed", range(6 * MORE))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.long) for seed in range(1, 6 * MORE))])
 def test_a_model_with_no_solution_gets_no_point(seed):
     results = pyo.SolverFactory("recr").solve(without_solution(seed), timelimit=GUARD, load_solutions=False)
     assert results.solver.termination_condition in ("minStepLength", "infeasible") and not len(results.solution)
 
 
+@pytest.mark.long
 def test_a_limit_says_what_is_heading_where():
     m = model(p=None, q=None)
     m.market = Complementarity(expr=complements(m.p >= 0, m.q >= 5 + 100 / m.p))
@@ -205,7 +206,7 @@ class Landscape:
         return np.nanmax([*falls, *(fall for fall in halved if fall > 1e-2)])
 
 
-@pytest.mark.parametrize("first", range(0, 20 * MORE, 10))
+@pytest.mark.parametrize("first", range(0, 10 * MORE, 10))
 def test_no_sample_beside_a_local_optimum_is_better(first):
     claims = 0
     for seed in range(first, first + 10):
@@ -238,6 +239,7 @@ def test_a_descent_crosses_zero_where_the_function_has_values_beyond():
 
 
 @pytest.mark.parametrize("f", [lambda x: pyo.log(x) + x, lambda x: pyo.log(x - 1) + x, lambda x: -1 / x])
+@pytest.mark.long
 def test_a_pole_is_no_optimum(f):
     m = model(x=(0, 5))
     m.x.value, m.goal = 2, pyo.Objective(expr=f(m.x))

@@ -134,6 +134,7 @@ def test_no_piece_that_holds_the_point_has_a_better_one(seed):
 
 @pytest.mark.parametrize("paired", [False, True])
 @pytest.mark.parametrize("unit", [1e-3, 1e6])
+@pytest.mark.long
 def test_the_best_tariff_despite_a_redundant_market(unit, paired):
     m = economy(3, 1, unit, paired)
     m.goal = pyo.Objective(expr=m.utility * m.revenue**0.05, sense=pyo.maximize)

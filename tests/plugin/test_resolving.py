@@ -218,6 +218,7 @@ def test_a_model_does_not_keep_a_solver_alive():
 
 
 @pytest.mark.parametrize("reuse", [True, False])
+@pytest.mark.long
 def test_solving_in_a_loop_does_not_grow_memory(reuse):
     m, solver = market(), pyo.SolverFactory("recr")
 

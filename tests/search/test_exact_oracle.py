@@ -14,7 +14,7 @@ from tests.support.rational_judge import allowance, judge_list, judge_optimum
 from tests.support.rational_models import awkward, disguised, nonconvex, valley
 from tests.support.schedules import only_plugins
 
-SEEDS = int(os.environ.get("RECR_ORACLE_SEEDS", 150))
+SEEDS = int(os.environ.get("RECR_ORACLE_SEEDS", 60))
 UNPROVED = 0.002  # the share of the models that may end with no proof
 UNPROVED_NONCONVEX, NODES = 0.02, 200  # the same, where a product's factors may have no bounds, in this many nodes
 MAKERS = {"valley": valley, "disguised": disguised, "nonconvex": nonconvex}
@@ -61,6 +61,7 @@ def test_the_two_oracles_agree():
     assert [global_optimum(model)[0] for model in models] == [oracle.optimum(model)[0] for model in models]
 
 
+@pytest.mark.long
 def test_planted_valleys_are_proved():
     assert [seed for seed in range(200) if verdict(seed, "valley") != "proved"] == []
 

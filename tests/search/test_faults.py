@@ -50,6 +50,7 @@ def faulty(real, fault, struck):
 
 
 @pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.long
 def test_the_solve_recovers(fault):
     struck = []
     options = Options(method="h-recr", lo_solver=faulty(Highs, fault, struck), qo_solver=faulty(Piqp, fault, struck))

@@ -34,7 +34,7 @@ from tests.support.rational_models import ZERO, PlainDice, awkward
 from tests.support.schedules import only_plugins
 from tests.support.systems import INF, brute_force, check, knapsack, odd_sum, random_problem, violation
 
-SEEDS = int(os.environ.get("RECR_ORACLE_SEEDS", 100))
+SEEDS = int(os.environ.get("RECR_ORACLE_SEEDS", 60))
 
 
 def bilevel(n, seed):

@@ -56,6 +56,7 @@ def test_limits_hold(options, status):
     assert outcome.status == status and outcome.nodes <= options.get("node_limit", float("inf"))
 
 
+@pytest.mark.long
 def test_a_dask_cluster_that_loses_a_worker(dask_client, tmp_path):
     mark = tmp_path / "lost"
 

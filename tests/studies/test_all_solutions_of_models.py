@@ -88,6 +88,7 @@ def test_degenerate_games(shape):
             assert solution.isolated == (np.abs(alone - point).max(axis=1) < 1e-6).any(), seed
 
 
+@pytest.mark.long
 def test_the_coordination_game_has_an_equilibrium_for_every_support():
     m = game(np.eye(8), np.eye(8))
     search = all_solutions(m)

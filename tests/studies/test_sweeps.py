@@ -56,6 +56,7 @@ def test_a_model_with_lambdas_goes_to_other_processes():
         check(m, sweep(m, SCENARIOS, executor=pool))
 
 
+@pytest.mark.long
 def test_a_dask_cluster_gives_the_same_answers_though_a_worker_is_lost(dask_client, tmp_path):
     distributed = pytest.importorskip("distributed", reason="needs the [dask] extra")
     mark = tmp_path / "lost"
@@ -222,6 +223,7 @@ def test_a_sweep_ends_when_its_dask_client_is_closed(dask_client):
 
 
 @pytest.mark.parametrize("name", ["highs", "appsi_highs"])
+@pytest.mark.long
 def test_a_solver_object_goes_to_other_processes(name):
     own = pyo.SolverFactory(name)
     own.options["presolve"] = "off"

@@ -57,7 +57,7 @@ class _Callbacks:
         return np.append(self._smooth.rows, self._smooth.count), np.append(self._smooth.columns, 0)
 
     def jacobian(self, u: Vector) -> Vector:
-        return np.append(_finite(self._smooth.slopes(u)), 1.0)
+        return np.append(_finite(self._smooth.jacobian_entries(u)), 1.0)
 
     def hessianstructure(self) -> tuple[Indices, Indices]:
         return np.divmod(self._keys, self._smooth.size)

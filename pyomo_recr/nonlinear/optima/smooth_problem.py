@@ -62,12 +62,12 @@ class Smooth:
         gradient[self.nlp.layout.columns[self._own :]] = self.point(u).jacobian[self._own :]
         return gradient if self._weight else np.zeros(self.size)
 
-    def slopes(self, u: Vector) -> Vector:
+    def jacobian_entries(self, u: Vector) -> Vector:
         others = self._signs[:, None] * (u[self._factors] - self._ends)[:, ::-1]
         return np.concatenate([self.point(u).jacobian[: self._own], -np.ones(self.size - self._n), others.ravel()])
 
     def jacobian(self, u: Vector) -> sp.csr_array:
-        return sp.csr_array((self.jacobian(u), (self.rows, self.columns)), shape=(self.count, self.size))
+        return sp.csr_array((self.jacobian_entries(u), (self.rows, self.columns)), shape=(self.count, self.size))
 
     def hessian(self, u: Vector, multipliers: Vector, weight: float = 1.0) -> sp.csr_array:
         """Of weight * objective + multipliers @ rows, but for the products."""

@@ -28,7 +28,7 @@ PER_ITEM = 30  # products that a pivot's choice of a row and a column costs, for
 FEW_CANDIDATES = 25  # with fewer, HiGHS mostly closes the tree in less time than it takes to load the kernel
 
 # These are in ticks.
-START, LATE_START = 4e3, 4e4  # the work on nodes before the kernel is loaded; and with few candidates
+START, LATE_START = 4e3, 1e5  # the work on nodes before the kernel is loaded; and with few candidates
 PROOF_START = 1e6  # without an objective: rectification and the pair sum mostly end sooner, with smaller proofs
 HEAD_START = 2e5  # before the plug-ins get a node again
 SHORTEST, LONGEST = 3e3, 1e5  # one subtree. Between these, each gets as much as all before it.

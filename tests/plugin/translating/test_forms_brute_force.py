@@ -67,6 +67,7 @@ def mixed(seed):
     return solve_and_change(seed, rng.choice(FORMS, 2).tolist(), rng.choice([None, *REWRITINGS]))
 
 
+@pytest.mark.long
 def test_forms_mix():
     assert {found for seed in range(100, 130) for found in mixed(seed)} == {False, True}
 
@@ -119,11 +120,13 @@ def test_each_piece_is_listed_once(form):
 
 
 @pytest.mark.parametrize("rewriting", REWRITINGS)
+@pytest.mark.long
 def test_a_rewritten_model_has_the_same_list(rewriting):
     counts = [lists(seed, ["pair"] * 2, rewriting) for seed in range(0, 60, 3)]
     assert all(listed == largest for listed, largest in counts) and max(counts) > (1, 1)
 
 
 @pytest.mark.parametrize("form", ["product", "kink", "disjunction"])
+@pytest.mark.long
 def test_no_solution_is_listed_twice(form):
     assert max(filter(None, (lists(seed, [form]) for seed in range(20, 50)))) > (1, 1)
