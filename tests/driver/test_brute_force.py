@@ -19,7 +19,7 @@ MORE = int(os.environ.get("RECR_SEEDS", 1))
 
 
 @pytest.mark.parametrize(
-    ("method", "count"), [("auto", 600), ("h-recr", 200), ("p-recr", 200), ("reqr", 200), ("pd-recr", 600)]
+    ("method", "count"), [("auto", 600), ("h-recr", 200), ("p-recr", 200), ("reqr", 200), ("pd-recr", 2000)]
 )
 def test_systems(method, count):
     seen = Counter()

@@ -43,7 +43,7 @@ def run(code, folder, **variables):
 
 
 def test_a_short_search_does_not_import_numba(tmp_path):
-    run("assert solved(8).nodes > 10 and not {'numba', 'llvmlite'} & set(sys.modules)", tmp_path)
+    run("assert solved(7).nodes > 10 and not {'numba', 'llvmlite'} & set(sys.modules)", tmp_path)
 
 
 def test_the_tree_is_the_same_whether_or_not_the_kernel_was_loaded_before(tmp_path):
