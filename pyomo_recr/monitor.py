@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from pyomo_recr.linalg.cost import METER, Meter
+from pyomo_recr.linalg.work import METER, Meter
 from pyomo_recr.problem import Vector
 from pyomo_recr.result import History, Iteration, Statistics, Status
 

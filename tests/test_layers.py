@@ -16,7 +16,7 @@ FILES = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path i
 
 LAYERS = [
     {"linalg"},
-    {"errors", "version", "problem", "lcp_forms", "correction", "proof", "result", "options", "monitor"},
+    {"errors", "version", "problem", "lcp_forms", "feasibility", "proof", "result", "options", "monitor"},
     {"reductions"},
     {"subsolvers"},
     {"methods"},

@@ -9,7 +9,7 @@ from pyomo_recr.certificates.conflict import Names, implied_bounds
 from pyomo_recr.certificates.document import objective_record
 from pyomo_recr.certificates.text import quote
 from pyomo_recr.certificates.verifier import ENDS, ONE, Record, monomials
-from pyomo_recr.correction import checked
+from pyomo_recr.feasibility import checked
 from pyomo_recr.problem import Problem
 
 

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from pyomo_recr.correction import is_plainly_solved
+from pyomo_recr.feasibility import is_plainly_solved
 from pyomo_recr.lcp_forms import Start
 from pyomo_recr.linalg.blas_threads import with_blas_threads
 from pyomo_recr.linalg.storage import Matrix, dense, is_dense

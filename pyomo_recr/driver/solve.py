@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_recr.correction import checked
 from pyomo_recr.driver import first_try
 from pyomo_recr.driver.last_check import passes
 from pyomo_recr.driver.nonlinear_schedule import NonlinearSchedule, NonlinearTask
 from pyomo_recr.driver.proving import NoProof, prove
 from pyomo_recr.driver.schedule import scheduler_for
 from pyomo_recr.driver.stages.search import UNPROVED
+from pyomo_recr.feasibility import checked
 from pyomo_recr.lcp_forms import Start
 from pyomo_recr.linalg.blas_threads import with_blas_threads
 from pyomo_recr.linalg.storage import Matrix

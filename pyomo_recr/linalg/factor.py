@@ -10,9 +10,9 @@ from scipy.linalg import blas, lapack
 from scipy.sparse.linalg import splu
 
 from pyomo_recr.linalg.compensated import Compensated
-from pyomo_recr.linalg.cost import CALL, FILL, FLOP, charge, dense_fits, sparse_fits
 from pyomo_recr.linalg.matching import is_structurally_singular
 from pyomo_recr.linalg.storage import Indices, Matrix, Vector, dense, suits_lapack
+from pyomo_recr.linalg.work import CALL, FILL, FLOP, charge, dense_fits, sparse_fits
 
 Solve = Callable[[Vector], Vector]
 

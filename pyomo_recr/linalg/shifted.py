@@ -12,10 +12,10 @@ import numpy as np
 import qdldl
 import scipy.sparse as sp
 
-from pyomo_recr.linalg.cost import CALL, FILL, charge, sparse_fits
 from pyomo_recr.linalg.factor import Ordering, Solve, factor_plus, is_sound, pivoted_lu
 from pyomo_recr.linalg.mirror import symmetrising
 from pyomo_recr.linalg.storage import Indices, Matrix, Vector
+from pyomo_recr.linalg.work import CALL, FILL, charge, sparse_fits
 
 ON_ZERO, ON_OTHERS = 1e-7, 1e-9  # shifts: the product of two pivots that were zero must stay clear of rounding
 LONG = 400  # entries in a typical column of the factors, from which LU's dense blocks beat the simple loops of LDL'

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from pyomo_recr.lcp_forms import System
-from pyomo_recr.linalg.cost import CALL, ENTRY, charge
 from pyomo_recr.linalg.factor import inverse, saddle
+from pyomo_recr.linalg.work import CALL, ENTRY, charge
 from pyomo_recr.problem import Vector
 
 STRIDE = 10

@@ -10,7 +10,7 @@ from itertools import count
 import numpy as np
 from scipy.linalg.blas import dger
 
-from pyomo_recr.linalg.cost import CALL, ENTRY, charge
+from pyomo_recr.linalg.work import CALL, ENTRY, charge
 from pyomo_recr.problem import Vector
 
 PIVOT = 1e-9

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from pyomo_recr.linalg.cost import CALL, ENTRY, charge
+from pyomo_recr.linalg.work import CALL, ENTRY, charge
 from pyomo_recr.problem import ROUNDING, Indices, Problem, Vector, entries_of
 from pyomo_recr.proof import Crossed, Farkas, Leaf
 

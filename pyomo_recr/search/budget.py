@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from pyomo_recr.linalg.cost import CALL, charge
+from pyomo_recr.linalg.work import CALL, charge
 from pyomo_recr.search.task import Task
 
 HALVING = 10  # dives' work without a success, after which a share has halved

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from pyomo_recr.linalg.cost import CALL, ENTRY, charge
+from pyomo_recr.linalg.work import CALL, ENTRY, charge
 from pyomo_recr.methods.active_set import active_set
 from pyomo_recr.problem import Vector
 from pyomo_recr.reductions.forms import Reduced

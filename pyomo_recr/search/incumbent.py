@@ -1,11 +1,11 @@
-"""The best checked point. Every answer of a solve passes through `offer`."""
+"""The best checked point. Every point of a stage or a search passes through `offer`."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_recr.correction import checked
+from pyomo_recr.feasibility import checked
 from pyomo_recr.linalg.semidefinite import Curvature
 from pyomo_recr.linalg.sums import EPS
 from pyomo_recr.options import Options

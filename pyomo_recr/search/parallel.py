@@ -24,7 +24,7 @@ from pyomo_recr.search.incumbent import Candidate
 from pyomo_recr.search.nodes import Node
 from pyomo_recr.search.plugins import PLUGINS, usual_search
 from pyomo_recr.search.proof_log import Subtree
-from pyomo_recr.search.relaxations.cuts import Cuts
+from pyomo_recr.search.relaxations.cut_pool import Cuts
 from pyomo_recr.search.task import Memory, Task
 
 SERIAL_DIVES = 5  # a search that ends within this work is not worth sending out
@@ -50,6 +50,7 @@ class Job(NamedTuple):
     root: Node
     bounds: tuple[Vector, Vector]
     best: tuple[float, float]  # the incumbent's value and ceiling
+    ranges: Vector | None  # of the envelopes, as OBBT has left them at the root
     costs: Vector
     work: float
 
@@ -64,7 +65,9 @@ class Job(NamedTuple):
             best.lower_to(*self.best)
         search = usual_search(task, local(PLUGINS), self.cuts, bounds=self.bounds, root=self.root, uses_kernel=True)
         search.costs[:] = self.costs
-        while search.nodes and not search.done and monitor.meter.work < self.work:
+        if search.relaxation.spatial and self.ranges is not None:
+            search.relaxation.spatial.extended.ranges = self.ranges
+        while search.nodes and not search.done and (search.work < self.work or search.root in search.nodes.stack):
             search.step()
         outline = [_bare(part) if isinstance(part, Node) else part for part in search.outline()]
         subtree = Subtree(outline, search.nodes.floor, search.nodes.floor_level)
@@ -119,7 +122,8 @@ def _job(search: Search, node: Node, number: int) -> Job:
     seed, work = task.options.seed + task.monitor.nodes + number, min(JOB_SHARE * search.work, LONGEST_JOB)
     options = replace(task.options, executor=None, threads=1, seed=seed, time_limit=task.monitor.remaining)
     known = search.relaxation.cuts, _bare(node), search.domain.at(node), (best.value, best.ceiling)
-    return Job(best.scaling, options, task.rewriting, *known, search.costs.copy(), max(work, task.root_work))
+    ranges = search.relaxation.spatial.extended.ranges.copy() if search.relaxation.spatial else None
+    return Job(best.scaling, options, task.rewriting, *known, ranges, search.costs.copy(), max(work, task.root_work))
 
 
 def _receive(search: Search, node: Node, report: Report) -> None:
@@ -135,7 +139,7 @@ def _receive(search: Search, node: Node, report: Report) -> None:
 
 def _bare(node: Node) -> Node:
     """The node without its ancestors, to be sent to another process."""
-    return Node(bound=node.bound, loose=node.loose)
+    return Node(bound=node.bound, depth=node.depth, loose=node.loose)
 
 
 def _workers(executor: Any) -> int:

@@ -7,8 +7,8 @@ import numpy as np
 
 from pyomo_recr.problem import Indices, Problem, Vector
 from pyomo_recr.proof import Leaf
+from pyomo_recr.search.frank_wolfe import LocalDescent
 from pyomo_recr.search.incumbent import Incumbent
-from pyomo_recr.search.local_descent import LocalDescent
 from pyomo_recr.search.lp.answer import Relaxed, is_feasible
 from pyomo_recr.search.relaxations.objective import ObjectiveNodes
 from pyomo_recr.search.relaxations.precision import POINT_SHARE, TIGHT, is_sharp, promises

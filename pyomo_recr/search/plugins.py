@@ -4,9 +4,9 @@ import math
 from typing import Any
 
 from pyomo_recr.search.engine import Plugin, Search
-from pyomo_recr.search.heuristics import active_set, guessed_bounds, neighbourhoods, rectification, stationary_point
+from pyomo_recr.search.heuristics import crossover, guessed_bounds, local_descent, neighbourhoods, rectification
 from pyomo_recr.search.policies import FindOptimum, FindSolution
-from pyomo_recr.search.relaxations.cuts import Cuts
+from pyomo_recr.search.relaxations.cut_pool import Cuts
 from pyomo_recr.search.relaxations.objective import ObjectiveNodes
 from pyomo_recr.search.relaxations.rectified import RectifiedNodes
 from pyomo_recr.search.separators import duality_gap, intersection_cuts, obbt
@@ -52,9 +52,9 @@ def is_large(search: Search) -> bool:
 # fmt: off
 PLUGINS = [
     #      name                 what runs                   when, given the search s        share of the work
-    Plugin("crossover",         active_set.from_node,       optimises,                      0.05),
+    Plugin("crossover",         crossover.from_node,        optimises,                      0.05),
     Plugin("rectification",     rectification.from_node,    optimises,                      0.25),
-    Plugin("local descent",     stationary_point.from_node, is_nonconvex,                   0.1),
+    Plugin("local descent",     local_descent.from_node,    is_nonconvex,                   0.1),
     Plugin("obbt",              obbt.tighten,               lambda s: s.relaxation.spatial, ALWAYS, is_local=True),
     Plugin("duality gap",       duality_gap.separate,       wants_cuts,                     0.25),
     Plugin("intersection cuts", intersection_cuts.separate, has_slow_lps,                   0.25),

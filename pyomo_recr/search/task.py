@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 
 import scipy.sparse as sp
 
-from pyomo_recr.linalg.cost import CALL, charge, lp_work, pivot_work, qp_work
 from pyomo_recr.linalg.factor import LastFactor
+from pyomo_recr.linalg.work import CALL, charge, lp_work, pivot_work, qp_work
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.options import Options
 from pyomo_recr.problem import Problem, Vector

@@ -7,8 +7,8 @@ from time import perf_counter
 import numpy as np
 import scipy.sparse as sp
 
-from pyomo_recr.correction import checked
 from pyomo_recr.driver.solve import solve
+from pyomo_recr.feasibility import checked
 from pyomo_recr.linalg.blas_threads import with_blas_threads
 from pyomo_recr.linalg.semidefinite import is_semidefinite
 from pyomo_recr.monitor import Log, Monitor, Stop

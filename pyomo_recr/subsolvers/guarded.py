@@ -2,7 +2,7 @@
 
 import scipy.sparse as sp
 
-from pyomo_recr.linalg.cost import charge, lp_work, qp_work
+from pyomo_recr.linalg.work import charge, lp_work, qp_work
 from pyomo_recr.monitor import Monitor, Stop
 from pyomo_recr.problem import Mask, Vector
 from pyomo_recr.result import Statistics

@@ -9,7 +9,7 @@ from benchmarks import applied, shapes
 from benchmarks.families import make, residual
 from pyomo_recr import solve_slcc
 from pyomo_recr.driver.scheduler import Scheduler, Stage
-from pyomo_recr.linalg.cost import METER, charge
+from pyomo_recr.linalg.work import METER, charge
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.options import Options
 from pyomo_recr.search.task import Task

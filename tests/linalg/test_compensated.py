@@ -8,7 +8,7 @@ import pytest
 import scipy.sparse as sp
 
 import pyomo_recr
-from pyomo_recr.linalg import cost
+from pyomo_recr.linalg import work
 from pyomo_recr.linalg.compensated import Compensated
 
 EPS = np.finfo(float).eps
@@ -39,6 +39,6 @@ def test_only_a_matrix_that_fills_in_is_refused_for_lack_of_time(monkeypatch):
         :, shuffle
     ]
     tangle = chain + sp.random_array((size, size), density=2 / size, rng=rng)
-    assert cost.sparse_fits(sp.csc_array(tangle), pivots=False)
-    monkeypatch.setattr(cost, "_seconds_left", lambda: 1.0)
-    assert cost.sparse_fits(sp.csc_array(chain), pivots=False) and not cost.sparse_fits(sp.csc_array(tangle), False)
+    assert work.sparse_fits(sp.csc_array(tangle), pivots=False)
+    monkeypatch.setattr(work, "_seconds_left", lambda: 1.0)
+    assert work.sparse_fits(sp.csc_array(chain), pivots=False) and not work.sparse_fits(sp.csc_array(tangle), False)

@@ -203,3 +203,9 @@ def test_a_chosen_sub_solver_gets_every_node(monkeypatch, lo_solver):
     runner, (problem, best) = force_kernel(monkeypatch), knapsack(8)
     check(problem, solve(problem, Options(lo_solver=lo_solver)), "solved", best)
     assert runner.nodes == 0
+
+
+def test_a_node_limit_beyond_64_bits_is_none(monkeypatch):
+    runner, (problem, best) = force_kernel(monkeypatch), knapsack(8)
+    check(problem, solve(problem, Options.read({"node_limit": 1e20})), "solved", best)
+    assert runner.nodes > 0

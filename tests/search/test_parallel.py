@@ -4,11 +4,15 @@ import os
 from concurrent.futures import ThreadPoolExecutor
 
 import distributed
+import pyomo.environ as pyo
 import pytest
 
 from pyomo_recr.certificates.certificate import Certificate
 from pyomo_recr.driver.solve import solve
 from pyomo_recr.options import Options
+from pyomo_recr.search.nodes import Node
+from pyomo_recr.search.parallel import Job
+from tests.search.test_plugins import box_qp
 from tests.support.systems import check, knapsack, odd_sum
 
 
@@ -69,3 +73,20 @@ def test_a_dask_cluster_that_loses_a_worker(dask_client, tmp_path):
     dask_client.register_plugin(Crash())
     assert check_both(dask_client) == []
     assert mark.exists()
+
+
+def test_jobs_with_envelopes_branch_however_little_work_they_get(monkeypatch):
+    monkeypatch.setattr("pyomo_recr.search.parallel.SERIAL_DIVES", 0)
+    monkeypatch.setattr("pyomo_recr.search.parallel.LONGEST_JOB", 1)
+    outlines, run = [], Job.run
+
+    def noted(report):
+        outlines.append(report.subtree.outline)
+        return report
+
+    monkeypatch.setattr(Job, "run", lambda job: noted(run(job)))
+    model, best = box_qp()
+    with ThreadPoolExecutor(2) as pool:
+        results = pyo.SolverFactory("recr").solve(model, executor=pool)
+    assert pyo.check_optimal_termination(results) and pyo.value(model.goal) == pytest.approx(best)
+    assert outlines and not any(isinstance(outline[0], Node) for outline in outlines)

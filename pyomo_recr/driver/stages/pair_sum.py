@@ -8,8 +8,8 @@ import numpy as np
 
 from pyomo_recr.driver.findings import Finding, Refutation, Steps
 from pyomo_recr.driver.stages.root import on_all_rows
-from pyomo_recr.linalg.cost import CALL, charge
 from pyomo_recr.linalg.semidefinite import is_semidefinite
+from pyomo_recr.linalg.work import CALL, charge
 from pyomo_recr.problem import Vector
 from pyomo_recr.proof.term_sum import Expansion
 from pyomo_recr.reductions.pair_sum.as_terms import Setting

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pyomo_recr.correction import DAMPINGS, Nonlinear, Repair
+from pyomo_recr.feasibility import DAMPINGS, Nonlinear, Repair
 from pyomo_recr.linalg.storage import stored
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.nonlinear.checks.asymptotes import drift, heading
@@ -46,7 +46,7 @@ class Judge:
         return None
 
     def _beyond_rounding(self, guess: Guess) -> Point | None:
-        """By the rule of `correction.py`. Where rounding exceeds the tolerance, even a point that passes gets a step,
+        """By the rule of `feasibility.py`. Where rounding exceeds the tolerance, even a point that passes gets a step,
         which shows whether one row passes only by magnifying the tolerance of another.
         """
         point, nlp, problem = guess.point, guess.point.nlp, guess.point.nlp.linear

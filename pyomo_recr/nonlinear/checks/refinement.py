@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from pyomo_recr.correction import Piece
+from pyomo_recr.feasibility import Piece
 from pyomo_recr.linalg.storage import stored
 from pyomo_recr.linalg.sums import FEW_EPS
 from pyomo_recr.monitor import Monitor

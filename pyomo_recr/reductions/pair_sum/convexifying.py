@@ -14,7 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import eigvalsh, null_space
 
-from pyomo_recr.linalg.cost import CALL, FLOP, charge
+from pyomo_recr.linalg.work import CALL, FLOP, charge
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.problem import Vector
 from pyomo_recr.reductions.pair_sum.identity import NEARLY_CANCELLED, Factors

@@ -10,8 +10,8 @@ Pivots that share no entry of E or G are taken together, in rounds. Nothing here
 import numpy as np
 import scipy.sparse as sp
 
-from pyomo_recr.linalg.cost import CALL, charge
 from pyomo_recr.linalg.semidefinite import is_semidefinite
+from pyomo_recr.linalg.work import CALL, charge
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.problem import Indices
 from pyomo_recr.reductions.pair_sum.identity import NEARLY_CANCELLED

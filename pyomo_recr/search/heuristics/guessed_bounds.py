@@ -7,7 +7,7 @@ integers, and the search is as short as that of a model rewritten by hand.
 import numpy as np
 
 from pyomo_recr.search.engine import Search, Steps
-from pyomo_recr.search.relaxations.cuts import Cuts
+from pyomo_recr.search.relaxations.cut_pool import Cuts
 from pyomo_recr.search.relaxations.objective import ObjectiveNodes
 from pyomo_recr.search.task import DIVE
 

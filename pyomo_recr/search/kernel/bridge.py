@@ -1,4 +1,4 @@
-"""Which nodes the kernel takes, and for how long. Every rule counts work, so the tree does not depend on the clock."""
+"""Which nodes the kernel takes, and for how long. Every rule counts work, so a cached kernel gives one tree."""
 
 import math
 from collections.abc import Callable
@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_recr.linalg.cost import CALL, ENTRY, charge
+from pyomo_recr.linalg.work import CALL, ENTRY, charge
 from pyomo_recr.problem import ROUNDING, Indices, Vector
 from pyomo_recr.result import Statistics
 from pyomo_recr.search.branching import EXACT
@@ -22,6 +22,7 @@ from pyomo_recr.search.task import Task
 
 Bounds = tuple[Vector, Vector]
 
+ENDLESS = 2**62  # nodes, within a 64-bit integer
 LARGEST = 100_000  # entries of a tableau: beyond this HiGHS, with its sparse factors, is about as quick
 MOST_ITEMS = 1000  # a node takes pivots in proportion, and nothing interrupts it
 PER_ITEM = 30  # products that a pivot's choice of a row and a column costs, for each item
@@ -81,7 +82,7 @@ class Kernel:
         pivot_work = ENTRY / 8 * (model.matrix.size + PER_ITEM * len(t.items))
         most_work = math.ceil(np.clip(self.work, SHORTEST, LONGEST) / pivot_work)
         is_single = self._has_objective and self._on_single_nodes < BREADTH * (self.work - EARLY)
-        most_nodes = 1 if is_single else 2**62 if limit is None else limit - monitor.nodes
+        most_nodes = 1 if is_single else ENDLESS if limit is None else min(limit - monitor.nodes, ENDLESS)
 
         t.numbers[:], t.indices[:] = self._root_tableau
         begin(space, lower, upper, node.bound)

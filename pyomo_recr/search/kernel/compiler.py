@@ -44,7 +44,7 @@ class Compiler:
         """With no cache to be had, a solve compiles for itself once it has run for as long as that takes."""
         from pyomo_recr.search.kernel.machine_code import shared
 
-        if shared().read_cache() or min(monitor.elapsed, monitor.remaining / 2) >= COMPILING:
+        if (shared().folder and shared().read_cache()) or min(monitor.elapsed, monitor.remaining / 2) >= COMPILING:
             self.compile()
         elif not self._is_announced:
             self._is_announced, self._child = True, _compile_apart() if shared().folder else None

@@ -20,7 +20,7 @@ from pyomo_recr.search.kernel.arrays import (
 )
 from pyomo_recr.search.nodes import Node
 from pyomo_recr.search.proof_log import Outline, Subtree
-from pyomo_recr.search.relaxations.cuts import Rows
+from pyomo_recr.search.relaxations.cut_pool import Rows
 from pyomo_recr.search.relaxations.extended import SLACK
 from pyomo_recr.search.relaxations.protocol import LinearNodes
 

@@ -11,9 +11,9 @@ import numpy as np
 import scipy.linalg
 
 from pyomo_recr.linalg.compensated import Compensated
-from pyomo_recr.linalg.cost import CALL, FLOP, charge
 from pyomo_recr.linalg.storage import Mask, Vector, dense
 from pyomo_recr.linalg.sums import EPS
+from pyomo_recr.linalg.work import CALL, FLOP, charge
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.search.lp.answer import Relaxed
 from pyomo_recr.search.lp.polish import active

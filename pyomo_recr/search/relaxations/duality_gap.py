@@ -14,7 +14,7 @@ from pyomo_recr.reductions.pair_sum.identity import as_quadratics
 from pyomo_recr.search.lp.answer import EMPTY, Relaxed
 from pyomo_recr.search.nodes import Branch, Node, RangeSplit
 from pyomo_recr.search.pieces import optimiser
-from pyomo_recr.search.relaxations.cuts import Cuts
+from pyomo_recr.search.relaxations.cut_pool import Cuts
 from pyomo_recr.search.relaxations.extended import SLACK, Extended, extend
 from pyomo_recr.search.relaxations.minimand import Minimand
 from pyomo_recr.search.relaxations.objective import ObjectiveNodes

@@ -19,7 +19,7 @@ from pyomo_recr.proof import Farkas, margin
 from pyomo_recr.search.lp.answer import EMPTY, Enough, Relaxed, any_point
 from pyomo_recr.search.lp.solver import ConvexSolver
 from pyomo_recr.search.lp.sub_solvers import Solvers
-from pyomo_recr.search.relaxations.cuts import Cuts, Rows
+from pyomo_recr.search.relaxations.cut_pool import Cuts, Rows
 from pyomo_recr.search.relaxations.mccormick import Envelopes
 from pyomo_recr.search.relaxations.minimand import Minimand
 

@@ -9,7 +9,7 @@ from pyomo_recr.linalg.sums import FEW_EPS
 from pyomo_recr.problem import Vector
 from pyomo_recr.search.lp.answer import Enough, Relaxed, any_point
 from pyomo_recr.search.nodes import Branch, Node
-from pyomo_recr.search.relaxations.cuts import Cuts
+from pyomo_recr.search.relaxations.cut_pool import Cuts
 from pyomo_recr.search.relaxations.extended import Extended, extend
 from pyomo_recr.search.relaxations.minimand import Minimand
 from pyomo_recr.search.relaxations.precision import FAIR, suits_node

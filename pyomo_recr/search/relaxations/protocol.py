@@ -10,7 +10,7 @@ from pyomo_recr.proof import Leaf
 from pyomo_recr.search.branching import split_of
 from pyomo_recr.search.lp.answer import Relaxed
 from pyomo_recr.search.nodes import Branch, Node
-from pyomo_recr.search.relaxations.cuts import Cuts
+from pyomo_recr.search.relaxations.cut_pool import Cuts
 from pyomo_recr.search.relaxations.spatial_branching import SpatialBranching
 from pyomo_recr.search.task import Task
 

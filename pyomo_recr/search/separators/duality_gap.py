@@ -5,7 +5,7 @@ from functools import partial
 
 from pyomo_recr.reductions.pair_sum.gap_cuts import gap_cuts
 from pyomo_recr.search.engine import Search, Steps
-from pyomo_recr.search.relaxations.cuts import Cuts
+from pyomo_recr.search.relaxations.cut_pool import Cuts
 from pyomo_recr.search.relaxations.objective import ObjectiveNodes
 from pyomo_recr.search.separators.root_gain import is_gain, root_value
 

@@ -16,15 +16,15 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from pyomo_recr.linalg.cost import CALL, ENTRY, charge
 from pyomo_recr.linalg.factor import solve_many
 from pyomo_recr.linalg.storage import item_rows
 from pyomo_recr.linalg.sums import FEW_EPS
+from pyomo_recr.linalg.work import CALL, ENTRY, charge
 from pyomo_recr.problem import Choices, Indices, Vector
 from pyomo_recr.search.engine import Search, Steps
 from pyomo_recr.search.lp.program import Program
 from pyomo_recr.search.lp.safe_bound import safe_bound
-from pyomo_recr.search.relaxations.cuts import Cuts, Rows
+from pyomo_recr.search.relaxations.cut_pool import Cuts, Rows
 from pyomo_recr.search.relaxations.extended import Extended
 from pyomo_recr.search.relaxations.objective import ObjectiveNodes
 from pyomo_recr.search.separators.root_gain import is_gain, root_value
