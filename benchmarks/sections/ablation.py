@@ -29,7 +29,6 @@ ON_SYSTEMS = [
 ]
 ON_MODELS = {
     "pair sum": ("capped_market", 24, 0),
-    "given leader": ("tolls", 40, 0),
     "leader": ("tolls", 40, 0),
     "few leaders": ("least_subsidy", 24, 0),
     "rectification": ("bidding", 24, 1),

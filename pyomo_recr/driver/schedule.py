@@ -23,6 +23,7 @@ from pyomo_recr.search.task import Task
 
 SOON = 2 * paper.SMALL  # the paper's method goes before the interior point if its LP takes less
 WITH_OBJECTIVE = 0.25  # of its share, for a stage that only looks for a first point
+BESIDE_KERNEL = 0.12  # of its share, for a stage that competes with nodes a hundred times as fast
 
 
 def always(task: Task) -> bool:
@@ -35,14 +36,6 @@ def is_square(task: Task) -> bool:
 
 def has_leaders(task: Task) -> bool:
     return task.problem.objective is not None and len(task.problem.pairs) > 0
-
-
-def has_fast_nodes(task: Task) -> bool:
-    return has_leaders(task) and task.forms.hessian is None and suits_kernel(task, task.problem.m)
-
-
-def has_slow_nodes(task: Task) -> bool:
-    return has_leaders(task) and not has_fast_nodes(task)
 
 
 def scheduler_for(task: Task) -> Scheduler:
@@ -71,8 +64,7 @@ AUTO = [
     Stage("lemke",            lemke.pivot,                lemke.is_blind,           SOON, 0.3),
     Stage("leader",           vary_leader,                has_leaders,              SOON, 0.2, optimises=True),
     Stage("search",           search.search,              always,                   SOON, 1,   True, shrinks=False),
-    Stage("few leaders",      few_leaders.search,         has_slow_nodes,           SOON, 1,   optimises=True),
-    Stage("few leaders",      few_leaders.search,         has_fast_nodes,           SOON, 0.1, optimises=True),
+    Stage("few leaders",      few_leaders.search,         has_leaders,              SOON, 1,   optimises=True),
     Stage("pair sum",         pair_sum.refute,            always,                   SOON, pair_sum.SHARE),
 ]
 # fmt: on
@@ -86,8 +78,11 @@ def plan(task: Task) -> list[Stage]:
         return AUTO
     # The others wait for the search's first dive. A nonconvex node can take seconds, so there the quickest lead.
     leading = ("warm start", "active set", "h-recr") if task.forms.is_nonconvex else ()
+    has_fast_nodes = task.forms.hessian is None and suits_kernel(task, task.problem.m)
 
-    def delayed(stage: Stage) -> Stage:
-        return replace(stage, start=SOON + task.dive_work, share=WITH_OBJECTIVE * stage.share)
+    def adjusted(stage: Stage) -> Stage:
+        if not stage.optimises and stage.name not in leading:
+            return replace(stage, start=SOON + task.dive_work, share=WITH_OBJECTIVE * stage.share)
+        return replace(stage, share=BESIDE_KERNEL * stage.share) if has_fast_nodes and stage.shrinks else stage
 
-    return [stage if stage.optimises or stage.name in leading else delayed(stage) for stage in AUTO]
+    return list(map(adjusted, AUTO))

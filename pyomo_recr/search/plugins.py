@@ -58,7 +58,7 @@ PLUGINS = [
     Plugin("obbt",              obbt.tighten,               lambda s: s.relaxation.spatial, ALWAYS, is_local=True),
     Plugin("duality gap",       duality_gap.separate,       wants_cuts,                     0.25),
     Plugin("intersection cuts", intersection_cuts.separate, has_slow_lps,                   0.25),
-    Plugin("guessed bounds",    guessed_bounds.guess,       has_integer_gaps,               1.0),
+    Plugin("guessed bounds",    guessed_bounds.guess,       has_integer_gaps,               0.6),
     Plugin("neighbourhoods",    neighbourhoods.improve,     is_large,                       0.25),
 ]
 # fmt: on

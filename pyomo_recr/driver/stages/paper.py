@@ -18,9 +18,10 @@ def hybrid(task: Task) -> Steps:
     """Only a small LP is tried early, as a large one can take far longer than its estimate, and cannot be paused."""
     yield task.root_work if task.root_work < SMALL or task.forms.is_nonconvex else task.wait_for_lp
     form, shifted = task.forms.regular, slcc(task.forms.regular.system)
-    for method, t in h_recr.h_recr(shifted.slcc, task.options, task.solvers.lo, task.solvers.qo, task.monitor):
+    steps = h_recr.h_recr(shifted.slcc, task.options, task.solvers.lo, task.solvers.qo, task.monitor)
+    for number, (method, t) in enumerate(steps):
         yield from with_crossover(task, form, shifted.invert(t), method)
-        yield None
+        yield None if number else task.dive_work / 4  # only step 0 goes before the other stages
 
 
 def as_chosen(task: Task) -> Steps:

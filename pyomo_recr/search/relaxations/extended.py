@@ -14,6 +14,7 @@ import scipy.sparse as sp
 
 from pyomo_recr.linalg.semidefinite import Curvature
 from pyomo_recr.linalg.storage import padded
+from pyomo_recr.linalg.work import CALL, charge
 from pyomo_recr.problem import Choices, Problem, Vector
 from pyomo_recr.proof import Farkas, margin
 from pyomo_recr.search.lp.answer import EMPTY, Enough, Relaxed, any_point
@@ -35,6 +36,7 @@ class Extended:
     """
 
     def __init__(self, plain: ConvexSolver, minimand: Minimand, cuts: Cuts) -> None:
+        charge(50 * CALL + plain.problem.matrix.nnz / 10)
         functions = minimand.rest.join(cuts.gaps) if cuts.gaps else minimand.rest
         problem, self.plain, self.envelopes = plain.problem, plain, Envelopes(plain.problem, functions)
         n, envelopes = problem.n, self.envelopes
@@ -102,6 +104,7 @@ class Extended:
         n, envelopes, narrowest = self.plain.problem.n, self.envelopes, self.narrowest(lower, upper)
         corners = envelopes.corners(*np.where(self.branched, narrowest, self.ranges))
         if self._latest is None or not np.array_equal(corners, self._latest[0], equal_nan=True):
+            charge(15 * CALL + self._fixed_rows.nnz / 10)
             rows, least = envelopes.rows(corners)
             matrix = sp.vstack([self._fixed_rows, rows, self._cuts.matrix], format="csr")
             self._latest = corners, least, self._relaxation(matrix)
