@@ -20,7 +20,7 @@ from pyomo_recr.problem import ROUNDING, Mask, Problem, Vector
 
 DAMPINGS = 1e-8, 1e-15  # redundant rows need the first, and an ill-conditioned matrix the second
 STEPS = 40  # with each; the sizes that doubles can hold need no more
-PATIENCE = 3  # steps that may fail to halve the error
+STALL_LIMIT = 3  # steps that may fail to halve the error
 BLOCKINGS = 8  # rounds in which a step takes on the bounds that it would cross
 NO_DATA = 1e-3  # a row with no constant takes this share of a disagreement, as only a bound has an allowance for it
 LAST_DIGITS = 1e-20  # of their terms: rows that disagree by less do not owe that to rounded data
@@ -142,13 +142,13 @@ class Repair:
         what another misses without limit. So there each miss must be one that would pass even in the largest row, or
         else be a disagreement that the last digits of the data can explain.
         """
-        offsets, errors = self._offsets(parts), [np.inf] * PATIENCE
+        offsets, errors = self._offsets(parts), [np.inf] * STALL_LIMIT
         largest = piece.sizes.max() * (self._nonlinear is not None)
         for _ in range(STEPS):
             parts.append(piece.step(self._jacobian, offsets, damping, ROUNDING * piece.sizes * (len(parts) == 1)))
             items = self._origin + (offsets := self._offsets(parts))
             errors.append(error := float(np.abs(piece.misses(offsets) / piece.sizes).max()))
-            has_stalled = not error < errors[-1 - PATIENCE] / 2
+            has_stalled = not error < errors[-1 - STALL_LIMIT] / 2
             is_at_rest = has_stalled and np.abs(parts[-1]).max() <= EPS * np.abs(self._v).max()
             is_honest = error * largest <= tolerance or (is_at_rest and error > LAST_DIGITS)
             if is_honest and self._problem.violations_of(items, 0 * items).max() <= tolerance:

@@ -25,7 +25,7 @@ FOLDS, FOLD_STEPS = 5, 200
 
 
 def interior_point(path: Path) -> Points:
-    """Yield each point, with an aim for the finish once the guess at the tight sides has nearly settled.
+    """Yield each point, with an aim for the crossover once the guess at the tight sides has nearly settled.
 
     On a dense system it gives up at the first jam, as pivoting or splitting then costs less than going on.
     """
@@ -66,7 +66,7 @@ def _mehrotra(path: Path, point: Interior) -> Generator[tuple[Vector, Vector | N
 
         centring = (point.plus(length, affine).mu / mu) ** 3
         step = newton.toward(centring * mu - affine.s * affine.u)
-        del newton  # frees the factors before the finish makes its own
+        del newton  # frees the factors before the crossover makes its own
         length = point.reach(step)
         inside, short = point if length > FAIR else inside, short + 1 if length < SHORT else 0
         point = point.plus(BOUNDARY * length, step)

@@ -1,4 +1,4 @@
-"""The finish from a point near the end of the central path, which copes with a solution that is not unique."""
+"""The crossover from a point near the end of the central path, which copes with a solution that is not unique."""
 
 from collections.abc import Iterator
 

@@ -19,7 +19,14 @@ MORE = int(os.environ.get("RECR_SEEDS", 1))
 
 
 @pytest.mark.parametrize(
-    ("method", "count"), [("auto", 600), ("h-recr", 200), ("p-recr", 200), ("reqr", 200), ("pd-recr", 2000)]
+    ("method", "count"),
+    [
+        ("auto", 600),
+        ("h-recr", 200),
+        ("p-recr", 200),
+        ("reqr", 200),
+        pytest.param("pd-recr", 2000, marks=pytest.mark.long),
+    ],
 )
 def test_systems(method, count):
     seen = Counter()
@@ -47,6 +54,7 @@ def test_objectives_and_integers(objective, integers):
     assert seen == {"solved", "infeasible"} | ({"unbounded"} if objective else set())
 
 
+@pytest.mark.long
 def test_a_nonconvex_objective_gets_a_point_and_no_false_claim():
     seen = set()
     for seed in range(60 * MORE):
@@ -112,6 +120,7 @@ def test_independent_blocks_add_up(objective):
 
 
 @pytest.mark.parametrize("integers", [False, True])
+@pytest.mark.long
 def test_the_pieces_cover_every_branch_that_has_a_solution(integers):
     for seed in range(150 * MORE):
         problem = random_problem(seed, integers=integers)

@@ -32,6 +32,7 @@ def test_nothing_relies_on_a_float_wider_than_a_double():
     assert not [path for path in sources if "longdouble" in path.read_text() or "float128" in path.read_text()]
 
 
+@pytest.mark.long
 def test_only_a_matrix_that_fills_in_is_refused_for_lack_of_time(monkeypatch):
     rng, size = np.random.default_rng(0), 20_000
     shuffle = rng.permutation(size)

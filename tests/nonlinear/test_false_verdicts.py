@@ -266,7 +266,7 @@ def lookalikes(m, rng):
         yield
 
 
-@pytest.mark.parametrize("seed", range(24 * MORE))
+@pytest.mark.parametrize("seed", [*range(8), *(pytest.param(s, marks=pytest.mark.long) for s in range(8, 24 * MORE))])
 def test_the_check_alone_refuses_every_lookalike(seed):
     m = without_solution(seed)
     reading = Reader().read(m)

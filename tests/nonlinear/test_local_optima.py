@@ -109,7 +109,7 @@ def test_a_leader_against_a_follower_with_a_curve():
     assert pyo.value(m.goal) == pytest.approx(-minimize_scalar(loss, bounds=(0, 8)).fun, rel=1e-7)
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", [*range(3), *(pytest.param(seed, marks=pytest.mark.long) for seed in range(3, 10))])
 def test_no_piece_that_holds_the_point_has_a_better_one(seed):
     """The objective is convex and the pieces are boxes, so each piece can be solved apart."""
     rng, n, m = np.random.default_rng(seed), 3, pyo.ConcreteModel()

@@ -67,6 +67,7 @@ def test_planted_valleys_are_proved():
 
 
 @pytest.mark.parametrize("options", [{"lo_solver": "piqp"}, {"qo_solver": "highspy"}, {"method": "h-recr"}], ids=str)
+@pytest.mark.long
 def test_other_options_are_as_right(options):
     verdicts = [verdict(seed, kind, **options) for seed in range(15) for kind in ("linear", "convex", "valley")]
     assert set(verdicts) == {"proved"}

@@ -31,6 +31,7 @@ def test_the_least_subsidy_or_tax_is_proved(target, share, way, boxed):
     assert results.problem.lower_bound <= least + 1e-8 and pyo.value(model.amount) == pytest.approx(least, rel=2e-6)
 
 
+@pytest.mark.long
 def test_branching_on_the_leaders_first_changes_no_verdict(monkeypatch):
     only_stages(monkeypatch, "few leaders", "search")
     kinds = "linear", "convex", "disguised"

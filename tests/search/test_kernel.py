@@ -64,6 +64,7 @@ def test_the_exact_oracle_finds_no_wrong_verdict(monkeypatch):
 
 
 @pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.long
 def test_a_spoilt_tableau_costs_only_time(monkeypatch, fault):
     dense, (sack, best) = bilevel(8, 0), knapsack(12)
     optimum = value(dense, solve(dense, Options(lo_solver="highspy")))
@@ -112,6 +113,7 @@ def test_its_checks_agree_with_their_originals(seed):
 
 
 @pytest.mark.parametrize("make", [lambda: bilevel(12, 1), lambda: knapsack(14)[0], lambda: odd_sum(9)])
+@pytest.mark.long
 def test_it_takes_the_same_path_compiled_or_not(monkeypatch, make):
     outcomes = []
     for compiled in False, True:

@@ -45,6 +45,7 @@ def test_subtrees_come_back_unfinished_and_go_out_again(monkeypatch):
     assert pool.tasks > 5
 
 
+@pytest.mark.long
 def test_a_broken_executor_costs_only_time():
     with ThreadPoolExecutor(1) as pool:
         pass

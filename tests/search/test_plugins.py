@@ -86,6 +86,7 @@ def test_intersection_cuts(alone):
     assert successes
 
 
+@pytest.mark.long
 def test_guessed_bounds(alone):
     successes = alone("duality gap", "guessed bounds")
     assert (

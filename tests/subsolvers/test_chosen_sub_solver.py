@@ -108,6 +108,7 @@ def test_the_papers_methods_go_to_the_solution_near_the_start(method):
         assert result.x == pytest.approx(x) and result.stage != "warm start"
 
 
+@pytest.mark.long
 def test_output_is_not_lost_while_a_run_is_left_behind():
     """HiGHS is held inside Pyomo's interface until the program has printed."""
     script = """if True:

@@ -15,7 +15,7 @@ MEMORY = 4  # iterates: a step must beat the worst of these, and need not beat t
 DECREASE = 1e-4  # Armijo's share of the decrease that a whole step promises
 FLAT = 1e3  # times a variable's size: its unit at most, or one on which the rows barely depend would leap
 PASSES = 6  # of equilibration: each halves the logarithm of what is left
-PATIENCE, GAIN = 10, 0.9  # a method has stalled after this many steps that do not cut its best merit to this share
+STALL_LIMIT, GAIN = 10, 0.9  # a method has stalled after this many steps that do not cut its best merit to this share
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +94,7 @@ class Progress:
 
     @property
     def has_stalled(self) -> bool:
-        return self._idle >= PATIENCE
+        return self._idle >= STALL_LIMIT
 
     def search(self, units: Units, trial: Callable[[float], Iterate], shortest: float) -> tuple[Iterate | None, float]:
         """The first acceptable trial, from a length of 1 down, and that length. After idle steps it must descend."""
