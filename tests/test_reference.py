@@ -18,6 +18,7 @@ pytestmark = pytest.mark.skipif(not PATHS, reason="the reference problems are no
 
 
 @pytest.mark.parametrize("path", PATHS, ids=lambda path: str(Instance(path)))
+@pytest.mark.long
 def test_the_known_answer(path):
     instance = Instance(path)
     expected, goal = instance.data["expected"], instance.data["objective"]
@@ -40,6 +41,7 @@ def test_the_known_answer(path):
 
 
 @pytest.mark.parametrize("path", paths(REFERENCE, "mpeclib"), ids=lambda path: path.name.split(".")[0])
+@pytest.mark.long
 def test_a_small_nonlinear_problem_reaches_its_recorded_value(path):
     case = read(path)
     if len(case["lower"]) > 40:

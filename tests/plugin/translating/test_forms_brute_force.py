@@ -51,6 +51,7 @@ def solve_and_change(seed, forms, rewriting=None):
 
 
 @pytest.mark.parametrize("form", FORMS[:-1])
+@pytest.mark.long
 def test_each_form_agrees_with_brute_force(form):
     solvable = [found for seed in range(24) for found in solve_and_change(seed, [form] * (1 + seed % 2))]
     assert 2 <= solvable.count(False) < 30
