@@ -9,6 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from pyomo_recr.linalg.blas_threads import with_blas_threads
 from pyomo_recr.linalg.work import METER, Meter
 from pyomo_recr.problem import Vector
 from pyomo_recr.result import History, Iteration, Statistics, Status
@@ -90,7 +91,7 @@ class Monitor:
         if self._log:
             self._log(line)
 
-    def supervise(self, work: Callable[[], T]) -> T:
+    def supervise(self, work: Callable[[], T], blas_threads: int = 1) -> T:
         """Run the work in a thread of its own, and raise `Stop` soon after a limit or Ctrl-C.
 
         The caller's thread stays free to notice both, even in the middle of a factorisation. HiGHS keeps
@@ -104,7 +105,7 @@ class Monitor:
             METER.set(self.meter)
             try:
                 with np.errstate(all="ignore"):  # a method that diverges is caught by the checks
-                    results.append(work())
+                    results.append(with_blas_threads(blas_threads, work))
             except BaseException as error:
                 errors.append(error)
             done.set()

@@ -18,6 +18,7 @@ from pyomo_recr.reductions.blocks import blocks
 from pyomo_recr.reductions.pair_sum.as_terms import Setting, objective_alone
 from pyomo_recr.result import ROOM, BlockBound
 from pyomo_recr.search.engine import Search
+from pyomo_recr.search.incumbent import Incumbent
 from pyomo_recr.search.nodes import Node
 from pyomo_recr.search.relaxations.proof_sum import ProofNodes, ProveOptimum
 from pyomo_recr.search.task import Task
@@ -42,7 +43,8 @@ def prove(problem: Problem, options: Options, monitor: Monitor, point: Vector) -
     options, proofs = replace(options, abs_gap=gap, rel_gap=0.0), []
     size = 10.0 ** math.ceil(math.log10(ROOM * np.abs(point).max(initial=1.0)))
     for part, items, pairs in parts:
-        search = partial(_search, part, options, monitor, point[items[: part.n]], last_node)
+        task = Task(part, options, monitor)
+        search = partial(_search, task, _convex_sum(task), point[items[: part.n]], last_node)
         if proof := search(math.inf):
             proofs.append(BlockBound(items, pairs, proof, math.inf))
         elif proof := search(size):  # the tolerance has no finite worth
@@ -77,11 +79,9 @@ def _convex_sum(task: Task) -> Expansion:
     return expansion
 
 
-def _search(
-    problem: Problem, options: Options, monitor: Monitor, point: Vector, last_node: float, size: float
-) -> Proof | None:
-    task = Task(problem, options, monitor)
-    forms, n, expansion = task.forms, problem.n, _convex_sum(task)
+def _search(task: Task, expansion: Expansion, point: Vector, last_node: float, size: float) -> Proof | None:
+    forms, n = task.forms, task.problem.n
+    task.incumbent = Incumbent(forms.scaling, task.options, forms.curvature)  # an earlier try has lowered its cutoff
     lower, upper = (ends.copy() for ends in forms.problem.relaxation)
     reach = size * forms.scaling.factors[:n]
     lower[:n], upper[:n] = np.maximum(lower[:n], -reach), np.minimum(upper[:n], reach)

@@ -17,7 +17,6 @@ from pyomo_recr.driver.schedule import scheduler_for
 from pyomo_recr.driver.stages.search import UNPROVED
 from pyomo_recr.feasibility import checked
 from pyomo_recr.lcp_forms import Start
-from pyomo_recr.linalg.blas_threads import with_blas_threads
 from pyomo_recr.linalg.storage import Matrix
 from pyomo_recr.monitor import Log, Monitor, Stop
 from pyomo_recr.options import Options
@@ -86,7 +85,7 @@ def solve_again(
         try:
             if schedule:
                 monitor.measure, monitor.best_try = "violation", schedule.best_try
-                outcome = monitor.supervise(partial(with_blas_threads, options.threads, schedule.decide))
+                outcome = monitor.supervise(schedule.decide, options.threads)
             else:
                 outcome, memory = _lazily(problem, options, monitor, start, memory, is_tried)
         except (Stop, MemoryError) as stop:
@@ -121,7 +120,7 @@ def _with_proof(problem: Problem, options: Options, monitor: Monitor, outcome: O
         reason = "no point was shown to be optimal"
     else:
         try:
-            optimality = monitor.supervise(partial(with_blas_threads, options.threads, run))
+            optimality = monitor.supervise(run, options.threads)
             return replace(
                 outcome, optimality=optimality, message=f"{outcome.message} The certificate proves it optimal."
             )
@@ -151,7 +150,7 @@ def _lazily(
     if not is_tried and (outcome := first_try.on_problem(problem, options, monitor, start)):
         return outcome, replace(memory, point=outcome.point)
     run = partial(_run, problem, options, monitor, start, given, memory)
-    return monitor.supervise(partial(with_blas_threads, options.threads, run))
+    return monitor.supervise(run, options.threads)
 
 
 def _run(

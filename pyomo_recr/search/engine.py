@@ -271,7 +271,7 @@ class Search:
     def _run_plugins(self, node: Node) -> bool:
         """One step of each whose share allows it. Returns whether the node is to be solved again."""
         meter = self.task.monitor.meter
-        for plugin, (steps, budget) in list(self.plugins.items()):
+        for plugin, (steps, budget) in self.plugins.items():
             if node.level >= self._cutoff or self.policy.is_satisfied or not self._is_due(plugin):
                 continue
             value, before = self.incumbent.value, meter.work

@@ -12,7 +12,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from pyomo_recr.linalg.blas_threads import with_blas_threads
 from pyomo_recr.monitor import Monitor, Stop
 from pyomo_recr.options import Options
 from pyomo_recr.problem import Vector
@@ -56,7 +55,7 @@ class Job(NamedTuple):
 
     def run(self) -> Report:
         monitor = Monitor(self.options.time_limit)
-        return monitor.supervise(partial(with_blas_threads, 1, self._search, monitor))
+        return monitor.supervise(partial(self._search, monitor))
 
     def _search(self, monitor: Monitor) -> Report:
         task = Task(self.scaling.original, self.options, monitor, last=Memory(scaling=self.scaling))

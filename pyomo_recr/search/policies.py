@@ -63,12 +63,8 @@ class FindOptimum(Policy):
 
     def take_point(self, found: Relaxed, undecided: Indices, lower: Vector, upper: Vector) -> Leaf | None:
         """A local descent leaves the node, as its narrowed ranges would take the multipliers due to the model's."""
-        problem, minimand, pieces, items = (
-            self.problem,
-            self.task.minimand,
-            optimiser(self.task),
-            np.asarray(found.items),
-        )
+        problem, minimand = self.problem, self.task.minimand
+        pieces, items = optimiser(self.task), np.asarray(found.items)
         cases = nearest_cases(problem, items if found.rates is None else items + found.rates, lower, upper)
         bounds, choices = piece(problem, cases, items, lower, upper, undecided), problem.choices
         if found.rates is not None:

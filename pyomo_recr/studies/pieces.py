@@ -9,7 +9,6 @@ import scipy.sparse as sp
 
 from pyomo_recr.driver.solve import solve
 from pyomo_recr.feasibility import checked
-from pyomo_recr.linalg.blas_threads import with_blas_threads
 from pyomo_recr.linalg.semidefinite import is_semidefinite
 from pyomo_recr.monitor import Log, Monitor, Stop
 from pyomo_recr.options import Options
@@ -47,7 +46,7 @@ class Pieces:
         monitor.nodes = first.nodes
         found = self._search(monitor, first.point)
         try:
-            while piece := monitor.supervise(lambda: with_blas_threads(self.options.threads, next, found, None)):
+            while piece := monitor.supervise(lambda: next(found, None), self.options.threads):
                 paused = perf_counter()
                 yield piece
                 monitor.deadline += perf_counter() - paused

@@ -86,10 +86,10 @@ class Kernel:
 
         t.numbers[:], t.indices[:] = self._root_tableau
         begin(space, lower, upper, node.bound)
-        rules = self._rules
+        cutoff = self._task.incumbent.cutoff
         while COMPILER.explore(model, space, self._costs, self._rules, most_work, most_nodes):
             self._offer(space)
-            if rules.cutoff == math.inf > self._rules.cutoff:  # a first point may be awaited, or be all that is wanted
+            if cutoff == math.inf > self._task.incumbent.cutoff:  # a first point may be awaited, or be all that is due
                 break
         subtree = subtree_of(space, self._task.problem, self._linear, self._policy.needs_leaves)
 
