@@ -10,6 +10,7 @@ from pyomo_recr.driver.stages import (
     douglas_rachford,
     few_leaders,
     interior_point,
+    kkt,
     leader,
     lemke,
     pair_sum,
@@ -18,7 +19,7 @@ from pyomo_recr.driver.stages import (
     root,
     search,
 )
-from pyomo_recr.search.kernel.bridge import suits_kernel
+from pyomo_recr.search.kernel.bridge import is_small, suits_kernel
 from pyomo_recr.search.task import Task
 
 SOON = 2 * paper.SMALL  # the paper's method goes before the interior point if its LP takes less
@@ -43,6 +44,7 @@ def scheduler_for(task: Task) -> Scheduler:
 
 
 given_leader, vary_leader, by_blocks = (partial(f, scheduler_for) for f in (leader.given, leader.vary, blocks.solve))
+by_conditions = partial(kkt.solve, scheduler_for)
 
 # fmt: off
 AUTO = [
@@ -64,6 +66,7 @@ AUTO = [
     Stage("lemke",            lemke.pivot,                lemke.is_blind,           SOON, 0.3),
     Stage("leader",           vary_leader,                has_leaders,              SOON, 0.2, optimises=True),
     Stage("search",           search.search,              always,                   SOON, 1,   True, shrinks=False),
+    Stage("kkt",              by_conditions,              kkt.fits,                 SOON, 1,   optimises=True),
     Stage("few leaders",      few_leaders.search,         has_leaders,              SOON, 1,   optimises=True),
     Stage("pair sum",         pair_sum.refute,            always,                   SOON, pair_sum.SHARE),
 ]
@@ -78,11 +81,15 @@ def plan(task: Task) -> list[Stage]:
         return AUTO
     # The others wait for the search's first dive. A nonconvex node can take seconds, so there the quickest lead.
     leading = ("warm start", "active set", "h-recr") if task.forms.is_nonconvex else ()
-    has_fast_nodes = task.forms.hessian is None and suits_kernel(task, task.problem.m)
+    has_fast_nodes = task.forms.hessian is None and suits_kernel(task) and is_small(task)
 
     def adjusted(stage: Stage) -> Stage:
         if not stage.optimises and stage.name not in leading:
             return replace(stage, start=SOON + task.dive_work, share=WITH_OBJECTIVE * stage.share)
-        return replace(stage, share=BESIDE_KERNEL * stage.share) if has_fast_nodes and stage.shrinks else stage
+        return (
+            replace(stage, share=BESIDE_KERNEL * stage.share)
+            if has_fast_nodes and stage.shrinks
+            else stage
+        )
 
     return list(map(adjusted, AUTO))

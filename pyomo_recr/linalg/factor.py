@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+import qdldl
 import scipy.sparse as sp
 from scipy.linalg import blas, lapack
 from scipy.sparse.linalg import splu
@@ -21,6 +22,7 @@ SHARP_SHIFT = 1e-15
 LEAST_DAMPING = 1e-8  # well above the shifts, which would otherwise cancel it
 NOISE = 1e-13  # of a refined solution's largest entry
 TALL, FEW_COLUMNS = 10, 2500  # rows for each column, and the order up to which a dense Gram matrix is small
+MANY_ROWS, SHORT_ROWS = 10_000, 10  # the order, and the entries in a row on average
 SUPERNODES = {"relax": 4, "panel_size": 8}  # small ones suit factors with little fill
 
 
@@ -219,8 +221,21 @@ def _augmented(matrix: Matrix, damping: float) -> Matrix:
 def saddle(matrix: sp.csr_array, diagonal: Vector) -> Solve:
     """Solve (matrix @ matrix.T + diag(diagonal)) x = b without forming the product, which may be dense."""
     columns = matrix.shape[1]
-    solve = sparse_lu(sp.block_array([[-sp.eye_array(columns), matrix.T], [matrix, sp.diags_array(diagonal)]]).tocsr())
+    system = sp.block_array([[-sp.eye_array(columns), matrix.T], [matrix, sp.diags_array(diagonal)]]).tocsr()
+    solve = _quasi_definite(system) or sparse_lu(system)
     return lambda b: solve(np.concatenate([np.zeros(columns), b]))[columns:]
+
+
+def _quasi_definite(matrix: sp.csr_array) -> Solve | None:
+    """By LDL'. Its approximate minimum degree takes a tenth of SuperLU's ordering on a large matrix with short rows."""
+    size = matrix.shape[0]
+    if size >= MANY_ROWS and matrix.nnz <= SHORT_ROWS * size and sparse_fits(matrix.T, pivots=False):
+        with suppress(RuntimeError):
+            factors = qdldl.Solver(sp.csc_matrix(sp.triu(matrix)), upper=True)
+            charge(10 * CALL + 4 * FILL * factors.factors()[0].nnz)
+            solve = _refined(factors.solve, lambda x: matrix @ x)
+            return solve if is_sound(solve, lambda x: matrix @ x, size) else None
+    return None
 
 
 def _refined(solve: Solve, multiply: Solve) -> Solve:

@@ -12,6 +12,7 @@ from pyomo_recr.proof import Leaf
 from pyomo_recr.proof.halves import Halves
 from pyomo_recr.reductions.alignment import align
 from pyomo_recr.reductions.blocks import Block, blocks
+from pyomo_recr.reductions.implied_ranges import implied_ranges
 from pyomo_recr.reductions.leaders import leaders
 from pyomo_recr.reductions.pair_sum.identity import Factors
 from pyomo_recr.reductions.presolve import Presolved, independent_bounds, presolve, presolve_squarely
@@ -65,6 +66,10 @@ class Forms:
     @cached_property
     def leaders(self) -> Mask:
         return leaders(self.problem)
+
+    @cached_property
+    def ranges(self) -> Vector:
+        return implied_ranges(self.problem)
 
     @cached_property
     def factors(self) -> Factors:

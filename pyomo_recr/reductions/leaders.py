@@ -27,8 +27,12 @@ def leaders(problem: Problem) -> Mask:
     bounds = np.isfinite(problem.lower[:n]) * 1 + np.isfinite(problem.upper[:n])
     ranks = np.where(is_side, 0, 1 + 2 * bounds + (counts == 1))
     is_integer, given = np.isin(np.arange(n), problem.integers), np.full(uses.shape[0], -1)
+    free = np.flatnonzero((bounds == 0) & ~is_side & ~is_integer)
+    counts[free[dependent_rows(problem.matrix[:, free].T.tocsr())]] = 0  # others stand in for it, as for one angle
     for rank in np.unique(ranks):
-        given = _extended(given, sp.csr_array(uses @ sp.diags_array((ranks <= rank) & ~is_integer, dtype=float)))
+        given = _extended(
+            given, sp.csr_array(uses @ sp.diags_array((ranks <= rank) & ~is_integer & (counts > 0), dtype=float))
+        )
     spare = is_integer | ((counts > 0) & ~np.isin(np.arange(n), given))
 
     # An equation among bounded variables alone, with one to spare, is the leader's own.

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pyomo_recr.linalg.work import CALL, charge
 from pyomo_recr.search.task import Task
 
-HALVING = 10  # dives' work without a success, after which a share has halved
+HALVING = 10, 3  # dives' work without a success, after which a share has halved; and with an objective
 SHRINKS = 8  # times, at most
 
 
@@ -19,7 +19,7 @@ class Budget:
 
     def __init__(self, task: Task, share: float, shrinks: bool = True) -> None:
         self._meter, self._share = task.monitor.meter, share
-        self._halving = HALVING * task.dive_work if shrinks else math.inf
+        self._halving = HALVING[task.problem.objective is not None] * task.dive_work if shrinks else math.inf
         self.paid = self.unpaid = self.ahead = 0.0
 
     @property

@@ -22,7 +22,7 @@ from pyomo_recr.search.nodes import Branch, Node, NodeQueue
 from pyomo_recr.search.policies import Policy
 from pyomo_recr.search.proof_log import NODE_BYTES, Outline, ProofLog, Subtree, outline
 from pyomo_recr.search.relaxations.protocol import NodeSolver
-from pyomo_recr.search.task import Task
+from pyomo_recr.search.task import DIVE, Task
 
 LOOSENINGS = 1.002, 0.01, 0.5, 0.99  # shares of the tolerance: the first for a proof, the others for a point
 PLUNGE = 0.25  # a dive ends when its bound has risen by this share of the gap
@@ -120,14 +120,18 @@ class Search:
     def search_within(self, relaxation: NodeSolver, lower: Vector, upper: Vector) -> "Search":
         """For a heuristic. It shares the incumbent, and its root is not the problem's."""
         plugins = local(self.plugins)
-        return Search(self.task, relaxation, self.policy, plugins, (lower, upper), Node(depth=1), self.uses_kernel)
+        part = Search(self.task, relaxation, self.policy, plugins, (lower, upper), Node(depth=1), self.uses_kernel)
+        if self.kernel and part.kernel and relaxation is self.relaxation:
+            part.kernel.runner = self.kernel.runner
+        return part
 
     def advance(self, most_steps: int) -> int:
-        """Returns the steps that it has taken."""
-        steps = 0
+        """Returns the steps that it has taken. A subtree counts as the nodes that HiGHS would solve with its work."""
+        steps, work = 0, self.kernel.work if self.kernel else 0.0
         while not self.done and steps < most_steps:
             self.step()
-            steps += 1
+            in_kernel = DIVE * (self.kernel.work - work) / self.task.dive_work if self.kernel else 0
+            steps = max(steps + 1, int(in_kernel))
         return steps
 
     def step(self) -> None:
@@ -145,6 +149,8 @@ class Search:
             raise Stop(Status.NODE_LIMIT)
         elif kernel and kernel.takes(node, self.work, is_diving, self._wants_node):
             self.graft(node, kernel.explore(node, *self.domain.at(node)))
+        elif kernel and kernel.only_lends(node):
+            self._show(node)
         else:
             self.visits += 1
             monitor.nodes += 1
@@ -213,6 +219,16 @@ class Search:
             return self._prune(node)
         self._branch(node, found, slacks, partial(self.relaxation.split, items, lower, upper))
         return True
+
+    def _show(self, node: Node) -> None:
+        """A rough point for the plug-ins. The node then goes to the kernel."""
+        lower, upper = self.domain.at(node)
+        found = self.relaxation.estimate(lower, upper)
+        node.visits += 1
+        if found.items is not None:
+            self.focus = Focus(node, found, lower, upper, self._measure(found, found.items, lower, upper)[2])
+        if found.items is None or not self._run_plugins(node):
+            self.nodes.stack.append(node)
 
     def _propagate(self, node: Node, lower: Vector, upper: Vector) -> Leaf | None:
         """At every node while that pays, and at one in fifty when it does not."""

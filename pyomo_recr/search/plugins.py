@@ -9,7 +9,7 @@ from pyomo_recr.search.policies import FindOptimum, FindSolution
 from pyomo_recr.search.relaxations.cut_pool import Cuts
 from pyomo_recr.search.relaxations.objective import ObjectiveNodes
 from pyomo_recr.search.relaxations.rectified import RectifiedNodes
-from pyomo_recr.search.separators import duality_gap, intersection_cuts, obbt
+from pyomo_recr.search.separators import duality_gap, intersection_cuts, obbt, odd_cycles
 from pyomo_recr.search.task import DIVE, Task
 
 ALWAYS = math.inf
@@ -34,8 +34,9 @@ def wants_cuts(search: Search) -> bool:
 
 
 def has_slow_lps(search: Search) -> bool:
-    """The kernel's nodes lose more by a dense row than they gain."""
-    return wants_cuts(search) and search.task.minimand.curvature is None and not search.uses_kernel
+    """A tableau's nodes lose more by a dense row than they gain."""
+    has_tableau = search.kernel is not None and search.uses_kernel and len(search.kernel.runner().lp.basis.tableau)
+    return wants_cuts(search) and search.task.minimand.curvature is None and not has_tableau
 
 
 def has_integer_gaps(search: Search) -> bool:
@@ -57,8 +58,10 @@ PLUGINS = [
     Plugin("local descent",     local_descent.from_node,    is_nonconvex,                   0.1),
     Plugin("obbt",              obbt.tighten,               lambda s: s.relaxation.spatial, ALWAYS, is_local=True),
     Plugin("duality gap",       duality_gap.separate,       wants_cuts,                     0.25),
+    Plugin("odd cycles",        odd_cycles.separate,        lambda s: s.relaxation.spatial, 4),
     Plugin("intersection cuts", intersection_cuts.separate, has_slow_lps,                   0.25),
     Plugin("guessed bounds",    guessed_bounds.guess,       has_integer_gaps,               0.6),
+    Plugin("rins",              neighbourhoods.rins,        is_large,                       0.1),
     Plugin("neighbourhoods",    neighbourhoods.improve,     is_large,                       0.25),
 ]
 # fmt: on

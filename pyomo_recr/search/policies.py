@@ -37,8 +37,11 @@ class Policy:
         """A relaxation's point that seems to be a solution. Returns the leaf, if its piece turns out to be empty."""
         return None
 
-    def take_vertex(self, v: Vector, weights: Vector | None) -> None:
-        """A solution from the kernel, with its multipliers unless they rest on cuts."""
+    def take_vertex(self, v: Vector) -> None:
+        """A solution from the kernel."""
+
+    def take_news(self) -> None:
+        """The kernel has left a subtree with a better incumbent."""
 
     def take_leaf(self, lower: Vector, upper: Vector) -> None:
         """A node that has nothing left to branch on."""
@@ -52,7 +55,7 @@ class FindSolution(Policy):
     def take_point(self, found: Relaxed, undecided: Indices, lower: Vector, upper: Vector) -> Leaf | None:
         return offer_nearest(self.task, np.asarray(found.items), undecided, lower, upper)
 
-    def take_vertex(self, v: Vector, weights: Vector | None) -> None:
+    def take_vertex(self, v: Vector) -> None:
         self.incumbent.offer(v)
 
 
@@ -77,7 +80,9 @@ class FindOptimum(Policy):
             pieces.optimise(*piece(problem, cases, items, *problem.relaxation), items)
         return offer_nearest(self.task, items, undecided, lower, upper) if value < self.incumbent.cutoff else None
 
-    def take_vertex(self, v: Vector, weights: Vector | None) -> None:
-        self.incumbent.offer(v, weights)
-        if weights is None:
-            optimiser(self.task).descend(self.problem.items(v))
+    def take_vertex(self, v: Vector) -> None:
+        self.incumbent.offer(v)
+
+    def take_news(self) -> None:
+        """Its piece gives the multipliers, which the kernel has only for its own rows."""
+        optimiser(self.task).descend(self.problem.items(np.asarray(self.incumbent.point)))

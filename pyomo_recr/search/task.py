@@ -90,7 +90,13 @@ class Task:
     def rewriting(self) -> Rewriting | None:
         if not self.forms.is_nonconvex:
             return None
-        found = rewrite(self.forms.factors, self.forms.leaders, self.minimiser, self.monitor)
+        allowance = math.inf if len(self.problem.pairs) else self.dive_work  # equations alone seldom help
+        try:
+            found = rewrite(
+                self.forms.factors, self.forms.leaders, partial(self.minimiser, allowance=allowance), self.monitor
+            )
+        except TooCostly:
+            found = None
         self.monitor.say(str(found or "The objective is nonconvex, and no sum of the pairs makes it less so."))
         return found
 

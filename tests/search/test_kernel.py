@@ -23,7 +23,10 @@ from pyomo_recr.problem import Problem
 from pyomo_recr.proof import Farkas, margin
 from pyomo_recr.search.kernel import arrays, checks
 from pyomo_recr.search.kernel.bridge import Kernel
+from pyomo_recr.search.kernel.lifting import lift
+from pyomo_recr.search.kernel.transfer import simplex_of
 from pyomo_recr.search.lp.safe_bound import safe_bound
+from pyomo_recr.search.relaxations.protocol import LinearNodes
 from pyomo_recr.subsolvers.highs import Highs
 from tests.certificates.specimens import Names
 from tests.search.test_safe_bound import program_of
@@ -97,16 +100,16 @@ def test_its_checks_agree_with_their_originals(seed):
     items, widening = rng.normal(size=n + m), np.full(n + m, 1e-6)
     lower, upper = (items + way * np.where(rng.random(n + m) < 0.1, INF, rng.random(n + m)) for way in (-1, 1))
     none = np.zeros((0, 2), int)
-    model = arrays.Model(A, cost, 0.0, widening, none, none, none, none[:, 0])
-    t, duals, *_ = arrays.new_workspace(model)
-    t.items[:], t.lower[:], t.upper[:], duals.weights[n:] = items, lower, upper, y
+    problem = Problem(sp.csr_array(A), lower, upper, odd_sum(1).pairs.take(none[:, 0]), none[:, 0])
+    lp = simplex_of(lift(problem, LinearNodes(cost)), 0.0, widening, 0)
+    model, t, duals = lp.model, lp.basis, arrays.new_workspace(lp, True).duals
+    t.items[:], t.low[:], t.high[:], duals.weights[n:] = items, lower, upper, y
 
     with np.errstate(all="ignore"):
-        checks.weigh(model, duals, True)
+        checks.weigh(model, t, duals, True)
         original = safe_bound(program_of(A, cost, lower, upper), y, y[:0], items)
         assert checks.safe_bound(model, t, duals) == pytest.approx(original.value, abs=original.rounding / 2)
-        checks.weigh(model, duals, False)
-        problem = Problem(sp.csr_array(A), lower, upper, odd_sum(1).pairs.take(none[:, 0]), none[:, 0])
+        checks.weigh(model, t, duals, False)
         theirs = margin(problem, Farkas(y.nonzero()[0], y[y != 0]), lower, upper, widening)
         ours = checks.margin(model, t, duals, True)
     assert ours <= theirs and ours == pytest.approx(theirs, abs=2e-9 * np.abs(duals.weights).sum())
@@ -161,7 +164,7 @@ def test_its_leaves_prove_an_optimum(monkeypatch):
 def test_it_takes_the_rows_of_cuts(monkeypatch):
     runner, lines = force_kernel(monkeypatch), []
     only_plugins(monkeypatch, "intersection cuts")
-    monkeypatch.setattr(Kernel, "takes", lambda kernel, node, *_: kernel.can_take(node) and kernel._relaxation.cuts)
+    monkeypatch.setattr(Kernel, "takes", lambda kernel, node, *_: kernel.can_take(node) and kernel.runner()._relaxation.cuts)
     for problem, optimum in (knapsack(14, seed) for seed in range(5)):
         check(problem, outcome := solve(problem, Options(), log=lines.append), "solved", optimum)
         assert outcome.duals is not None

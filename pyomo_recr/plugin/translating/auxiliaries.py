@@ -1,13 +1,13 @@
-"""The variables that translations add. Each is the largest or the smallest of some affine functions."""
+"""The variables that translations add. Each is the largest or the smallest of some affine functions, or is off."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from operator import add, sub
 from typing import Any, NamedTuple
 
-from pyomo_recr.plugin.translating.affine import Affine, column
+from pyomo_recr.plugin.translating.affine import ZERO, Affine, column
 
 LONGEST_NAME = 60
 TERMS_SHOWN = 4
@@ -35,7 +35,8 @@ class Gap(NamedTuple):
 class Auxiliary:
     """The maximum of the arguments if `sign` is 1, and their minimum if it is -1.
 
-    A `loose` one may always lie beyond that value. `origins` name the rows that keep it from falling short.
+    A `loose` one may always lie beyond that value. `origins` name the rows that keep it from falling short. One with
+    a `switch`, which is 0 or 1, is that times the maximum.
     """
 
     arguments: Sequence[Affine]
@@ -43,11 +44,27 @@ class Auxiliary:
     loose: bool = False
     origins: Sequence[Origin | None] = ()
     disjunct: Any = None  # whose violation it measures
+    switch: Affine | None = None
 
     @property
     def is_magnitude(self) -> bool:
         arguments = [argument for argument in self.arguments if argument.terms or argument.constant]
         return self.sign > 0 and len(arguments) == 2 and arguments[0] == -arguments[1]
+
+
+class Switched(NamedTuple):
+    """The binary variable in column `binary` times a factor. The columns from `first` on are the factor's positive and
+    negative parts where it is 1, and then where it is 0.
+    """
+
+    binary: int
+    factor: Affine
+    first: int
+    owner: Any
+
+    @property
+    def value(self) -> Affine:
+        return column(self.first) - column(self.first + 1)
 
 
 WITHOUT_ARGUMENTS = Auxiliary(())
@@ -65,6 +82,7 @@ class Auxiliaries(list[Auxiliary]):
         self.nonlinear: dict[int, int] = {}
         self._weights: dict[int, range] = {}
         self._by_node: dict[int, Affine] = {}
+        self.switched: dict[object, Switched] = {}
 
     def add(self, auxiliary: Auxiliary) -> Affine:
         self.append(auxiliary)
@@ -76,6 +94,17 @@ class Auxiliaries(list[Auxiliary]):
             self._by_node[node] = self.add(WITHOUT_ARGUMENTS)
         return self._by_node[node]
 
+    def times_binary(self, j: int, factor: Affine, owner: Any) -> Affine:
+        """Column j times the factor. Multiples of one factor share their columns."""
+        lead = factor.terms[min(factor.terms)]
+        unit = Affine({k: a / lead for k, a in factor.terms.items()}, factor.constant / lead)
+        key = j, unit.constant, *sorted(unit.terms.items())
+        if key not in self.switched:
+            self.switched[key] = Switched(j, unit, self.first + len(self), owner)
+            for switch in column(j), -column(j) + 1.0:
+                self.extend(Auxiliary([ZERO, part], switch=switch) for part in (unit, -unit))
+        return self.switched[key].value * lead
+
     def add_weights(self, j: int) -> range:
         """The columns of one for each argument of that in column j."""
         start, count = self.first + len(self), len(self[j - self.first].arguments)
@@ -86,13 +115,17 @@ class Auxiliaries(list[Auxiliary]):
     def without_origins(self) -> "Auxiliaries":
         """A copy that holds nothing of Pyomo."""
         bare = copy(self)
-        bare[:] = (Auxiliary(auxiliary.arguments, auxiliary.sign, auxiliary.loose) for auxiliary in self)
+        bare[:] = (replace(auxiliary, origins=(), disjunct=None) for auxiliary in self)
+        bare.switched = {}
         return bare
 
     def settle(self, values: list[float]) -> None:
         """Gives each its exact value, unless the present one, which may be NaN, differs from that by rounding alone."""
         for j, auxiliary in enumerate(self, self.first):
             if not auxiliary.arguments:
+                continue
+            if auxiliary.switch is not None and auxiliary.switch.at(values) < 0.5:
+                values[j] = 0.0
                 continue
             exact = [auxiliary.sign * argument.at(values) for argument in auxiliary.arguments]
             noise = [argument.noise(values) for argument in auxiliary.arguments]
@@ -137,6 +170,7 @@ def _formula(auxiliary: Auxiliary, name: Callable[[int], str]) -> str:
     else:
         function, arguments = "max" if auxiliary.sign > 0 else "min", list(auxiliary.arguments[: TERMS_SHOWN + 1])
     text = ", ".join(_text(argument, name) for argument in arguments)
+    function = function if auxiliary.switch is None else f"({_text(auxiliary.switch, name)})*{function}"
     return f"{function}({text if len(text) <= LONGEST_NAME else text[:LONGEST_NAME] + '...'})"
 
 

@@ -116,6 +116,16 @@ class Builder:
         self.lower[i], self.upper[i], self.duals[i] = -inf, inf, dual
         self.products.pop(i, None)
 
+    def add_to_row(self, i: int, term: Affine) -> None:
+        """In place of its products."""
+        lower, upper = self.ends(i)
+        surpluses = [Gap(surplus + (-term if origin.is_upper else term), origin) for surplus, origin in self.gaps_of(i)]
+        self.drop_row(i, 0.0)
+        if lower == upper:
+            self.equate(*surpluses[0])
+        else:
+            self.surpluses += surpluses
+
     def take_pair(self, k: int) -> Pair:
         p, self.keeps_pair[k] = self.base.pairs, False
         f = (self.item(int(p.second[k])) - float(p.offset[k])) * float(p.sign[k])

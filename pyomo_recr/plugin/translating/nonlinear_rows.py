@@ -17,6 +17,7 @@ from pyomo_recr.plugin.reading.nonlinear_table import NonlinearTable
 from pyomo_recr.plugin.reading.variables import Variables
 from pyomo_recr.plugin.translating.affine import Affine, Polynomial, Product
 from pyomo_recr.plugin.translating.auxiliaries import Auxiliaries
+from pyomo_recr.plugin.translating.binary_factors import without_binary_products
 from pyomo_recr.plugin.translating.expansion import Expander
 from pyomo_recr.problem import Vector
 
@@ -46,10 +47,15 @@ def check_linear(form: Form, is_side: bool) -> None:
     form.mutable.evaluate(form, Visitors())
     if form.mutable.is_nonlinear:
         columns = {id(variable): j for j, variable in enumerate(form.variables)}
-        expander = Expander(columns, Auxiliaries(len(form.variables)))
+        expander = Expander(columns, auxiliaries := Auxiliaries(len(form.variables)))
         found = expander.expand(form.mutable.general)
         if is_side:
-            expander.flat(found)
+            expander.flat(without_binary_products(found, auxiliaries, lambda j: _is_binary(form.variables[j]), None))
+
+
+def _is_binary(variable: Any) -> bool:
+    lower, upper = variable.bounds
+    return bool(variable.is_integer() and lower is not None and upper is not None and lower >= 0 and upper <= 1)
 
 
 def _check_graph(expression: Any) -> None:
@@ -75,10 +81,17 @@ def expand_rows(table: Table, parts: Parts, variables: Variables, deadline: floa
     looks_inside = graph is None or graph.has_kinks or bool(spelled or parts.disjuncts)
     expander = Expander({id(table.variables[j]): k for k, j in enumerate(kept.tolist())}, auxiliaries, graph)
     additions, products = [], {}
+
+    def is_binary(j: int) -> bool:
+        return _is_binary(table.variables[kept[j]])
+
     for row, expression in left_out.items():
         try:
             is_one_term = graph and not looks_inside and graph.degrees[graph.number[id(expression)]] == NONLINEAR
             found = Polynomial(expander.nonlinear_term(expression)) if is_one_term else expander.expand(expression)
+            if graph is None and len(parts.constraints) <= row < len(table.constant) - len(parts.objectives):
+                found = without_binary_products(found, auxiliaries, is_binary, parts.owner(row))
+                found = Polynomial(expander.flat(found))
         except Exception as error:
             raise refused(parts.owner(row), error) from None
         additions.append(found.linear if row in spelled else expander.flat(found))

@@ -34,6 +34,11 @@ class Signs:
             if floor > -inf and floor + affine.constant >= -(10.0**-DIGITS) * (size + abs(affine.constant)):
                 yield grounds
 
+    def floor(self, affine: Affine) -> tuple[float, Grounds]:
+        """Its least value by the variables' own bounds, and those variables."""
+        floor, _, grounds = _added([self._own_floor(j, a) for j, a in affine.terms.items()])
+        return floor + affine.constant, grounds
+
     def parallel_rows(self, affine: Affine) -> Iterator[tuple[int, float]]:
         """Each row of which its terms are a multiple, with that multiple."""
         marks, rows = self._by_columns

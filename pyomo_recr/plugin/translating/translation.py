@@ -15,6 +15,7 @@ from pyomo_recr.plugin.reading.pairs import EVALUATED
 from pyomo_recr.plugin.translating.assembly import Assembly
 from pyomo_recr.plugin.translating.builder import Builder
 from pyomo_recr.plugin.translating.forms import (
+    binary_products,
     definitions,
     disjunctions,
     evaluated_sides,
@@ -29,7 +30,8 @@ from pyomo_recr.plugin.translating.nonlinear_rows import Expanded
 from pyomo_recr.plugin.translating.signs import Signs
 from pyomo_recr.plugin.translating.translated import Translated
 
-FORMS = [rewritten_pairs, evaluated_sides, products, ordered_sets, definitions, leftovers, disjunctions, kinks]
+FORMS = [rewritten_pairs, evaluated_sides, products, ordered_sets, definitions, binary_products, leftovers]
+FORMS += [disjunctions, kinks]
 """None before `disjunctions` need know of them: it makes conditional whatever they have added for a Disjunct."""
 
 

@@ -17,18 +17,21 @@ import scipy.sparse as sp
 
 from pyomo_recr.linalg.storage import item_rows
 from pyomo_recr.linalg.sums import Sums
-from pyomo_recr.problem import Indices, Mask, Objective, Problem, Vector, entries_of, scatter
+from pyomo_recr.linalg.work import CALL, charge
+from pyomo_recr.problem import Indices, Mask, Objective, Pairs, Problem, Vector, entries_of, scatter
 from pyomo_recr.proof.term_sum import CANCELLED
 
 NEARLY_CANCELLED = 1e-7  # a coefficient within this share of its terms is meant to be zero, and is corrected to it
-CORRECTIONS = 3
+PER_PRODUCT = 0.4  # ticks, to multiply it out and sort it
+STRAY = 1e-13  # of the largest weight
+CORRECTIONS = 4
 
 
 class Factors:
-    """The affine functions that g is made of. Each is a row on (v, 1)."""
+    """The affine functions that g is made of. Each is a row on (v, 1). Other `pairs` need only a product of zero."""
 
-    def __init__(self, problem: Problem) -> None:
-        p, (lower, upper) = problem.pairs, problem.relaxation
+    def __init__(self, problem: Problem, pairs: Pairs | None = None) -> None:
+        p, (lower, upper) = problem.pairs if pairs is None else pairs, problem.relaxation
         self.problem, self._items = problem, item_rows(problem.matrix)
         self.way = np.where(np.isfinite(p.lower), 1.0, -1.0)
         self.widths = np.where(p.ranged, p.upper - p.lower, 0.0)
@@ -71,6 +74,10 @@ class Quadratics:
 
     def __len__(self) -> int:
         return int(self.kinks.shape[0])
+
+    @property
+    def terms(self) -> tuple[Indices, Indices, Vector]:
+        return self.left, self.right, self.coefficient
 
     def take(self, functions: Indices) -> "Quadratics":
         """These functions, given in increasing order."""
@@ -123,10 +130,10 @@ class PairSum:
     def terms(self, v: Vector) -> float:
         """The sum of the sizes of the terms of g."""
         u = np.abs(np.append(v, 1.0))
-        return float(u @ (self._sizes @ u))
+        return float(u @ (self.sizes @ u))
 
     @cached_property
-    def _sizes(self) -> sp.csr_array:
+    def sizes(self) -> sp.csr_array:
         factors, size = self.factors, self.factors.problem.n + 1
         widths = sp.csr_array(factors.widths[:, None]) @ sp.eye_array(1, size, k=size - 1)
         products = (abs(factors.first) + widths).T @ sp.diags_array(np.abs(self.weights)) @ abs(factors.second)
@@ -161,6 +168,7 @@ def monomials(
     """
     product, i, j, data = _outer_products(left, right)
     function = np.append(of_product[product], base.function)
+    charge(20 * CALL + PER_PRODUCT * len(data))
     keys = function, np.append(np.minimum(i, j), base.left), np.append(np.maximum(i, j), base.right)
     shape = len(base), left.shape[1], left.shape[1]
     distinct, at = np.unique(np.ravel_multi_index(keys, shape), return_inverse=True)
@@ -177,9 +185,15 @@ def _outer_products(left: sp.csr_array, right: sp.csr_array) -> tuple[Indices, I
 
 
 def corrected(sums: Sums, x: Vector, constant: Vector, wanted: Mask) -> Vector:
-    """The weights nearby at which those of the wanted sums that nearly cancel do so to rounding."""
+    """The weights nearby at which those of the wanted sums that nearly cancel do so to rounding.
+
+    A weight that is noise beside the others becomes zero if it leaves a product, which no correction could take out.
+    """
     for _ in range(CORRECTIONS):
         values, terms = sums.at(x, constant)
+        is_left = wanted & (np.abs(values) > NEARLY_CANCELLED * terms)
+        if (is_stray := (np.abs(x) < STRAY * np.abs(x).max(initial=0)) & (is_left @ sums.sizes > 0)).any():
+            values, terms = sums.at(x := np.where(is_stray, 0.0, x), constant)
         near = wanted & (np.abs(values) <= NEARLY_CANCELLED * terms)
         if (np.abs(values) <= CANCELLED / 8 * terms)[near].all():
             break

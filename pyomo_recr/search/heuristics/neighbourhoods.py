@@ -37,6 +37,18 @@ def improve(search: Search) -> Steps:
         yield None
 
 
+def rins(search: Search) -> Steps:
+    """Relaxation induced neighbourhood search (Danna, Rothberg and Le Pape, 2005): what the node's point and the
+    incumbent agree on is held.
+    """
+    problem, root = search.problem, search.task.forms.root
+    while (best := search.incumbent.point) is not None:
+        items = problem.items(best)
+        held = np.flatnonzero(_differences(problem, items, np.asarray(search.focus.found.items)) <= EXACT)
+        search.search_within(search.relaxation, *_held(problem, items, held, root.lower, root.upper)).advance(DIVE)
+        yield None
+
+
 def _graph(problem: Problem) -> sp.csr_array:
     """Items are joined through rows and pairs. A long row or column would join everything, so it is a long way."""
     entries, size = problem.matrix.tocoo(), problem.n + problem.m

@@ -1,78 +1,56 @@
-"""What to branch on, and propagation: an item's row of the tableau says what each of its cases must cost at least.
+"""What to branch on: by pseudo-costs, and by what each case must cost at least according to its row of the tableau.
 
 If that rules a case out, the other is forced. It is a branching like any other, whose one child the checks close.
 """
 
 import math
 
-import numpy as np
-
 from pyomo_recr.problem import Vector
 from pyomo_recr.search.branching import EXACT, usual_cost
-from pyomo_recr.search.kernel.arrays import Model, Tableau
+from pyomo_recr.search.kernel.arrays import WORK, Basis, Simplex
+from pyomo_recr.search.kernel.candidates import Case, case_of, split_point
 from pyomo_recr.search.kernel.dual_simplex import LEAST_PIVOT, help_of
 
-Case = tuple[int, float, float]  # item, value and direction, as in `Bound`
+PROGRESS = 0.3  # of the usual cost, added to each: a case that costs nothing still brings an end nearer
 
 
-def floor_of(model: Model, t: Tableau, candidate: int) -> float:
-    """Where an integer is split."""
-    if candidate < len(model.item):
-        return 0.0
-    return np.floor(t.items[model.integers[candidate - len(model.item)]])
-
-
-def case_of(model: Model, candidate: int, floor: float, case: int) -> Case:
-    if candidate < len(model.item):
-        return model.item[candidate, case], model.value[candidate, case], model.direction[candidate, case]
-    return model.integers[candidate - len(model.item)], floor + case, 1.0 - 2.0 * case
-
-
-def slack_of(t: Tableau, case: Case) -> float:
-    """By how much the point misses the case. Zero if the bounds have imposed it."""
-    k, value, direction = case
-    is_met = t.upper[k] <= value if direction > 0 else t.lower[k] >= value
-    return 0.0 if is_met else direction * (t.items[k] - value)
-
-
-def choose(model: Model, t: Tableau, costs: Vector, room: float) -> tuple[int, int]:
-    """A candidate that the point violates, or -1, and the case to visit first. A rise of `room` closes a node."""
+def choose(lp: Simplex, costs: Vector, room: float) -> tuple[int, int]:
+    """A candidate, or -1, and the case to visit first. A rise of `room` closes a node."""
     best, first, highest = -1, 0, -1.0
-    usual = usual_cost(costs)
-    for candidate in range(len(model.item) + len(model.integers)):
-        floor = floor_of(model, t, candidate)
-        cases = case_of(model, candidate, floor, 0), case_of(model, candidate, floor, 1)
-        slacks = slack_of(t, cases[0]), slack_of(t, cases[1])
-        if not (EXACT < slacks[0] < math.inf and EXACT < slacks[1] < math.inf):
-            continue
-        least = _least_rise(t, cases[0], slacks[0]), _least_rise(t, cases[1], slacks[1])
-        if least[0] >= room or least[1] >= room:
-            return candidate, int(least[0] < room)
-        rise_0 = _likely_rise(costs[candidate, 0], usual, slacks[0], least[0])
-        rise_1 = _likely_rise(costs[candidate, 1], usual, slacks[1], least[1])
-        if rise_0 * rise_1 > highest:
-            best, first, highest = candidate, int(rise_1 < rise_0), rise_0 * rise_1
+    for candidate in range(len(lp.scratch.slacks)):
+        if lp.scratch.slacks[candidate, 0] > 0:
+            rises = _likely_rise(lp, costs, candidate, 0, room), _likely_rise(lp, costs, candidate, 1, room)
+            if max(rises) == math.inf:
+                return candidate, int(rises[0] < math.inf)
+            if rises[0] * rises[1] > highest:
+                best, first, highest = candidate, int(rises[1] < rises[0]), rises[0] * rises[1]
     return best, first
 
 
-def _likely_rise(cost: Vector, usual: float, slack: float, least: float) -> float:
-    """The usual cost counts as one observation. It is also added, as a case that costs nothing brings an end nearer."""
-    return least + slack * ((cost[0] + usual) / (cost[1] + 1) + usual)
+def _likely_rise(lp: Simplex, costs: Vector, candidate: int, case: int, room: float) -> float:
+    """The usual cost counts as one observation."""
+    model, t, _, s = lp
+    (total, count), usual, least = costs[candidate, case], usual_cost(costs), 0.0
+    if candidate < len(model.item) + model.integers:
+        least = _least_rise(t, case_of(model, candidate, split_point(model, t, candidate), case))
+    likely = s.slacks[candidate, case] * ((total + usual) / (count + 1) + PROGRESS * usual)
+    return math.inf if least >= room else least + likely
 
 
-def _least_rise(t: Tableau, case: Case, slack: float) -> float:
-    """The cost of closing the slack at the cheapest rate. Infinite if the nonbasic items cannot close it."""
+def _least_rise(t: Basis, case: Case) -> float:
+    """The cost of meeting the case at the cheapest rate. Infinite if the nonbasic items cannot meet it."""
     m, (k, value, direction) = len(t.basic), case
+    slack = direction * (t.items[k] - value)
     if value < t.lower[k] if direction > 0 else value > t.upper[k]:
         return math.inf
-    if t.place[k] >= m:
-        return slack * abs(t.entries[m, t.place[k] - m])
-    rates, costs = t.entries[t.place[k]], t.entries[m]
-    cheapest, reach = math.inf, 0.0
+    if slack <= EXACT or t.place[k] >= m or not len(t.tableau):
+        return max(slack, 0.0) * abs(t.costs[k])
+    rates, cheapest, reach = t.tableau[t.place[k]], math.inf, 0.0
     for j in range(len(rates)):
         other = t.nonbasic[j]
         rate = help_of(t.side[other], -direction * rates[j])
         if rate > LEAST_PIVOT:
-            cheapest = min(cheapest, abs(costs[j]) / rate)
+            cheapest = min(cheapest, abs(t.costs[other]) / rate)
             reach += rate * (t.upper[other] - t.lower[other])
+    t.meter[WORK] += 2 * len(rates)
     return slack * cheapest if reach + EXACT >= slack else math.inf

@@ -1,39 +1,68 @@
-"""The dual simplex method on a tableau. What it says is a claim, for `checks.py` to confirm."""
+"""The dual simplex method, with steepest-edge pricing. What it says is a claim, for `checks.py` to confirm."""
 
 import math
 
-from pyomo_recr.search.kernel.arrays import Model, Tableau
-from pyomo_recr.search.kernel.tableau import AT_LOWER, AT_UPPER, FIXED, FREE, exchange, move
+from pyomo_recr.search.kernel.arrays import AGE, PIVOTS, WORK, Basis, Model, Scratch, Simplex
+from pyomo_recr.search.kernel.basis import (
+    AT_LOWER,
+    AT_UPPER,
+    FAR,
+    FIXED,
+    FREE,
+    column_of,
+    exchange,
+    mark_stale,
+    needs_factors,
+    refactorise,
+    rest_on_bounds,
+    row_of,
+)
+from pyomo_recr.search.kernel.tableau import IN_A_ROW
 from pyomo_recr.search.kernel.vectors import dot
 
-OPTIMAL, CUT_OFF, STALLED = -1, -2, -3  # any other result is a row whose item cannot reach its bounds
+OPTIMAL, CUT_OFF, STALLED, PAUSED = -1, -2, -3, -4  # any other claim is an item that cannot reach its bounds
 FEASIBLE = 1e-10  # a scaled violation up to this is none
 LEAST_PIVOT = 1e-9
+SUSPECT = 1e-6  # a smaller pivot is taken only on new factors
 TIE = 1e-12  # reduced costs this near to zero tie, as in Harris' ratio test
 STABLE = 0.05  # of the largest tied pivot: a smaller one is not taken
-PIVOTS_PER_ITEM = 3  # a solve that takes more is cycling
 
 
-def optimise(model: Model, t: Tableau, cutoff: float) -> int:
-    for _ in range(PIVOTS_PER_ITEM * len(t.items) + 20):
+def optimise(lp: Simplex, cutoff: float, last_pivot: int, most_work: int) -> int:
+    model, t, _, s = lp
+    has_moved = True
+    while True:
+        if needs_factors(lp):
+            has_moved = True
+            if not refactorise(lp):
+                return STALLED
+        if has_moved:
+            rest_on_bounds(lp)
         if value_of(model, t) >= cutoff:
             return CUT_OFF
-        row = _leaving_row(t)
-        if row < 0:
+        k = leaving_item(t)
+        if k < 0:
             return OPTIMAL
-        k = t.basic[row]
+        if t.meter[PIVOTS] >= last_pivot:
+            return STALLED
         side, target = (AT_LOWER, t.lower[k]) if t.items[k] < t.lower[k] else (AT_UPPER, t.upper[k])
-        column = _entering_column(t, row, side)
-        if column < 0:
-            return row
-        exchange(t, row, column)
-        move(t, column, target)
+        row_of(lp, k, False)
+        j = _entering(t, s, side)
+        if j < 0:
+            return k
+        if abs(s.rates[j]) < SUSPECT and t.marks[AGE] > 0 and not len(t.tableau):
+            mark_stale(t)
+            continue
+        has_moved = abs(t.items[t.nonbasic[j]]) >= FAR / 2  # the way back cancels digits
+        column_of(lp, j)
+        exchange(lp, k, j, target)
         t.side[k] = FIXED if t.lower[k] == t.upper[k] else side
-    return STALLED
+        if t.meter[WORK] >= most_work:
+            return PAUSED
 
 
-def value_of(model: Model, t: Tableau) -> float:
-    return model.constant + dot(model.cost, t.items[: len(model.cost)])
+def value_of(model: Model, t: Basis) -> float:
+    return model.constant + dot(model.cost, t.items)
 
 
 def help_of(side: float, rate: float) -> float:
@@ -41,38 +70,41 @@ def help_of(side: float, rate: float) -> float:
     return abs(rate) if side == FREE else side * rate
 
 
-def _leaving_row(t: Tableau) -> int:
-    """That of the item which is furthest from its bounds, as a distance in the space of the nonbasic items."""
-    row, furthest = -1, 0.0
+def leaving_item(t: Basis) -> int:
+    """The item that is furthest from its bounds, as a distance in the space of the nonbasic items."""
+    item, furthest, lengths = -1, 0.0, 0
     for i in range(len(t.basic)):
         k = t.basic[i]
         violation = max(t.lower[k] - t.items[k], t.items[k] - t.upper[k])
         if violation > FEASIBLE and violation * violation > furthest:
-            distance = violation * violation / (1 + dot(t.entries[i], t.entries[i]))
-            if distance > furthest:
-                row, furthest = i, distance
-    return row
+            if len(t.tableau):
+                t.norms[k], lengths = 1 + dot(t.tableau[i], t.tableau[i]), lengths + 1
+            if violation * violation > furthest * t.norms[k] or item < 0:
+                item, furthest = k, violation * violation / t.norms[k]
+    t.meter[WORK] += lengths * len(t.nonbasic) // IN_A_ROW
+    return item
 
 
-def _entering_column(t: Tableau, row: int, way: float) -> int:
+def _entering(t: Basis, s: Scratch, way: float) -> int:
     """Of the items that can move the row's item this way, the cheapest. The second cost decides among ties."""
-    m, side, nonbasic = len(t.basic), t.side, t.nonbasic
-    rates, costs, second_costs = t.entries[row], t.entries[m], t.entries[m + 1]
-    step, pivot = math.inf, 0.0
-    for j in range(len(rates)):
-        rate = help_of(side[nonbasic[j]], way * rates[j])
-        if rate > LEAST_PIVOT:
-            step = min(step, (max(side[nonbasic[j]] * costs[j], 0.0) + TIE) / rate)
-    for j in range(len(rates)):
-        rate = help_of(side[nonbasic[j]], way * rates[j])
-        if rate > pivot and side[nonbasic[j]] * costs[j] <= step * rate:
-            pivot = rate
-    column, least, smallest = -1, math.inf, max(STABLE * pivot, LEAST_PIVOT)
-    for j in range(len(rates)):
-        own_side = side[nonbasic[j]]
-        rate = help_of(own_side, way * rates[j])
-        if rate > smallest and own_side * costs[j] <= step * rate:
-            ratio = (TIE if own_side == FREE else TIE + abs(second_costs[j])) / rate
+    step, pivot, count = math.inf, 0.0, 0
+    for j in range(len(s.rates)):
+        if abs(s.rates[j]) > LEAST_PIVOT:
+            k = t.nonbasic[j]
+            rate = s.spare[count] = help_of(t.side[k], way * s.rates[j])
+            if rate > 0:
+                s.picks[count], count = j, count + 1
+                step = min(step, (max(t.side[k] * t.costs[k], 0.0) + TIE) / rate)
+    for at in range(count):
+        k = t.nonbasic[s.picks[at]]
+        if t.side[k] * t.costs[k] > step * s.spare[at]:
+            s.spare[at] = 0.0
+        pivot = max(pivot, s.spare[at])
+    column, least = -1, math.inf
+    for at in range(count):
+        if s.spare[at] > STABLE * pivot:
+            k = t.nonbasic[s.picks[at]]
+            ratio = (TIE if t.side[k] == FREE else TIE + abs(t.ties[k])) / s.spare[at]
             if ratio < least:
-                column, least = j, ratio
+                column, least = s.picks[at], ratio
     return column

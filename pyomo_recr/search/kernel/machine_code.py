@@ -1,4 +1,4 @@
-"""The kernel as Numba compiles and caches it. Nothing else imports Numba."""
+"""The kernel as Numba compiles and caches it. Nothing else imports Numba, but `references.py`."""
 
 import hashlib
 import inspect
@@ -10,15 +10,47 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core import event
+from numba.core import compiler, event
 from numba.extending import register_jitable
 
 from pyomo_recr.search import branching as pseudo_costs
-from pyomo_recr.search.kernel import arrays, branching, checks, dual_simplex, read_duals, subtree, tableau, vectors
-from pyomo_recr.search.kernel.arrays import Model, Rules, new_workspace
+from pyomo_recr.search.kernel import (
+    arrays,
+    basis,
+    branching,
+    candidates,
+    checks,
+    dual_simplex,
+    envelopes,
+    etas,
+    node_lp,
+    probing,
+    propagation,
+    read_duals,
+    sparse_lu,
+    subtree,
+    tableau,
+    vectors,
+)
+from pyomo_recr.search.kernel.arrays import Model, Rules, Simplex, Workspace, new_simplex, new_workspace
+from pyomo_recr.search.kernel.references import reference
 
-MODULES = vectors, tableau, dual_simplex, checks, read_duals, branching, subtree
+LINEAR_ALGEBRA = vectors, tableau, etas, sparse_lu, basis, dual_simplex
+MODULES = *LINEAR_ALGEBRA, checks, read_duals, propagation, probing, envelopes, node_lp, candidates, branching, subtree
 OPTIONS: Any = {"_nrt": False, "error_model": "numpy"}  # the kernel allocates nothing, so it counts no references
+ANY_ORDER = vectors.dot, vectors.add_multiple  # no check uses these, so they may be vectorised
+
+
+class _LeftToTheCaller(compiler.Compiler):
+    """Numba would optimise each function with all that it calls. Once, at the top, will do."""
+
+    def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
+        library = target.codegen().create_library("kernel")
+        library._optimize_final_module = lambda: None
+        super().__init__(typing, target, library, *rest)
+
+
+INNER: Any = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": _LeftToTheCaller}
 
 
 class NotCached(Exception):
@@ -31,7 +63,8 @@ class MachineCode:
     def __init__(self) -> None:
         functions = {f for module in MODULES for _, f in inspect.getmembers(module, inspect.isfunction)}
         for function in functions:
-            register_jitable(**OPTIONS, no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+            order = {"reassoc", "contract"} if function in ANY_ORDER else False
+            register_jitable(**OPTIONS, **INNER, fastmath=order)(function)
         self.explore, self.folder = numba.njit(_entry(), nogil=True, **OPTIONS), None
         with suppress(RuntimeError):
             self.explore.enable_caching()
@@ -51,9 +84,11 @@ class MachineCode:
         return True
 
     def compile(self) -> None:
-        square, line, none = np.zeros((2, 2)), np.zeros(2), np.zeros(2, np.int64)
-        model = Model(square, line, 0.0, line, square.astype(np.int64), square, square, none)
-        arguments = model, new_workspace(model), np.zeros((2, 2, 2)), Rules(0.0, False, 0.0), 0, 0
+        line, square, whole, pattern = np.zeros(2), np.zeros((2, 2)), np.zeros((2, 4), np.int64), np.zeros(3, np.uint32)
+        matrix, choices = (pattern, pattern, pattern, pattern, line), (whole, square, square)
+        model = Model(*matrix, line, 0.0, line, line, *choices, whole[0], 0, line > 0, whole, line, line > 0)
+        lp = new_simplex(model, line, True)
+        arguments = lp, new_workspace(lp, True), np.zeros((2, 2, 2)), Rules(0.0, 0.0, False, 0.0, False), 0, 0
         if not self.explore.signatures:
             self.explore.compile(tuple(map(numba.typeof, arguments)))
             self.explore.disable_compile()
@@ -89,7 +124,9 @@ def _entry() -> Callable[..., bool]:
     """Numba's cache notices a change in this file or in a closure, but not in what is called."""
     key = version()
 
-    def explore(model: Any, space: Any, costs: Any, rules: Any, most_work: int, most_nodes: int) -> bool:
-        return key >= 0 and subtree.explore(model, space, costs, rules, most_work, most_nodes)
+    def explore(lp: Any, space: Any, costs: Any, rules: Any, most_work: int, most_nodes: int) -> bool:
+        simplex = Simplex(reference(lp.model), reference(lp.basis), reference(lp.factors), reference(lp.scratch))
+        workspace = Workspace(reference(space.duals), reference(space.records), reference(space.stack), space.counts)
+        return key >= 0 and subtree.explore(simplex, workspace, costs, rules, most_work, most_nodes)
 
     return explore

@@ -5,88 +5,124 @@ import math
 from pyomo_recr.problem import Vector
 from pyomo_recr.search.branching import learn
 from pyomo_recr.search.kernel.arrays import (
+    AGE,
+    BEGAN,
     BRANCHED,
     CROSSED,
     DEPTH,
     EMPTY,
     HARD,
+    NEXT,
     NODES,
     OFFERED,
     OPEN,
+    PIVOTS,
     PRUNED,
     RECORDED,
-    Model,
+    WORK,
     Rules,
+    Simplex,
     Workspace,
 )
-from pyomo_recr.search.kernel.branching import case_of, choose, floor_of, slack_of
+from pyomo_recr.search.kernel.basis import mark_stale, rest_on_bounds, restore, save
+from pyomo_recr.search.kernel.branching import choose
+from pyomo_recr.search.kernel.candidates import case_of, measure, split_point
 from pyomo_recr.search.kernel.checks import crossing, margin, safe_bound
-from pyomo_recr.search.kernel.dual_simplex import CUT_OFF, OPTIMAL, STALLED, optimise, value_of
+from pyomo_recr.search.kernel.dual_simplex import OPTIMAL, PAUSED, STALLED, leaving_item, value_of
+from pyomo_recr.search.kernel.envelopes import refresh
+from pyomo_recr.search.kernel.node_lp import CROSSES, REFUTED, crossed_item, relax
+from pyomo_recr.search.kernel.probing import probe
+from pyomo_recr.search.kernel.propagation import by_reduced_costs, impose
 from pyomo_recr.search.kernel.read_duals import read_duals
-from pyomo_recr.search.kernel.tableau import STALE, refactorise, rest_on_bounds
 from pyomo_recr.search.kernel.vectors import copy
 
-PIVOTS_PER_NODE = 5  # the checks and the branching of a node take about as long as this many
-SOLVED = -1  # not a fate: the node's relaxation is solved, and does not close it
+ROOT = 1
+TRIES = 4
+PIVOTS_PER_ITEM = 5  # a node that takes more is cycling
+SOLVED, UNBOUNDED = -1, -2  # not fates: the node's relaxation is solved, with a safe bound or without, and it is open
 
 
-def explore(model: Model, space: Workspace, costs: Vector, rules: Rules, most_work: int, most_nodes: int) -> bool:
-    """Returns whether it has paused at a point, which is in the workspace with its duals. A further call goes on."""
-    counts, records = space.counts, space.records
-    while counts[DEPTH] > 0 and counts[NODES] < most_nodes and counts[RECORDED] + 2 <= len(records.fate):
-        if work_of(space) >= most_work:
+def explore(lp: Simplex, space: Workspace, costs: Vector, rules: Rules, most_work: int, most_nodes: int) -> bool:
+    """Returns whether it has paused at a point, which is in the basis. A further call goes on."""
+    t, (duals, records, stack, counts) = lp.basis, space
+    if rules.probes and t.meter[WORK] == 0:
+        probe(lp, stack)
+        t.meter[WORK] += 1
+    while (counts[NEXT] or counts[DEPTH]) and t.meter[WORK] < most_work:
+        if counts[RECORDED] + 2 > len(records.fate) or counts[DEPTH] == len(stack.nodes):
             break
-        node = _pop(space)
-        records.fate[node] = _visit(model, space, costs, rules, node)
-        if records.fate[node] == OFFERED:  # it is closed by its bound, once the point has passed and lowered the cutoff
-            _push(space, node)
+        if counts[NODES] >= most_nodes and not (counts[NEXT] and records.fate[counts[NEXT]] == OFFERED):
+            break
+        if not counts[NEXT]:
+            counts[DEPTH] -= 1
+            restore(t, stack, counts[DEPTH])
+            _enter(lp, space, stack.nodes[counts[DEPTH]])
+        node = counts[NEXT]
+        fate = _visit(lp, space, costs, rules, node, most_work)
+        if fate == OPEN:  # in the middle of its LP
+            break
+        counts[NODES] += records.fate[node] == OPEN
+        records.fate[node] = fate
+        if fate == OFFERED:  # it is closed by its bound, once the point has passed and lowered the cutoff
             return True
-        if rules.needs_leaves and (records.fate[node] == EMPTY or records.fate[node] == PRUNED):
-            copy(records.y[node], space.duals.weights[len(model.cost) :])
+        if fate != BRANCHED:
+            counts[NEXT] = 0
+        if rules.needs_leaves and fate in (EMPTY, PRUNED):
+            copy(records.y[node], duals.weights[len(t.nonbasic) :])
     return False
 
 
-def work_of(space: Workspace) -> int:
-    return space.tableau.pivots[0] + PIVOTS_PER_NODE * space.counts[NODES]
+def _enter(lp: Simplex, space: Workspace, node: int) -> None:
+    k, value, direction = case_of(lp.model, space.records.candidate[node], space.records.at[node], node % 2)
+    impose(lp.model, lp.basis, k, value, direction)
+    space.counts[NEXT], space.counts[BEGAN] = node, lp.basis.meter[PIVOTS]
 
 
-def _visit(model: Model, space: Workspace, costs: Vector, rules: Rules, node: int) -> int:
-    """Returns the node's fate."""
-    t, records = space.tableau, space.records
+def _visit(lp: Simplex, space: Workspace, costs: Vector, rules: Rules, node: int, most_work: int) -> int:
+    """Returns the node's fate. It is solved again if its reduced costs have given it better envelopes, and a failure or
+    a point gets a second try on new factors.
+    """
+    model, t, records = lp.model, lp.basis, space.records
     if records.bound[node] >= rules.cutoff and not rules.needs_leaves:
         return PRUNED
-    is_new = records.fate[node] == OPEN
-    space.counts[NODES] += is_new
-    for k in range(len(t.items)):
-        if t.lower[k] > t.upper[k]:
-            records.crossed[node] = k
-            return CROSSED if crossing(model, t, k, rules.needs_leaves) > 0 else HARD
-    rest_on_bounds(t)
-    fate, candidate, first = HARD, -1, 0
-    for is_last_try in False, True:
-        fate = _relax(model, space, rules, node)
-        if fate == SOLVED:
-            candidate, first = choose(model, t, costs, rules.cutoff - value_of(model, t))
-        is_in_doubt = fate == HARD or (fate == SOLVED and (candidate < 0 or t.age[0] > STALE))
-        if is_last_try or not is_in_doubt:
+    is_new, fate, is_better, may_doubt = records.fate[node] == OPEN, HARD, False, True
+    for tries_left in range(TRIES - 1, -1, -1):
+        fate, is_better = _relax(lp, space, rules, node, most_work), False
+        if fate == SOLVED and tries_left and _gains_envelopes(lp):
+            continue
+        if fate < 0:
+            is_solution, hidden = measure(lp)
+            is_better = is_new and is_solution and value_of(model, t) + hidden < rules.cutoff
+        if not (may_doubt and tries_left and t.marks[AGE] > 0 and (fate == HARD or is_better)):
             break
-        refactorise(model, t)
-    if is_new and node > 1 and fate != HARD:
-        _learn(model, space, costs, rules, node, fate)
-    if fate != SOLVED:
+        may_doubt = False
+        mark_stale(t)
+    if is_new and node != ROOT and fate not in (OPEN, HARD, UNBOUNDED) and records.before[node] > -math.inf:
+        _learn(lp, space, costs, rules, node, fate)
+    if fate >= 0:
         return fate
-    if candidate < 0:
-        return OFFERED if is_new else HARD
-    return _branch(model, space, node, candidate, first)
+    return OFFERED if is_better and fate == SOLVED else _branch(lp, space, costs, rules, node, fate == SOLVED)
 
 
-def _relax(model: Model, space: Workspace, rules: Rules, node: int) -> int:
-    """Solve the node's relaxation, and check the claim. Nothing else closes a node, except bounds that cross."""
-    t, duals, bound = space.tableau, space.duals, space.records.bound
-    claim = optimise(model, t, rules.cutoff)
-    if claim == STALLED:
-        return HARD
-    read_duals(model, t, duals, len(t.basic) if claim in (OPTIMAL, CUT_OFF) else claim)
+def _gains_envelopes(lp: Simplex) -> bool:
+    """From the ranges that the reduced costs have narrowed: whether the point misses one."""
+    if not refresh(lp):
+        return False
+    rest_on_bounds(lp)
+    return leaving_item(lp.basis) >= 0
+
+
+def _relax(lp: Simplex, space: Workspace, rules: Rules, node: int, most_work: int) -> int:
+    """Solve the node's relaxation, and check the claim. Nothing else closes a node."""
+    model, t, duals, bound = lp.model, lp.basis, space.duals, space.records.bound
+    claim = relax(lp, rules, space.counts[BEGAN] + PIVOTS_PER_ITEM * len(t.items) + 20, most_work)
+    space.records.crossed[node] = claim
+    if claim == CROSSES:
+        k = space.records.crossed[node] = crossed_item(lp)
+        return CROSSED if crossing(model, t, k, rules.needs_leaves) > 0 else HARD
+    if claim in (REFUTED, STALLED, PAUSED):
+        return EMPTY if claim == REFUTED else HARD if claim == STALLED else OPEN
+    read_duals(lp, duals, claim)
     if claim >= 0:
         return EMPTY if margin(model, t, duals, rules.needs_leaves) > 0 else HARD
     own = safe_bound(model, t, duals)
@@ -94,50 +130,39 @@ def _relax(model: Model, space: Workspace, rules: Rules, node: int) -> int:
     if own >= rules.cutoff:
         is_strong = rules.weakest == -math.inf or model.constant + margin(model, t, duals, True) >= rules.weakest
         return PRUNED if is_strong else HARD
-    return SOLVED if claim == OPTIMAL and own > -math.inf else HARD
+    if claim != OPTIMAL:
+        return HARD
+    if own > -math.inf and rules.ceiling < math.inf and not rules.needs_leaves:
+        by_reduced_costs(model, t, duals, rules.ceiling - own)
+    return SOLVED if own > -math.inf else UNBOUNDED
 
 
-def _learn(model: Model, space: Workspace, costs: Vector, rules: Rules, node: int, fate: int) -> None:
+def _learn(lp: Simplex, space: Workspace, costs: Vector, rules: Rules, node: int, fate: int) -> None:
     """A case that is closed counts as one that rises to the cutoff."""
     records = space.records
     before = records.before[node]
     if fate == SOLVED:
-        rise = value_of(model, space.tableau) - before
+        rise = value_of(lp.model, lp.basis) - before
     else:
         rise = rules.cutoff - before if rules.cutoff < math.inf else 0.1 * abs(before) + 1e-3
     learn(costs, records.candidate[node], node % 2, records.slack[node], rise)
 
 
-def _branch(model: Model, space: Workspace, node: int, candidate: int, first: int) -> int:
-    t, records, counts = space.tableau, space.records, space.counts
-    if counts[DEPTH] + 2 > len(space.stack.nodes):
+def _branch(lp: Simplex, space: Workspace, costs: Vector, rules: Rules, node: int, is_bounded: bool) -> int:
+    model, t, (_, records, stack, counts) = lp.model, lp.basis, space
+    candidate, first = choose(lp, costs, rules.cutoff - value_of(model, t) if is_bounded else math.inf)
+    if candidate < 0:
+        records.crossed[node] = -10 - is_bounded
         return HARD
-    floor, value = floor_of(model, t, candidate), value_of(model, t)
-    for case in 1 - first, first:
-        child, bound = counts[RECORDED] + case, case_of(model, candidate, floor, case)
+    for case in 0, 1:
+        child = counts[RECORDED] + case
         records.parent[child], records.fate[child], records.bound[child] = node, OPEN, records.bound[node]
-        records.candidate[child], records.floor[child] = candidate, floor
-        records.slack[child], records.before[child] = slack_of(t, bound), value
-        k, limit, direction = bound
-        ends = t.upper if direction > 0 else t.lower
-        wider, ends[k] = ends[k], limit
-        _push(space, child)
-        ends[k] = wider
+        records.candidate[child], records.at[child] = candidate, split_point(model, t, candidate)
+        records.slack[child] = lp.scratch.slacks[candidate, case]
+        records.before[child] = value_of(model, t) if is_bounded else -math.inf
+    save(t, stack, counts[DEPTH])
+    stack.nodes[counts[DEPTH]] = counts[RECORDED] + 1 - first
+    _enter(lp, space, counts[RECORDED] + first)
+    counts[DEPTH] += 1
     counts[RECORDED] += 2
     return BRANCHED
-
-
-def _push(space: Workspace, node: int) -> None:
-    depth = space.counts[DEPTH]
-    space.stack.nodes[depth] = node
-    copy(space.stack.numbers[depth], space.tableau.numbers)
-    copy(space.stack.indices[depth], space.tableau.indices)
-    space.counts[DEPTH] += 1
-
-
-def _pop(space: Workspace) -> int:
-    space.counts[DEPTH] -= 1
-    depth = space.counts[DEPTH]
-    copy(space.tableau.numbers, space.stack.numbers[depth])
-    copy(space.tableau.indices, space.stack.indices[depth])
-    return space.stack.nodes[depth]

@@ -4,47 +4,89 @@ import math
 
 import numpy as np
 
-from pyomo_recr.problem import Problem, Vector
-from pyomo_recr.proof import Crossed, Farkas, IntegerSplit, Leaf, PairSplit, Split
+from pyomo_recr.problem import Mask, Problem, Vector
+from pyomo_recr.proof import Crossed, Farkas, IntegerSplit, Leaf, PairSplit
 from pyomo_recr.search.kernel.arrays import (
+    BEGAN,
     CROSSED,
     DEPTH,
     HARD,
+    NEXT,
     NODES,
     OPEN,
+    PIVOTS,
     PRUNED,
     RECORDED,
+    SLOTS,
+    WORK,
+    Basis,
     Model,
     Records,
+    Simplex,
     Workspace,
+    new_simplex,
 )
-from pyomo_recr.search.nodes import Node
+from pyomo_recr.search.kernel.lifting import Lifted
+from pyomo_recr.search.kernel.subtree import ROOT
+from pyomo_recr.search.nodes import Branch, Node, RangeSplit
 from pyomo_recr.search.proof_log import Outline, Subtree
-from pyomo_recr.search.relaxations.cut_pool import Rows
-from pyomo_recr.search.relaxations.extended import SLACK
 from pyomo_recr.search.relaxations.protocol import LinearNodes
 
-ROOT = 1
+LARGEST_TABLEAU = 500_000  # entries
+SPARSE = 12  # times the entries of the matrix and the items: sparse factors beat a tableau that is larger
+SHORT_ROW = 12  # entries: a longer row is propagated only if its variables have bounds
 
 
-def model_of(problem: Problem, widening: Vector, linear: LinearNodes, cuts: Rows | None) -> Model:
+def simplex_of(lifted: Lifted, constant: float, widening: Vector, integers: int) -> Simplex:
     """The arrays are copies, as the kernel is compiled for one type and layout of each."""
-    choices, matrix = problem.choices, problem.matrix.toarray()
-    if cuts:
-        matrix, widening = np.vstack([matrix, cuts.matrix.toarray()]), np.append(widening, np.full(len(cuts), SLACK))
-    floats = matrix, linear.cost, widening, choices.value, choices.direction
-    matrix, cost, widening, value, direction = (np.array(part, float, order="C") for part in floats)
-    item, integers = (np.array(part, np.int64, order="C") for part in (choices.item, problem.integers))
-    return Model(matrix, cost, float(linear.constant), widening, item, value, direction, integers)
+    rows, columns, choices = lifted.matrix.sorted_indices(), lifted.matrix.tocsc(), lifted.choices
+    (m, n), slots = rows.shape, np.repeat(lifted.products[:, :3], SLOTS, axis=0)
+    starts = np.append(rows.indptr, rows.nnz + 3 * np.arange(1, len(slots) + 1))
+    patterns = starts, np.append(rows.indices, slots), columns.indptr, columns.indices
+    endless = abs(rows) @ np.isinf(lifted.upper - lifted.lower)[:n].astype(float) > 0
+    model = Model(
+        *(np.array(part, np.uint32) for part in patterns),  # unsigned, so that Numba need not wrap them around
+        *_copies(float, columns.data, lifted.cost),
+        float(constant),
+        *_copies(float, lifted.blur, np.append(widening, np.zeros(n + m + len(slots)))[: n + m + len(slots)]),
+        *_copies(np.int64, choices.item),
+        *_copies(float, choices.value, choices.direction),
+        *_copies(np.int64, lifted.splittable),
+        integers,
+        np.isin(np.arange(n), lifted.splittable[:integers]),
+        *_copies(np.int64, lifted.products),
+        *_copies(float, lifted.weights),
+        (np.diff(rows.indptr) <= SHORT_ROW) | ~endless,
+    )
+    size = (m + len(slots)) * n
+    has_tableau = 0 < size <= min(LARGEST_TABLEAU, SPARSE * (rows.nnz + n + m + len(slots)))
+    lp = new_simplex(model, np.append(rows.data, np.zeros(slots.size)), has_tableau)
+    lp.basis.lower[:], lp.basis.upper[:], lp.basis.low[:], lp.basis.high[:] = -np.inf, np.inf, -np.inf, np.inf
+    return lp
 
 
-def begin(space: Workspace, lower: Vector, upper: Vector, bound: float) -> None:
-    """Put one node on the stack, with the tableau as it is. Rows of cuts keep the bounds that they have."""
-    t = space.tableau
-    t.lower[: len(lower)], t.upper[: len(upper)], t.pivots[:] = lower, upper, 0
-    space.stack.nodes[0], space.stack.numbers[0], space.stack.indices[0] = ROOT, t.numbers, t.indices
+def _copies(kind: type, *parts: Vector) -> list[Vector]:
+    return [np.array(part, kind, order="C") for part in parts]
+
+
+def take_basis(t: Basis, is_held: Mask | None) -> None:
+    """With these items nonbasic, and the slots basic."""
+    if is_held is not None and np.count_nonzero(is_held) == len(t.nonbasic):
+        t.nonbasic[:] = np.flatnonzero(is_held)
+        t.basic[:] = np.delete(np.arange(len(t.items)), t.nonbasic)
+        t.place[t.indices[: len(t.items)]] = np.arange(len(t.items))
+
+
+def begin(t: Basis, space: Workspace, lower: Vector, upper: Vector, bound: float) -> None:
+    """One node, within the bounds that the basis has."""
+    size = len(lower)
+    for ends in t.lower, t.low:
+        np.maximum(ends[:size], lower, out=ends[:size])
+    for ends in t.upper, t.high:
+        np.minimum(ends[:size], upper, out=ends[:size])
+    t.is_due[:], t.meter[[PIVOTS, WORK]] = 1, 0
     space.records.fate[ROOT], space.records.bound[ROOT] = OPEN, bound
-    space.counts[NODES], space.counts[DEPTH], space.counts[RECORDED] = 0, 1, ROOT + 1
+    space.counts[[NODES, DEPTH, RECORDED, NEXT, BEGAN]] = 0, 0, ROOT + 1, ROOT, 0
 
 
 def subtree_of(space: Workspace, problem: Problem, linear: LinearNodes, needs_leaves: bool) -> Subtree:
@@ -61,13 +103,13 @@ def subtree_of(space: Workspace, problem: Problem, linear: LinearNodes, needs_le
     while pending:
         if (number := pending.pop()) in expanded:
             child = int(first_child[number])
-            outline.append(_split(problem, int(records.candidate[child]), records.floor[child]))
+            outline.append(_split(problem, linear, int(records.candidate[child]), float(records.at[child])))
             pending += child + 1, child
         elif fates[number] <= HARD:
             bound = float(records.bound[number]) if gives_bounds else -math.inf
             outline.append(Node(bound=bound, is_hard=bool(fates[number] != OPEN)))
         else:
-            outline.append(_leaf(records, number, problem.m, linear) if needs_leaves else None)
+            outline.append(_leaf(records, number, linear) if needs_leaves else None)
     floor = float(records.bound[ROOT:count][fates[ROOT:] == PRUNED].min(initial=math.inf))
     return Subtree(outline, floor, floor)
 
@@ -80,21 +122,18 @@ def _ancestors(records: Records, nodes: list[int]) -> set[int]:
     return found
 
 
-def _split(problem: Problem, candidate: int, floor: float) -> Split:
-    count = len(problem.choices)
-    return (
-        PairSplit(candidate)
-        if candidate < count
-        else IntegerSplit(int(problem.integers[candidate - count]), int(floor))
-    )
+def _split(problem: Problem, linear: LinearNodes, candidate: int, at: float) -> Branch:
+    if (number := candidate - len(problem.choices)) < 0:
+        return PairSplit(candidate)
+    if number < len(problem.integers):
+        return IntegerSplit(int(problem.integers[number]), int(at))
+    return RangeSplit(int(linear.ranged[number - len(problem.integers)]), at)
 
 
-def _leaf(records: Records, number: int, m: int, linear: LinearNodes) -> Leaf | None:
-    """A contradiction that needs a cut is no leaf of a proof."""
+def _leaf(records: Records, number: int, linear: LinearNodes) -> Leaf | None:
     fate, y = records.fate[number], records.y[number]
     if fate == CROSSED:
         return Crossed(int(records.crossed[number]))
     if fate == PRUNED:
         return linear.reason(y) if linear.reason else None
-    rows = y.nonzero()[0]
-    return None if y[m:].any() else Farkas(rows, y[rows])
+    return Farkas(y.nonzero()[0], y[y != 0])

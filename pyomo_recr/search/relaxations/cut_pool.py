@@ -28,13 +28,14 @@ class Rows:
 
 @dataclass(frozen=True, eq=False)
 class Cuts:
-    """Duality gaps, which are at most zero, and rows on the (v, z, s) that go with them."""
+    """Duality gaps, which are at most zero, and rows on the (v, z, s) that go with them, and their factors' ranges."""
 
     gaps: Quadratics | None = None
     rows: Rows | None = None
+    ranges: Vector | None = None
 
     def __bool__(self) -> bool:
         return bool(self.gaps or self.rows)
 
     def __str__(self) -> str:
-        return f"{len(self.gaps or ())} cuts from the duality gap and {len(self.rows or ())} from single pairs"
+        return f"{len(self.gaps or ())} cuts from the duality gap and {len(self.rows or ())} others"

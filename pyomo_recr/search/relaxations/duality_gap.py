@@ -9,7 +9,6 @@ import numpy as np
 
 from pyomo_recr.problem import Objective, Vector
 from pyomo_recr.proof import IntegerSplit
-from pyomo_recr.reductions.implied_ranges import single_row_ranges
 from pyomo_recr.reductions.pair_sum.identity import as_quadratics
 from pyomo_recr.search.lp.answer import EMPTY, Relaxed
 from pyomo_recr.search.nodes import Branch, Node, RangeSplit
@@ -33,7 +32,7 @@ class DualityGapNodes(NodeSolver):
     def __init__(self, task: Task, gap: Minimand) -> None:
         super().__init__(task)
         self._gap, self._leaders, self._uncut = gap, np.flatnonzero(task.forms.leaders), ObjectiveNodes(task)
-        self._ranges, self._is_whole = single_row_ranges(self.problem), np.isin(self._leaders, self.problem.integers)
+        self._ranges, self._is_whole = task.forms.ranges, np.isin(self._leaders, self.problem.integers)
         self._on_gap = extend(task.lp.with_curvature(gap.curvature), gap)
         if isinstance(self._on_gap, Extended):
             self._on_gap.ranges = self._ranges

@@ -45,13 +45,16 @@ class Extended:
         self.branched = np.isin(np.arange(n), [envelopes.left[self.in_cost], envelopes.right[self.in_cost]])
         self.branched[problem.integers] = True
         self.ranges = np.array(problem.relaxation)[:, :n]
+        if cuts.ranges is not None:
+            factors = np.append(envelopes.left, envelopes.right)
+            self.ranges[:, factors] = cuts.ranges[:, factors]
 
         objective = sp.csr_array(np.append(minimand.convex.linear, self.cost)[None, :] * self.in_cost.any())
         rows = sp.vstack([objective, envelopes.functions[1:]], format="csr")
         self._scales = np.ldexp(1.0, -np.frexp(np.sqrt((rows * rows).sum(axis=1)))[1])
         rows = sp.csr_array(sp.diags_array(self._scales) @ rows)
         self._most = np.append(np.inf, SLACK - (self._scales * envelopes.constants)[1:])
-        self._miss_weights = np.where(self.cost != 0, np.abs(self.cost), abs(rows).sum(axis=0)[n:])
+        self.miss_weights = np.where(self.cost != 0, np.abs(self.cost), abs(rows).sum(axis=0)[n:])
 
         widened = sp.hstack([problem.matrix, sp.csr_array((problem.m, len(self.cost)))], format="csr")
         self._fixed_rows = sp.vstack([widened, rows, envelopes.kink_rows()], format="csr")
@@ -101,7 +104,7 @@ class Extended:
 
     def at(self, lower: Vector, upper: Vector) -> tuple[ConvexSolver, Vector, Vector]:
         """The larger relaxation for a node, and the bounds on its items."""
-        n, envelopes, narrowest = self.plain.problem.n, self.envelopes, self.narrowest(lower, upper)
+        envelopes, narrowest = self.envelopes, self.narrowest(lower, upper)
         corners = envelopes.corners(*np.where(self.branched, narrowest, self.ranges))
         if self._latest is None or not np.array_equal(corners, self._latest[0], equal_nan=True):
             charge(15 * CALL + self._fixed_rows.nnz / 10)
@@ -109,12 +112,22 @@ class Extended:
             matrix = sp.vstack([self._fixed_rows, rows, self._cuts.matrix], format="csr")
             self._latest = corners, least, self._relaxation(matrix)
         _, least, relaxation = self._latest
+        return relaxation, *self._bounds(lower, upper, least)
+
+    def without_envelopes(self) -> tuple[sp.csr_array, Vector, Vector]:
+        """The matrix, and the bounds on its items."""
+        matrix = sp.vstack([self._fixed_rows, self._cuts.matrix], format="csr")
+        return matrix, *self._bounds(*self.plain.problem.relaxation, np.zeros(0))
+
+    def _bounds(self, lower: Vector, upper: Vector, least: Vector) -> tuple[Vector, Vector]:
+        """`least` is for the rows of the envelopes."""
+        n, envelopes, narrowest = self.plain.problem.n, self.envelopes, self.narrowest(lower, upper)
         most_kinks, kink_lower, kink_upper = envelopes.kink_bounds(lower, upper)
         low = [narrowest[0], envelopes.least(*narrowest), np.zeros(len(most_kinks))]
         high = [narrowest[1], np.full(len(envelopes), np.inf), most_kinks]
         low += [lower[n:], np.full(len(self._most), -np.inf), kink_lower, least, self._cuts.least]
         high += [upper[n:], self._most, kink_upper, np.full(len(least) + len(self._cuts), np.inf)]
-        return relaxation, np.concatenate(low), np.concatenate(high)
+        return np.concatenate(low), np.concatenate(high)
 
     def _relaxation(self, matrix: sp.csr_array) -> ConvexSolver:
         plain, own, (m, n) = self.plain, self.plain.problem, matrix.shape
@@ -155,7 +168,7 @@ class Extended:
             far = far + found.rates * ALONG * (1 + np.abs(far).max()) / np.abs(found.rates).max()
         errors = self.envelopes.values(np.asarray(self._own(Relaxed(items=far)).items)) - far[n:][: len(self.cost)]
         errors[len(self.envelopes) :] = np.abs(errors[len(self.envelopes) :])  # a kink's weight may be negative
-        return replace(self._own(found), misses=self._miss_weights * np.maximum(errors, 0))
+        return replace(self._own(found), misses=self.miss_weights * np.maximum(errors, 0))
 
 
 def extend(plain: ConvexSolver, minimand: Minimand, cuts: Cuts | None = None) -> ConvexSolver | Extended:

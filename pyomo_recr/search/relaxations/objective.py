@@ -25,12 +25,12 @@ class ObjectiveNodes(NodeSolver):
         super().__init__(task)
         self.cuts, self._minimand = cuts, (minimand := minimand or task.minimand)
         self._lp, self.affords_trials = extend(task.minimand_lp, minimand, cuts), minimand.curvature is None
+        cost, constant = minimand.convex.linear, minimand.convex.constant
+        self.linear = LinearNodes(cost, constant, curvature=minimand.curvature, rewriting=minimand.rewriting)
         if isinstance(self._lp, Extended):
             self.spatial = SpatialBranching(self._lp)
             self.candidates += len(self.spatial.variables)
-        # Envelopes change from node to node, and a rewriting's rounding from point to point.
-        if minimand.curvature is None and minimand.products is None and not (cuts.gaps or minimand.rewriting):
-            self.linear = LinearNodes(minimand.convex.linear, minimand.convex.constant)
+            self.linear = self.linear._replace(extended=self._lp, ranged=self.spatial.variables)
 
     def solve(self, node: Node, lower: Vector, upper: Vector) -> Relaxed:
         found = self.minimise(lower, upper, partial(suits_node, self.incumbent, lower, upper))

@@ -5,18 +5,23 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple
 
-from pyomo_recr.problem import Vector
+import numpy as np
+
+from pyomo_recr.linalg.semidefinite import Curvature
+from pyomo_recr.problem import Indices, Vector
 from pyomo_recr.proof import Leaf
+from pyomo_recr.reductions.pair_sum.rewriting import Rewriting
 from pyomo_recr.search.branching import split_of
 from pyomo_recr.search.lp.answer import Relaxed
 from pyomo_recr.search.nodes import Branch, Node
 from pyomo_recr.search.relaxations.cut_pool import Cuts
+from pyomo_recr.search.relaxations.extended import Extended
 from pyomo_recr.search.relaxations.spatial_branching import SpatialBranching
 from pyomo_recr.search.task import Task
 
 
 class LinearNodes(NamedTuple):
-    """Every node minimises this cost over the problem's rows and the cuts. Only its bounds differ.
+    """Every node minimises this cost over the problem's rows, with what is `extended` and the `curvature`'s squares.
 
     In the proof of an optimum, `reason` makes the leaf of a bound from its multipliers.
     """
@@ -24,6 +29,10 @@ class LinearNodes(NamedTuple):
     cost: Vector
     constant: float = 0.0
     reason: Callable[[Vector], Leaf] | None = None
+    extended: Extended | None = None
+    ranged: Indices = np.zeros(0, int)  # the variables whose ranges are candidates
+    curvature: Curvature | None = None
+    rewriting: Rewriting | None = None
 
 
 class NodeSolver(ABC):

@@ -12,6 +12,7 @@ from pyomo_recr.search.relaxations.extended import Extended
 ROOT_ROUNDS = 3
 AT_ROOT, AT_NODE = 100, 2  # factors, each of which costs two linear problems
 WORTHWHILE = 0.05  # of a range: a smaller gain is not worth a new matrix
+GIVING_UP = 8  # LPs in a row with no gain, after which only ranges with no end are tried
 GRID = 2.0**-30  # ends are rounded outwards to this, so that no envelope gets an entry of rounding noise
 
 
@@ -47,10 +48,12 @@ def _tighter_bounds(
     widths = ends[1] - ends[0]
     gains = np.where(np.isfinite(widths), WORTHWHILE * widths, 0.0)
     reached = np.zeros(ends.shape, bool) | (widths <= GRID)  # some point is so near this end that it cannot move
+    fruitless = 0
     for j in variables.tolist():
         for end, direction in (0, -1.0), (1, 1.0):
-            if reached[end, j]:
+            if reached[end, j] or (fruitless >= GIVING_UP and widths[j] < np.inf):
                 continue
+            fruitless += 1
             found = extended.least(scatter(np.array([j]), np.array([-direction]), n), lower, upper, ceiling)
             if found.is_empty:
                 yield from (Bound(j, 0.0, 1.0), Bound(j, 1.0, -1.0))
@@ -61,4 +64,5 @@ def _tighter_bounds(
             if found.bound + 2 * found.rounding >= -direction * ends[1 - end, j]:
                 value = ends[1 - end, j]  # fixed, to rounding: only then are its products exact beside an endless range
             if direction * (ends[end, j] - value) > gains[j]:
+                fruitless = 0
                 yield Bound(j, float(value), direction)

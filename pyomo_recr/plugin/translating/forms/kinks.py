@@ -20,7 +20,7 @@ Wishes = set[tuple[int, int]]
 def translate(builder: Builder, signs: Signs) -> None:
     wishes, auxiliaries = _wishes(builder), builder.auxiliaries
     for j, auxiliary in reversed(list(enumerate(auxiliaries, auxiliaries.first))):  # users before what they use
-        if j in auxiliaries.nonlinear:
+        if j in auxiliaries.nonlinear or auxiliary.switch is not None:
             continue
         if not {(j, 1), (j, -1)} & wishes:
             builder.idle.add(j)

@@ -1,0 +1,30 @@
+"""A nonconvex QP on a polytope as an LPCC: its KKT conditions, which hold at its optimum (Giannessi and Tomasin, 1973).
+
+With weights w on the items such that Hv + c = (I, A')w, the objective is (c'v + the weights times their bounds) / 2.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+
+from pyomo_recr.linalg.storage import item_rows
+from pyomo_recr.problem import Objective, Pairs, Problem
+
+
+def optimality_conditions(problem: Problem) -> Problem:
+    """Its variables are v, and then a multiplier for each finite bound and each equation."""
+    n, objective, lower, upper = problem.n, problem.objective, problem.lower, problem.upper
+    assert objective is not None and objective.hessian is not None
+    below, above = np.flatnonzero(np.isfinite(lower)), np.flatnonzero(np.isfinite(upper) & (lower < upper))
+    items, ends = np.append(below, above), np.append(lower[below], upper[above])
+    signs, count = np.repeat([1.0, -1.0], [len(below), len(above)]), len(items)
+    pulls = (sp.diags_array(signs) @ item_rows(problem.matrix)[items]).T
+    matrix = sp.block_array([[problem.matrix, None], [objective.hessian, -pulls]], format="csr").sorted_indices()
+
+    paired = np.flatnonzero(lower[items] < upper[items])
+    sides, zeros = np.where(items < n, items, items + count)[paired], np.zeros(len(paired))
+    pairs = Pairs(n + paired, zeros, zeros + np.inf, sides, signs[paired], ends[paired])
+    free = np.full(count, np.inf)
+    lower = np.concatenate([lower[:n], -free, lower[n:], -objective.linear])
+    upper = np.concatenate([upper[:n], free, upper[n:], -objective.linear])
+    linear = np.append(objective.linear, signs * ends) / 2
+    return Problem(matrix, lower, upper, pairs, problem.integers, Objective(linear, None, objective.constant))
