@@ -86,10 +86,6 @@ def plan(task: Task) -> list[Stage]:
     def adjusted(stage: Stage) -> Stage:
         if not stage.optimises and stage.name not in leading:
             return replace(stage, start=SOON + task.dive_work, share=WITH_OBJECTIVE * stage.share)
-        return (
-            replace(stage, share=BESIDE_KERNEL * stage.share)
-            if has_fast_nodes and stage.shrinks
-            else stage
-        )
+        return replace(stage, share=BESIDE_KERNEL * stage.share) if has_fast_nodes and stage.shrinks else stage
 
     return list(map(adjusted, AUTO))

@@ -110,6 +110,11 @@ class Search:
         return self.kernel is not None and self.kernel.work > 0
 
     @property
+    def effort(self) -> float:
+        """Its visits, and the nodes that the sub-solvers would have taken for the kernel's work."""
+        return self.visits + (DIVE * self.kernel.work / self.task.dive_work if self.kernel else 0.0)
+
+    @property
     def _cutoff(self) -> float:
         """At first the search also looks through what is within the incumbent's doubt, for a surer point."""
         return self.incumbent.cutoff + self.incumbent.doubt * (self.visits < SURER_NODES)
@@ -126,12 +131,11 @@ class Search:
         return part
 
     def advance(self, most_steps: int) -> int:
-        """Returns the steps that it has taken. A subtree counts as the nodes that HiGHS would solve with its work."""
-        steps, work = 0, self.kernel.work if self.kernel else 0.0
+        """Returns the steps that it has taken, or its `effort` if that is more."""
+        steps, before = 0, self.effort
         while not self.done and steps < most_steps:
             self.step()
-            in_kernel = DIVE * (self.kernel.work - work) / self.task.dive_work if self.kernel else 0
-            steps = max(steps + 1, int(in_kernel))
+            steps = max(steps + 1, int(self.effort - before))
         return steps
 
     def step(self) -> None:

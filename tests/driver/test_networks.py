@@ -9,10 +9,13 @@ from pyomo.mpec import ComplementarityList, complements
 
 import pyomo_recr  # noqa: F401 (registers the solver)
 from pyomo_recr.linalg.mirror import symmetrising
+from pyomo_recr.monitor import Monitor
+from pyomo_recr.options import Options
 from pyomo_recr.plugin.reading.reader import Reader
 from pyomo_recr.reductions.forms import Forms
+from pyomo_recr.search.task import Task
 from tests.support.model_judge import violation
-from tests.support.networks import excess_cost, grid, least_cost, nodal_market, roads, traffic
+from tests.support.networks import excess_cost, grid, least_cost, nodal_market, offers, roads, traffic
 
 MORE = int(os.environ.get("RECR_SEEDS", 1))
 GUARD = 120
@@ -77,6 +80,13 @@ def test_a_fixed_leaders_objective_that_all_equilibria_share_needs_no_search():
     results = solve(model, node_limit=1)
     assert results.solver.termination_condition == "optimal" and results.stage == "given leader"
     assert model.cost() == pytest.approx(least_cost(d), rel=1e-7)
+
+
+@pytest.mark.parametrize("seed", [0, 2, 4, 6])
+def test_revenue_over_many_scenarios_is_made_linear_and_only_the_offer_leads(seed):
+    """With no reference bus, one angle in each market is spare, but is no decision."""
+    task = Task(Reader().read(offers(grid(40, 1, seed), 4)).problem, Options(), Monitor(None))
+    assert task.rewriting.objective.hessian is None and np.count_nonzero(task.forms.leaders) == 1
 
 
 def twins(hours=40):

@@ -35,6 +35,7 @@ ELSEWHERE = {
     "given leader",
     "leader",
     "blocks",
+    "kkt",
     "few leaders",
     "pair sum",
 }  # below, or in their own files
@@ -52,6 +53,19 @@ def test_a_stage_decides_a_system_of_its_kind(monkeypatch, name):
     result = solve_slcc(p.M, p.r, p.Q, p.A, p.B, p.b)
     assert result.stage == name
     assert residual(p, result.x, result.z) < 1e-8 if p.feasible else result.certificate.verify()
+
+
+def test_kkt(monkeypatch):
+    """The largest cliques of a ring have two nodes, so the optimum is 1/4 (Motzkin and Straus, 1965)."""
+    only_stages(monkeypatch, "kkt", "search")
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(9), bounds=(0, None))
+    m.whole = pyo.Constraint(expr=sum(m.x.values()) == 1)
+    m.goal = pyo.Objective(expr=sum(m.x[i] * m.x[(i + 1) % 9] for i in m.x), sense=pyo.maximize)
+    m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    results = pyo.SolverFactory("recr").solve(m)
+    assert pyo.check_optimal_termination(results) and results.stage == "kkt"
+    assert (pyo.value(m.goal), m.dual[m.whole]) == pytest.approx((0.25, 0.5))
 
 
 def test_warm_start(monkeypatch):

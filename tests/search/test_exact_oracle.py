@@ -12,7 +12,7 @@ from tests.support import rational_oracle as oracle
 from tests.support.rational_faces import global_optimum
 from tests.support.rational_judge import allowance, judge_list, judge_optimum
 from tests.support.rational_models import awkward, disguised, nonconvex, valley
-from tests.support.schedules import only_plugins
+from tests.support.schedules import only_plugins, only_stages
 
 SEEDS = int(os.environ.get("RECR_ORACLE_SEEDS", 60))
 UNPROVED = 0.002  # the share of the models that may end with no proof
@@ -47,10 +47,21 @@ def test_no_verdict_on_a_nonconvex_objective_is_wrong(kind):
 def with_cuts_and_heuristics_at_once(monkeypatch):
     only_plugins(monkeypatch)
     monkeypatch.setattr("pyomo_recr.search.heuristics.neighbourhoods.FIRST_SIZE", 0.4)
+    monkeypatch.setattr("pyomo_recr.search.separators.duality_gap.WAIT", 0)
 
 
-def test_cuts_and_heuristics_change_no_verdict(monkeypatch):
+def with_the_kernel_at_once(monkeypatch):
+    """Beside the plug-ins, and the search on a QP's optimality conditions."""
+    only_stages(monkeypatch, "kkt", "search")
+    for name in "START", "LATE_START", "HEAD_START", "SHORTEST":
+        monkeypatch.setattr(f"pyomo_recr.search.kernel.bridge.{name}", 1)
+
+
+@pytest.mark.parametrize("kernel", [False, True])
+def test_cuts_and_heuristics_change_no_verdict(monkeypatch, kernel):
     with_cuts_and_heuristics_at_once(monkeypatch)
+    if kernel:
+        with_the_kernel_at_once(monkeypatch)
     kinds = "linear", "convex", "disguised", "nonconvex"
     counts = Counter(verdict(seed, kind, node_limit=NODES) for seed in range(SEEDS // 6) for kind in kinds)
     assert counts["unproved"] <= max(2, UNPROVED_NONCONVEX * counts.total())

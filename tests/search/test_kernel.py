@@ -7,11 +7,13 @@ import os
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 import scipy.sparse as sp
+from pyomo.mpec import Complementarity, complements
 
 from benchmarks import cases, families, peers
 from benchmarks.instances import Instance
@@ -24,11 +26,13 @@ from pyomo_recr.proof import Farkas, margin
 from pyomo_recr.search.kernel import arrays, checks
 from pyomo_recr.search.kernel.bridge import Kernel
 from pyomo_recr.search.kernel.lifting import lift
+from pyomo_recr.search.kernel.presolve import presolve
 from pyomo_recr.search.kernel.transfer import simplex_of
 from pyomo_recr.search.lp.safe_bound import safe_bound
 from pyomo_recr.search.relaxations.protocol import LinearNodes
 from pyomo_recr.subsolvers.highs import Highs
 from tests.certificates.specimens import Names
+from tests.search.test_exact_oracle import verdict
 from tests.search.test_safe_bound import program_of
 from tests.support import rational_oracle as oracle
 from tests.support.kernel import FAULTS, force_kernel, spoiler
@@ -59,19 +63,87 @@ def oracle_verdicts(seeds):
                     raise AssertionError(f"seed {seed}: {error}") from error
 
 
-def test_the_exact_oracle_finds_no_wrong_verdict(monkeypatch):
-    runner = force_kernel(monkeypatch)
-    counts = Counter(oracle_verdicts(range(SEEDS)))
+@pytest.mark.parametrize("sparse", [False, True])
+def test_the_exact_oracle_finds_no_wrong_verdict(monkeypatch, sparse):
+    runner = force_kernel(monkeypatch, sparse=sparse)
+    counts = Counter(oracle_verdicts(range(sparse, SEEDS, 2)))
     print(dict(counts), runner.nodes, "nodes")
     assert counts["unproved"] <= max(2, 0.002 * counts.total()) and runner.nodes > counts.total()
 
 
+@pytest.mark.parametrize("sparse", [False, True])
+def test_nor_on_squares_and_products(monkeypatch, sparse):
+    runner, kinds = force_kernel(monkeypatch, sparse=sparse), ("convex", "disguised", "nonconvex")
+    counts = Counter(verdict(seed, kind, node_limit=500) for seed in range(sparse, SEEDS // 3, 2) for kind in kinds)
+    assert counts["unproved"] <= max(2, 0.02 * counts.total()) and runner.nodes > counts.total()
+
+
+@pytest.mark.parametrize("room", [100, 4])
+def test_sparse_factors_find_the_optimum_of_highs_in_any_room(monkeypatch, room):
+    """A dense basis is all nucleus. With little room, going back to an ancestor needs new factors."""
+    problem = bilevel(14, 3)
+    optimum = value(problem, solve(problem, Options(lo_solver="highspy")))
+    runner = force_kernel(monkeypatch, sparse=True)
+    monkeypatch.setattr(arrays, "ETA_ROOM", room)
+    check(problem, outcome := solve(problem, Options()), "solved", optimum)
+    assert runner.nodes > 0.95 * outcome.nodes > 100
+
+
+def test_a_dense_convex_objective_has_the_optimum_of_its_best_support(monkeypatch):
+    """At most two of six assets, by x * y == 0 and a sum of the y."""
+    root = np.random.default_rng(0).normal(size=(6, 6))
+    risk, m = root @ root.T + np.eye(6), pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(range(6), bounds=(0, 1)), pyo.Var(range(6), bounds=(0, 1))
+    m.whole, m.few = pyo.Constraint(expr=sum(m.x.values()) == 1), pyo.Constraint(expr=sum(m.y.values()) >= 4)
+    m.either = pyo.Constraint(range(6), rule=lambda m, i: m.x[i] * m.y[i] == 0)
+    m.risk = pyo.Objective(expr=sum(risk[i, j] * m.x[i] * m.x[j] for i in m.x for j in m.x))
+    shares = np.linspace([0, 1], [1, 0], 20001)
+    best = min(((shares @ risk[np.ix_(two, two)]) * shares).sum(axis=1).min() for two in combinations(range(6), 2))
+    runner = force_kernel(monkeypatch)
+    results = pyo.SolverFactory("recr").solve(m)
+    assert pyo.check_optimal_termination(results) and pyo.value(m.risk) == pytest.approx(best) and runner.nodes > 5
+
+
+def box_conditions():
+    """Those of a concave QP on [0, 1]^2, with the multipliers as variables 2 to 5."""
+    m = pyo.ConcreteModel()
+    m.x, m.below, m.above = pyo.Var([0, 1]), pyo.Var([0, 1]), pyo.Var([0, 1])
+    m.total = pyo.Constraint(expr=m.x[0] + m.x[1] <= 5)
+    slopes = [-4 * m.x[0] + m.x[1] + 2, m.x[0] - 2 * m.x[1] + 1]
+    m.flat = pyo.Constraint([0, 1], rule=lambda m, i: slopes[i] == m.below[i] - m.above[i])
+    m.low = Complementarity([0, 1], rule=lambda m, i: complements(m.below[i] >= 0, m.x[i] >= 0))
+    m.high = Complementarity([0, 1], rule=lambda m, i: complements(m.above[i] >= 0, 1 - m.x[i] >= 0))
+    m.goal = pyo.Objective(expr=m.x[0] + m.x[1] / 2 - (m.above[0] + m.above[1]) / 2)
+    return m
+
+
+def test_probing_bounds_the_multipliers_of_a_box(monkeypatch):
+    force_kernel(monkeypatch)
+    only_plugins(monkeypatch, "obbt")
+    first = pyo.SolverFactory("recr").solve(box_conditions(), options={"node_limit": 1})
+    assert -1.5 - 1e-6 <= first.problem.lower_bound <= 0
+    whole = pyo.SolverFactory("recr").solve(box_conditions())
+    assert pyo.check_optimal_termination(whole) and whole.problem.upper_bound == pytest.approx(0, abs=1e-9)
+
+
+def test_presolve_takes_out_copies_slacks_and_rows_of_one_variable():
+    """The rows are x + 3y <= 6, -2x - 6y <= -2, 4x >= 1, and x - y + 2s = 5 with s >= 0."""
+    matrix = sp.csr_array([[1.0, 3, 0], [-2, -6, 0], [4, 0, 0], [1, -1, 2]])
+    lower, upper = np.array([-INF, -INF, 0, -INF, -INF, 1, 5]), np.array([INF, INF, INF, 6, -2, INF, 5])
+    problem = Problem(matrix, lower, upper, odd_sum(1).pairs.take(np.zeros(0, int)), np.zeros(0, int))
+    small = presolve(lift(problem, LinearNodes(np.array([1.0, 1, 0]))), 3)
+    assert small.matrix.toarray().tolist() == [[1, 3], [1, -1]]
+    assert (small.lower.tolist(), small.upper.tolist()) == ([0.25, -INF, 1, -INF], [INF, INF, 6, 5])
+    assert small.invert(np.array([2.0, 1, 5, 1]), 3).tolist() == [2, 1, 2]
+
+
 @pytest.mark.parametrize("fault", FAULTS)
 @pytest.mark.long
-def test_a_spoilt_tableau_costs_only_time(monkeypatch, fault):
+@pytest.mark.parametrize("sparse", [False, True])
+def test_a_spoilt_basis_costs_only_time(monkeypatch, fault, sparse):
     dense, (sack, best) = bilevel(8, 0), knapsack(12)
     optimum = value(dense, solve(dense, Options(lo_solver="highspy")))
-    runner = force_kernel(monkeypatch, spoil=spoiler(fault))
+    runner = force_kernel(monkeypatch, spoil=spoiler(fault), sparse=sparse)
     assert Counter(oracle_verdicts(range(SEEDS // 20)))["unproved"] <= max(1, SEEDS // 500)
     for seed in range(15):
         for kind in None, "linear":
@@ -116,15 +188,16 @@ def test_its_checks_agree_with_their_originals(seed):
 
 
 @pytest.mark.parametrize("make", [lambda: bilevel(12, 1), lambda: knapsack(14)[0], lambda: odd_sum(9)])
+@pytest.mark.parametrize("sparse", [False, True])
 @pytest.mark.long
-def test_it_takes_the_same_path_compiled_or_not(monkeypatch, make):
+def test_it_is_right_as_plain_python_too(monkeypatch, make, sparse):
+    """That checks every index, which the compiled code does not. Their sums differ in order, so their paths may."""
     outcomes = []
     for compiled in False, True:
-        force_kernel(monkeypatch, compiled)
+        force_kernel(monkeypatch, compiled, sparse=sparse)
         outcomes.append(solve(make(), Options()))
     first, second = outcomes
-    assert first.nodes == second.nodes > 50 and first.statistics == second.statistics and first.bound == second.bound
-    assert np.array_equal(first.point, second.point)
+    assert first.status == second.status and first.bound == pytest.approx(second.bound) and first.nodes > 50
 
 
 @pytest.mark.parametrize("threads", [1, 2])
@@ -164,7 +237,9 @@ def test_its_leaves_prove_an_optimum(monkeypatch):
 def test_it_takes_the_rows_of_cuts(monkeypatch):
     runner, lines = force_kernel(monkeypatch), []
     only_plugins(monkeypatch, "intersection cuts")
-    monkeypatch.setattr(Kernel, "takes", lambda kernel, node, *_: kernel.can_take(node) and kernel.runner()._relaxation.cuts)
+    monkeypatch.setattr(
+        Kernel, "takes", lambda kernel, node, *_: kernel.can_take(node) and kernel.runner()._relaxation.cuts
+    )
     for problem, optimum in (knapsack(14, seed) for seed in range(5)):
         check(problem, outcome := solve(problem, Options(), log=lines.append), "solved", optimum)
         assert outcome.duals is not None

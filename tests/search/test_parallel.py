@@ -13,6 +13,7 @@ from pyomo_recr.options import Options
 from pyomo_recr.search.nodes import Node
 from pyomo_recr.search.parallel import Job
 from tests.search.test_plugins import box_qp
+from tests.support.schedules import only_plugins
 from tests.support.systems import check, knapsack, odd_sum
 
 
@@ -79,6 +80,7 @@ def test_a_dask_cluster_that_loses_a_worker(dask_client, tmp_path):
 def test_jobs_with_envelopes_branch_however_little_work_they_get(monkeypatch):
     monkeypatch.setattr("pyomo_recr.search.parallel.SERIAL_DIVES", 0)
     monkeypatch.setattr("pyomo_recr.search.parallel.LONGEST_JOB", 1)
+    only_plugins(monkeypatch, "obbt")  # the cuts would close the root
     outlines, run = [], Job.run
 
     def noted(report):

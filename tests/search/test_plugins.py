@@ -6,13 +6,20 @@ from itertools import product
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+import scipy.sparse as sp
 
 from benchmarks import applied
 from pyomo_recr.driver.solve import solve
 from pyomo_recr.driver.stages import search as search_stage
+from pyomo_recr.monitor import Monitor
 from pyomo_recr.options import Options
+from pyomo_recr.problem import Objective, Problem
 from pyomo_recr.search.engine import Plugin
+from pyomo_recr.search.relaxations.cut_pool import Cuts
+from pyomo_recr.search.relaxations.extended import Extended
 from pyomo_recr.search.relaxations.protocol import NodeSolver
+from pyomo_recr.search.separators.odd_cycles import Graph
+from pyomo_recr.search.task import Task
 from tests.support.schedules import only_plugins, only_stages
 from tests.support.systems import check, knapsack
 
@@ -67,12 +74,30 @@ def test_a_descent_from_a_node(alone, name):
     assert optimum(applied.bidding_linear(2, 0)) == ("optimal", pytest.approx(9205.72)) and successes
 
 
-@pytest.mark.parametrize("name", ["local descent", "obbt"])
+@pytest.mark.parametrize("name", ["local descent", "obbt", "odd cycles"])
 def test_a_nonconvex_objective(alone, name, monkeypatch):
     successes = alone(name)
     monkeypatch.setattr("pyomo_recr.search.policies.promises", lambda *arguments: False)
     model, best = box_qp()
     assert optimum(model) == ("optimal", pytest.approx(best)) and successes
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_odd_cycle_cuts_hold_all_over_any_box_and_cut_off_their_point(seed):
+    rng, n = np.random.default_rng(seed), 6
+    half, low = np.triu(rng.integers(-9, 10, (n, n)), 1), rng.normal(size=n) * 3
+    high, pairs = low + rng.uniform(0.5, 4, n), knapsack(2)[0].pairs.take(np.zeros(0, int))
+    objective = Objective(np.zeros(n), sp.csr_array(half + half.T, dtype=float))
+    task = Task(Problem(sp.csr_array((0, n)), low, high, pairs, np.zeros(0, int), objective), Options(), Monitor(None))
+    extended = Extended(task.lp, task.minimand, Cuts())
+    envelopes, (low, high) = extended.envelopes, extended.ranges
+    middle, radius = (low + high) / 2, (high - low) / 2
+    least = envelopes.values(middle) - radius[envelopes.left] * radius[envelopes.right]
+    cuts = Graph(extended).cuts(point := np.append(middle, least))
+    assert len(cuts) and (cuts.matrix @ point < cuts.least - 0.5).all()
+    for way in [*product((-1, 1), repeat=n), *rng.uniform(-1, 1, (50, n))]:
+        v = middle + radius * way
+        assert (cuts.matrix @ np.append(v, envelopes.values(v)) >= cuts.least).all()
 
 
 def test_duality_gap(alone):
@@ -94,8 +119,9 @@ def test_guessed_bounds(alone):
     )
 
 
-def test_neighbourhoods(alone, monkeypatch):
-    successes, (problem, best) = alone("neighbourhoods"), knapsack(16, 0)
+@pytest.mark.parametrize("name", ["neighbourhoods", "rins"])
+def test_a_search_near_the_incumbent(alone, monkeypatch, name):
+    successes, (problem, best) = alone(name), knapsack(16, 0)
     monkeypatch.setattr("pyomo_recr.search.heuristics.neighbourhoods.FIRST_SIZE", 6)
     check(problem, solve(problem, Options(lo_solver="highspy")), "solved", best)
     assert successes

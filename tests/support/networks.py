@@ -72,6 +72,30 @@ def nodal_market(d, planner=False):
     return m
 
 
+def offers(d, scenarios):
+    """Unit 0 makes one offer, and an operator then clears the first hour at each of several levels of load."""
+    m, buses, units, lines = pyo.ConcreteModel(), range(len(d.load)), range(len(d.units)), range(len(d.lines))
+    m.offer, m.market, profit = pyo.Var(bounds=(0, 200)), pyo.Block(range(scenarios)), 0
+    for s, b in m.market.items():
+        load = d.load[:, 0] * (1 + s / 7)
+        b.p, b.shed = pyo.Var(units, bounds=lambda _, g: (0, d.units[g][1])), pyo.Var(buses, bounds=(0, None))
+        b.angle, b.flow = pyo.Var(buses), pyo.Var(lines, bounds=lambda _, k: (-d.lines[k][3], d.lines[k][3]))
+        net, b.ohm = (
+            {n: b.shed[n] + sum(b.p[g] for g in units if d.units[g][0] == n) for n in buses},
+            pyo.ConstraintList(),
+        )
+        for k, (i, j, susceptance, _) in enumerate(d.lines):
+            b.ohm.add(b.flow[k] == susceptance * (b.angle[i] - b.angle[j]))
+            net[i], net[j] = net[i] - b.flow[k], net[j] + b.flow[k]
+        b.balance = pyo.Constraint(buses, rule=lambda _, n, net=net, load=load: net[n] == float(load[n]))
+        bids = m.offer * b.p[0] + sum(d.units[g][2] * b.p[g] for g in units[1:])
+        b.cost = pyo.Objective(expr=bids + 200 * sum(b.shed.values()))
+        follow(b)
+        profit += KKT.get_multiplier_from_object(b, b.balance[d.units[0][0]]) * b.p[0]
+    m.profit = pyo.Objective(expr=profit, sense=pyo.maximize)
+    return m
+
+
 def least_cost(d):
     """The planner's QP, put to PIQP with nothing of the solver between."""
     m = nodal_market(d, planner=True)

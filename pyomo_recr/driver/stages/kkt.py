@@ -27,7 +27,8 @@ def solve(scheduler_for: Callable[[Task], Scheduler], task: Task) -> Steps:
     part = scheduler_for(Task(optimality_conditions(scaling.original), options, task.monitor))
     best, last = part.task.incumbent, None
     for _ in part.run():
-        if best.point is not last and (last := best.point) is not None:
+        if best.point is not None and best.point is not last:
+            last = best.point
             task.incumbent.offer(v := scaling.forward(best.scaling.invert(last)[: problem.n]))
             if best.value / best.scaling.weight <= task.incumbent.ceiling / scaling.weight:
                 optimiser(task).descend(problem.items(v))

@@ -11,7 +11,7 @@ from pyomo_recr.search.pieces import optimiser
 from pyomo_recr.search.plugins import PLUGINS, usual_search
 from pyomo_recr.search.task import Task
 
-# A nonconvex gap may never close, so a search with no limit looks at it each time that its nodes have doubled.
+# A nonconvex gap may never close, so a search with no limit looks at it each time that its effort has doubled.
 FIRST_LOOK = 2000  # nodes: seconds of work, and more than nearly every search that ends in a proof takes
 PROGRESS = 0.1  # of the gap, for each doubling: at a slower rate, no proof is within reach
 NONCONVEX_ROOT = 4  # times an LP, with the rewriting and OBBT
@@ -39,10 +39,10 @@ def search(task: Task) -> Steps:
         yield LowerBound.of(engine) if has_objective else None
         if best.point is not own:  # another stage has found it
             _descend(task, best.point)
-        if engine.visits >= next_look and best.point is not None:
+        if engine.effort >= next_look and best.point is not None:
             if last_gap is not None and not best.value - engine.bound < (1 - PROGRESS) * last_gap:
                 yield Exhausted(STALLED)
-            next_look, last_gap = 2 * engine.visits, best.value - engine.bound
+            next_look, last_gap = 2 * engine.effort, best.value - engine.bound
     if best.point is None:
         yield Refutation.of(task, engine.outline())
     yield Exhausted(ENDLESS if forms.is_nonconvex and engine.bound == -math.inf else "")

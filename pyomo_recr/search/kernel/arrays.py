@@ -10,7 +10,7 @@ OPEN, OFFERED, HARD, BRANCHED, PRUNED, EMPTY, CROSSED = range(7)
 """A node's fate. The first three are open: not visited, its point handed over, and left to the sub-solvers."""
 
 SLOTS = 3  # rows for each product's envelope: it has three variables, so one of them is nearly always idle
-STACK_BYTES = 200_000_000  # a subtree that is deeper than its saved bases can be is handed back
+STACK_BYTES = 100_000_000  # a subtree that is deeper than its saved bases can be is handed back
 DEEPEST = 2000  # branchings
 RECORDS = 8192  # nodes in one subtree
 ETA_ROOM = 100  # times the matrix: the factors of all the bases on the stack
@@ -27,7 +27,7 @@ class Model(NamedTuple):
     cost: Vector
     constant: float
     blur: Vector
-    widening: Vector  # the tolerance, on each item
+    widening: Vector  # the tolerance on each item, which only a leaf needs
     item: Indices  # these three are those of `Choices`
     value: Vector
     direction: Vector

@@ -94,7 +94,9 @@ def suits_kernel(task: Task) -> bool:
     """
     problem, options = task.problem, task.options
     fits = problem.n + problem.m <= MOST_ITEMS and problem.matrix.nnz <= MOST_ENTRIES and problem.objective is not None
-    is_left_to_us = options.lo_solver == "auto" and (task.forms.hessian is None or options.qo_solver == Options.qo_solver)
+    is_left_to_us = options.lo_solver == "auto" and (
+        task.forms.hessian is None or options.qo_solver == Options.qo_solver
+    )
     return problem.n > 0 and (fits or is_small(task)) and is_left_to_us
 
 

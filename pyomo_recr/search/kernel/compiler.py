@@ -9,7 +9,7 @@ from pathlib import Path
 
 from pyomo_recr.monitor import Monitor
 
-COMPILING = 15.0  # seconds
+COMPILING = 35.0  # seconds
 ANNOUNCEMENT = f"Compiling the search's kernel, which takes about {COMPILING:.0f} s."
 
 

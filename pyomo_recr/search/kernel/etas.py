@@ -4,7 +4,7 @@ A pivot appends one, and a factorisation starts a new list after the last. So go
 only its `marks`, for as long as the room lasts. Then a new epoch begins, and each older basis is factorised anew.
 """
 
-from pyomo_recr.problem import Vector
+from pyomo_recr.problem import Indices, Vector
 from pyomo_recr.search.kernel.arrays import EXCESS, FILL, FIRST_ETA, LAST_ENTRY, LAST_ETA, WORK, Basis, Factors, Model
 
 PIVOT, START, END = range(3)
@@ -54,7 +54,7 @@ def carry(model: Model, t: Basis, f: Factors, items: Vector) -> None:
     t.meter[WORK] += work + n + m
 
 
-def _parts(f: Factors, eta: int) -> tuple[Vector, Vector]:
+def _parts(f: Factors, eta: int) -> tuple[Indices, Vector]:
     start, end = f.heads[eta, START], f.heads[eta, END]
     return f.columns[start:end], f.entries[start:end]
 

@@ -47,10 +47,20 @@ class Lifted:
 
 
 def lift(problem: Problem, linear: LinearNodes) -> Lifted:
-    size, none = problem.n + problem.m, np.zeros(0)
-    parts = problem.choices, problem.integers, np.zeros((0, 4), int), none, _blur(problem, linear)
+    size = problem.n + problem.m
     lifted = Lifted(
-        problem.matrix, *problem.relaxation, linear.cost, *parts, np.arange(size), np.ones(size), np.zeros(size)
+        matrix=problem.matrix,
+        lower=problem.relaxation[0],
+        upper=problem.relaxation[1],
+        cost=linear.cost,
+        choices=problem.choices,
+        splittable=problem.integers,
+        products=np.zeros((0, 4), int),
+        weights=np.zeros(0),
+        blur=_blur(problem, linear),
+        target=np.arange(size),
+        ratio=np.ones(size),
+        shift=np.zeros(size),
     )
     if (extended := linear.extended) is not None:
         envelopes, (matrix, lower, upper) = extended.envelopes, extended.without_envelopes()

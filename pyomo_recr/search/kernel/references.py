@@ -27,7 +27,7 @@ class _AsPointer(models.PrimitiveModel):
 class _Fields(AttributeTemplate):
     key = Reference
 
-    def generic_resolve(self, kind: Reference, name: str) -> Any:
+    def generic_resolve(self, kind: Reference, name: str) -> Any:  # type: ignore[override]
         return kind.record[kind.record.fields.index(name)]
 
 
@@ -36,7 +36,9 @@ def _load_field(context: Any, builder: Any, kind: Reference, pointer: Any, name:
     return builder.load(cgutils.gep_inbounds(builder, pointer, 0, kind.record.fields.index(name)))
 
 
-@intrinsic
-def reference(typing_context: Any, record: Any) -> Any:
+def _reference(typing_context: Any, record: Any) -> Any:
     """It lasts for as long as the function that calls this."""
     return Reference(record)(record), lambda context, builder, _, values: cgutils.alloca_once_value(builder, values[0])
+
+
+reference: Any = intrinsic(_reference)

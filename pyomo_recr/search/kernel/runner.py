@@ -70,7 +70,7 @@ class Runner:
 
     @cached_property
     def _root_basis(self) -> tuple[Vector, Indices]:
-        """The optimal one, which is dual feasible at every node, with what probing has found. Its factors are not kept."""
+        """The optimal one, which is dual feasible at every node, after probing. Its factors are not kept."""
         t, stack, (lower, upper) = self.lp.basis, self.space.stack, self._own(*self._root_bounds)
         if len(lower) > COLD_ITEMS and not len(t.tableau):
             highs = Guarded(Highs, self.lifted.matrix)

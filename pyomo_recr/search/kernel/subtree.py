@@ -116,7 +116,6 @@ def _relax(lp: Simplex, space: Workspace, rules: Rules, node: int, most_work: in
     """Solve the node's relaxation, and check the claim. Nothing else closes a node."""
     model, t, duals, bound = lp.model, lp.basis, space.duals, space.records.bound
     claim = relax(lp, rules, space.counts[BEGAN] + PIVOTS_PER_ITEM * len(t.items) + 20, most_work)
-    space.records.crossed[node] = claim
     if claim == CROSSES:
         k = space.records.crossed[node] = crossed_item(lp)
         return CROSSED if crossing(model, t, k, rules.needs_leaves) > 0 else HARD
@@ -152,7 +151,6 @@ def _branch(lp: Simplex, space: Workspace, costs: Vector, rules: Rules, node: in
     model, t, (_, records, stack, counts) = lp.model, lp.basis, space
     candidate, first = choose(lp, costs, rules.cutoff - value_of(model, t) if is_bounded else math.inf)
     if candidate < 0:
-        records.crossed[node] = -10 - is_bounded
         return HARD
     for case in 0, 1:
         child = counts[RECORDED] + case

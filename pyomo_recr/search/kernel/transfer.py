@@ -1,6 +1,7 @@
 """Takes a problem and a node into the kernel's arrays, and the subtree that it has made back out of them."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -41,32 +42,35 @@ def simplex_of(lifted: Lifted, constant: float, widening: Vector, integers: int)
     """The arrays are copies, as the kernel is compiled for one type and layout of each."""
     rows, columns, choices = lifted.matrix.sorted_indices(), lifted.matrix.tocsc(), lifted.choices
     (m, n), slots = rows.shape, np.repeat(lifted.products[:, :3], SLOTS, axis=0)
-    starts = np.append(rows.indptr, rows.nnz + 3 * np.arange(1, len(slots) + 1))
-    patterns = starts, np.append(rows.indices, slots), columns.indptr, columns.indices
-    endless = abs(rows) @ np.isinf(lifted.upper - lifted.lower)[:n].astype(float) > 0
+    items = n + m + len(slots)
+    has_endless_term = abs(rows) @ np.isinf(lifted.upper - lifted.lower)[:n].astype(float) > 0
+    floats, whole = partial(np.array, dtype=float, order="C"), partial(np.array, dtype=np.int64, order="C")
+    pattern = partial(np.array, dtype=np.uint32)  # unsigned, so that Numba need not wrap an index around
     model = Model(
-        *(np.array(part, np.uint32) for part in patterns),  # unsigned, so that Numba need not wrap them around
-        *_copies(float, columns.data, lifted.cost),
-        float(constant),
-        *_copies(float, lifted.blur, np.append(widening, np.zeros(n + m + len(slots)))[: n + m + len(slots)]),
-        *_copies(np.int64, choices.item),
-        *_copies(float, choices.value, choices.direction),
-        *_copies(np.int64, lifted.splittable),
-        integers,
-        np.isin(np.arange(n), lifted.splittable[:integers]),
-        *_copies(np.int64, lifted.products),
-        *_copies(float, lifted.weights),
-        (np.diff(rows.indptr) <= SHORT_ROW) | ~endless,
+        starts=pattern(np.append(rows.indptr, rows.nnz + 3 * np.arange(1, len(slots) + 1))),
+        columns=pattern(np.append(rows.indices, slots)),
+        column_starts=pattern(columns.indptr),
+        column_rows=pattern(columns.indices),
+        column_entries=floats(columns.data),
+        cost=floats(lifted.cost),
+        constant=float(constant),
+        blur=floats(lifted.blur),
+        widening=floats(widening) if len(widening) == items else np.zeros(items),
+        item=whole(choices.item),
+        value=floats(choices.value),
+        direction=floats(choices.direction),
+        splittable=whole(lifted.splittable),
+        integers=integers,
+        is_whole=np.isin(np.arange(n), lifted.splittable[:integers]),
+        products=whole(lifted.products),
+        weights=floats(lifted.weights),
+        propagates=(np.diff(rows.indptr) <= SHORT_ROW) | ~has_endless_term,
     )
     size = (m + len(slots)) * n
     has_tableau = 0 < size <= min(LARGEST_TABLEAU, SPARSE * (rows.nnz + n + m + len(slots)))
     lp = new_simplex(model, np.append(rows.data, np.zeros(slots.size)), has_tableau)
     lp.basis.lower[:], lp.basis.upper[:], lp.basis.low[:], lp.basis.high[:] = -np.inf, np.inf, -np.inf, np.inf
     return lp
-
-
-def _copies(kind: type, *parts: Vector) -> list[Vector]:
-    return [np.array(part, kind, order="C") for part in parts]
 
 
 def take_basis(t: Basis, is_held: Mask | None) -> None:

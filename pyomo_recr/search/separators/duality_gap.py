@@ -23,8 +23,8 @@ POOR = 3  # times the incumbent's size, as a gap
 def separate(search: Search) -> Steps:
     """All of them if they raise the bound, and otherwise those that bind once a few integers are fixed.
 
-    A large search with no bound does not wait for them, as nothing else would give it one. But many envelopes slow the nodes,
-    so it goes on without them until it has a point, and for long if they give only a poor bound.
+    A large search with no bound does not wait for them, as nothing else would give it one. But many envelopes slow the
+    nodes, so it goes on without them until it has a point, and for long if they give only a poor bound.
     """
     task, problem, forms = search.task, search.problem, search.task.forms
     if not len(problem.pairs):
