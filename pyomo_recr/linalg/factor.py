@@ -22,7 +22,7 @@ SHARP_SHIFT = 1e-15
 LEAST_DAMPING = 1e-8  # well above the shifts, which would otherwise cancel it
 NOISE = 1e-13  # of a refined solution's largest entry
 TALL, FEW_COLUMNS = 10, 2500  # rows for each column, and the order up to which a dense Gram matrix is small
-MANY_ROWS, SHORT_ROWS = 10_000, 10  # the order, and the entries in a row on average
+MANY_ROWS, SHORT_ROWS = 40_000, 10  # the order, and the entries in a row on average
 SUPERNODES = {"relax": 4, "panel_size": 8}  # small ones suit factors with little fill
 
 
@@ -227,7 +227,9 @@ def saddle(matrix: sp.csr_array, diagonal: Vector) -> Solve:
 
 
 def _quasi_definite(matrix: sp.csr_array) -> Solve | None:
-    """By LDL'. Its approximate minimum degree takes a tenth of SuperLU's ordering on a large matrix with short rows."""
+    """By LDL'. Its approximate minimum degree takes a tenth of SuperLU's ordering on a large matrix with short rows,
+    but it is the less accurate, as it never pivots.
+    """
     size = matrix.shape[0]
     if size >= MANY_ROWS and matrix.nnz <= SHORT_ROWS * size and sparse_fits(matrix.T, pivots=False):
         with suppress(RuntimeError):

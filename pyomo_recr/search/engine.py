@@ -225,14 +225,17 @@ class Search:
         return True
 
     def _show(self, node: Node) -> None:
-        """A rough point for the plug-ins. The node then goes to the kernel."""
-        lower, upper = self.domain.at(node)
+        """A rough point for the plug-ins. The node then goes to the kernel, so each that is due pays for this solve."""
+        (lower, upper), before = self.domain.at(node), self.task.monitor.meter.work
         found = self.relaxation.estimate(lower, upper)
+        work, due = self.task.monitor.meter.work - before, list(filter(self._is_due, self.plugins))
         node.visits += 1
         if found.items is not None:
             self.focus = Focus(node, found, lower, upper, self._measure(found, found.items, lower, upper)[2])
         if found.items is None or not self._run_plugins(node):
             self.nodes.stack.append(node)
+        for plugin in due:
+            self.plugins[plugin][1].unpaid += work / len(due)
 
     def _propagate(self, node: Node, lower: Vector, upper: Vector) -> Leaf | None:
         """At every node while that pays, and at one in fifty when it does not."""
@@ -286,7 +289,8 @@ class Search:
         return self.plugins[plugin][1].due <= self.work and bool(plugin.applies(self))
 
     def _wants_node(self) -> bool:
-        return any(map(self._is_due, self.plugins))
+        """One with no limit to its share would take every node from the kernel."""
+        return any(plugin.share < math.inf and self._is_due(plugin) for plugin in self.plugins)
 
     def _run_plugins(self, node: Node) -> bool:
         """One step of each whose share allows it. Returns whether the node is to be solved again."""

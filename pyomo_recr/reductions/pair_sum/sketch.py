@@ -25,6 +25,7 @@ LinearSolver = Callable[[sp.csr_array, Vector, Vector, Vector], Vector | None]
 
 FEWEST_DIRECTIONS, MOST_DIRECTIONS = 3, 15
 FIT = 1e-8  # of the largest term: a fit that misses by more has failed, and a smaller unknown is noise
+NEARLY, SOLVES = 1e-5, 3  # one that misses by less than this may only be ill-conditioned, and is solved again
 MOST_ENTRIES = 500_000  # of the linear problem; a larger one would take longer than most searches
 
 
@@ -57,9 +58,12 @@ class Sketch:
         scale = np.divide(1, lengths, out=np.zeros(len(lengths)), where=lengths > FIT)
         x = near * lengths * (np.arange(len(scale)) < len(self.factors.widths))
         matrix = stored(matrix @ sp.diags_array(scale))
-        x += least_squares(matrix, side - matrix @ x)
-        largest = max(near, np.abs(side).max(), np.abs(x).max(initial=0))
-        if not np.abs(matrix @ x - side).max() <= FIT * largest:
+        for _ in range(SOLVES):
+            x += least_squares(matrix, side - matrix @ x)
+            largest, miss = max(near, np.abs(side).max(), np.abs(x).max(initial=0)), np.abs(matrix @ x - side).max()
+            if not FIT * largest < miss < NEARLY * largest:
+                break
+        if not miss <= FIT * largest:
             return None
         return np.where(np.abs(x) > FIT * largest, scale * x, 0.0)[: len(self.factors.widths)]
 

@@ -7,6 +7,7 @@ from scipy.sparse.csgraph import dijkstra
 from pyomo_recr.problem import Indices, Problem, Vector
 from pyomo_recr.search.branching import EXACT
 from pyomo_recr.search.engine import Search, Steps
+from pyomo_recr.search.relaxations.objective import ObjectiveNodes
 from pyomo_recr.search.task import DIVE
 
 FIRST_SIZE, GROWTH = 60, 1.3  # free pairs and integers: more after a search that ends early, fewer after one cut short
@@ -29,8 +30,7 @@ def improve(search: Search) -> Steps:
         free, held = np.split(np.lexsort((rng.random(len(places)), distances)), [int(size) + 1])
         unvisited[free[: len(free) // 2 + 1]] = False
 
-        part = search.search_within(search.relaxation, *_held(problem, items, held, root.lower, root.upper))
-        if (steps := part.advance(DIVE)) < DIVE / 2:
+        if (steps := _search_with(search, items, held)) < DIVE / 2:
             size *= GROWTH
         elif steps >= DIVE:
             size /= GROWTH
@@ -41,12 +41,19 @@ def rins(search: Search) -> Steps:
     """Relaxation induced neighbourhood search (Danna, Rothberg and Le Pape, 2005): what the node's point and the
     incumbent agree on is held.
     """
-    problem, root = search.problem, search.task.forms.root
+    problem = search.problem
     while (best := search.incumbent.point) is not None:
         items = problem.items(best)
         held = np.flatnonzero(_differences(problem, items, np.asarray(search.focus.found.items)) <= EXACT)
-        search.search_within(search.relaxation, *_held(problem, items, held, root.lower, root.upper)).advance(DIVE)
+        _search_with(search, items, held)
         yield None
+
+
+def _search_with(search: Search, items: Vector, held: Indices) -> int:
+    """For one dive; returns its steps. With most cases held, a duality gap leaves so thin a set that HiGHS loses it."""
+    root, is_plain = search.task.forms.root, search.relaxation.cuts.gaps and not len(search.problem.integers)
+    relaxation = ObjectiveNodes(search.task) if is_plain else search.relaxation
+    return search.search_within(relaxation, *_held(search.problem, items, held, root.lower, root.upper)).advance(DIVE)
 
 
 def _graph(problem: Problem) -> sp.csr_array:

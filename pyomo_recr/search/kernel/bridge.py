@@ -31,7 +31,6 @@ PROOF_START = 1e6  # without an objective: rectification and the pair sum mostly
 HEAD_START = 2e5  # before the plug-ins get a node again
 SHORTEST, LONGEST = 3e3, 1e5  # one subtree. Between these, each gets as much as all before it.
 EARLY = 3e4  # within this a search may well end, and has no use for a bound
-FOR_PLUGINS = 0.4, 0.1  # of its work, at most, then goes to the nodes that they want; and on a small matrix
 BREADTH = 0.1  # of its work after that goes to single nodes, as only the best of all can raise the bound
 
 
@@ -41,7 +40,7 @@ class Kernel:
     def __init__(self, task: Task, runner: Callable[[], Runner], policy: Policy, costs: Vector, start: float) -> None:
         self._task, self.runner, self._policy, self._costs, self._start = task, runner, policy, costs, start
         self._is_small, self._has_objective = is_small(task), task.problem.objective is not None
-        self.work, self._on_single_nodes, self._taken_over = 0.0, 0.0, 0.0
+        self.work, self._on_single_nodes = 0.0, 0.0
 
     def is_in_charge(self, work: float) -> bool:
         """Whether it has most nodes, or soon will, so that strong branching on the others would be wasted."""
@@ -61,12 +60,10 @@ class Kernel:
         """
         if work < self._start or not self.can_take(node):
             return False
-        self._taken_over = self._taken_over if self.work else work
         if self._has_objective and self._is_small and self.work < HEAD_START:
             is_due = True
         elif self._task.incumbent.value < math.inf:
-            has_given_enough = work - self._taken_over - self.work >= FOR_PLUGINS[self._is_small] * self.work
-            is_due = has_given_enough or node.visits > 0 or not is_wanted()
+            is_due = node.visits > 0 or not is_wanted()
         else:
             is_due = 2 * self.work <= work - self._start and (work == 0 or not is_diving)
         return is_due and COMPILER.is_ready(self._task.monitor)

@@ -29,6 +29,7 @@ def refresh(lp: Simplex) -> int:
     """Gives each product the envelope of its factors' present ranges. Returns how many rows that has changed."""
     model, t, changed = lp.model, lp.basis, 0
     for p in range(len(model.products)):
+        _cap(model, t, p)
         if not is_square(model, p):
             first, second = _corner(model, t, p, 0), _corner(model, t, p, 1)
             kept, other = _slot_with(model, t, p, first), _slot_with(model, t, p, second)
@@ -39,6 +40,14 @@ def refresh(lp: Simplex) -> int:
                 changed += _write(lp, p, second, kept) >= 0
     t.meter[WORK] += 30 * len(model.products)
     return changed
+
+
+def _cap(model: Model, t: Basis, p: int) -> None:
+    """The LP needs no upper end for a product, but with one a safe bound survives noise in its weight."""
+    left, right, own, _ = model.products[p]
+    size = max(abs(t.low[left]), abs(t.high[left])) * max(abs(t.low[right]), abs(t.high[right]))
+    if 2 * size + 1 < t.high[own]:
+        t.high[own] = 2 * size + 1
 
 
 def add_tangents(lp: Simplex, enough: float) -> int:

@@ -13,7 +13,7 @@ ROUGH = 0.1  # of the way to the cutoff: what the squares may miss
 FIRST_MISS = 1e-3  # the same with no cutoff, as a share of the value
 
 
-def relax(lp: Simplex, rules: Rules, last_pivot: int, most_work: int) -> int:
+def relax(lp: Simplex, rules: Rules, cutoff: float, last_pivot: int, most_work: int) -> int:
     model, t = lp.model, lp.basis
     if not rules.needs_leaves and not propagate(model, t):
         return REFUTED
@@ -21,12 +21,12 @@ def relax(lp: Simplex, rules: Rules, last_pivot: int, most_work: int) -> int:
         return CROSSES
     refresh(lp)
     for _ in range(CUT_ROUNDS):
-        claim = optimise(lp, rules.cutoff, last_pivot, most_work)
+        claim = optimise(lp, cutoff, last_pivot, most_work)
         value = value_of(model, t)
         enough = ROUGH * (rules.cutoff - value) if rules.cutoff < math.inf else FIRST_MISS * abs(value)
-        if claim != OPTIMAL or not refresh(lp) + add_tangents(lp, enough):
+        if claim != OPTIMAL or value >= rules.cutoff or not refresh(lp) + add_tangents(lp, enough):
             return claim
-    return optimise(lp, rules.cutoff, last_pivot, most_work)
+    return optimise(lp, cutoff, last_pivot, most_work)
 
 
 def crossed_item(lp: Simplex) -> int:

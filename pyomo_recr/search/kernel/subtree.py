@@ -80,20 +80,20 @@ def _enter(lp: Simplex, space: Workspace, node: int) -> None:
 
 def _visit(lp: Simplex, space: Workspace, costs: Vector, rules: Rules, node: int, most_work: int) -> int:
     """Returns the node's fate. It is solved again if its reduced costs have given it better envelopes, and a failure or
-    a point gets a second try on new factors.
+    a point gets a second try, on new factors and to the end.
     """
     model, t, records = lp.model, lp.basis, space.records
     if records.bound[node] >= rules.cutoff and not rules.needs_leaves:
         return PRUNED
     is_new, fate, is_better, may_doubt = records.fate[node] == OPEN, HARD, False, True
     for tries_left in range(TRIES - 1, -1, -1):
-        fate, is_better = _relax(lp, space, rules, node, most_work), False
+        fate, is_better = _relax(lp, space, rules, node, most_work, may_doubt), False
         if fate == SOLVED and tries_left and _gains_envelopes(lp):
             continue
         if fate < 0:
             is_solution, hidden = measure(lp)
             is_better = is_new and is_solution and value_of(model, t) + hidden < rules.cutoff
-        if not (may_doubt and tries_left and t.marks[AGE] > 0 and (fate == HARD or is_better)):
+        if not (may_doubt and tries_left and (fate == HARD or (is_better and t.marks[AGE] > 0))):
             break
         may_doubt = False
         mark_stale(t)
@@ -112,10 +112,11 @@ def _gains_envelopes(lp: Simplex) -> bool:
     return leaving_item(lp.basis) >= 0
 
 
-def _relax(lp: Simplex, space: Workspace, rules: Rules, node: int, most_work: int) -> int:
+def _relax(lp: Simplex, space: Workspace, rules: Rules, node: int, most_work: int, may_cut_off: bool) -> int:
     """Solve the node's relaxation, and check the claim. Nothing else closes a node."""
     model, t, duals, bound = lp.model, lp.basis, space.duals, space.records.bound
-    claim = relax(lp, rules, space.counts[BEGAN] + PIVOTS_PER_ITEM * len(t.items) + 20, most_work)
+    last_pivot = space.counts[BEGAN] + PIVOTS_PER_ITEM * len(t.items) + 20
+    claim = relax(lp, rules, rules.cutoff if may_cut_off else math.inf, last_pivot, most_work)
     if claim == CROSSES:
         k = space.records.crossed[node] = crossed_item(lp)
         return CROSSED if crossing(model, t, k, rules.needs_leaves) > 0 else HARD
