@@ -32,12 +32,13 @@ ON_MODELS = {
     "leader": ("tolls", 40, 0),
     "few leaders": ("least_subsidy", 24, 0),
     "rectification": ("bidding", 24, 1),
-    "duality gap": ("expansion", 2, 0),
+    "duality gap": ("interdiction", 6, 0),
     "intersection cuts": ("storage", 168, 1),
     "guessed bounds": ("interdiction", 12, 0),
     "neighbourhoods": ("bidding", 24, 1),
 }
-ON_FILES = {"obbt": "st_rv9", "local descent": "spar060-020-1", "crossover": "masses50"}
+ON_FILES = {"obbt": "st_rv9", "local descent": "spar070-025-1", "crossover": "masses50"}
+ON_FILES |= {"odd cycles": "spar070-025-1", "kkt": "simplex-070-050-1"}
 
 
 def ablation(bench: Bench) -> None:

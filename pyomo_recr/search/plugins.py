@@ -61,7 +61,6 @@ PLUGINS = [
     Plugin("odd cycles",        odd_cycles.separate,        lambda s: s.relaxation.spatial, 4),
     Plugin("intersection cuts", intersection_cuts.separate, has_slow_lps,                   0.25),
     Plugin("guessed bounds",    guessed_bounds.guess,       has_integer_gaps,               0.6),
-    Plugin("rins",              neighbourhoods.rins,        is_large,                       0.1),
     Plugin("neighbourhoods",    neighbourhoods.improve,     is_large,                       0.25),
 ]
 # fmt: on

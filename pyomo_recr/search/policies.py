@@ -40,8 +40,8 @@ class Policy:
     def take_vertex(self, v: Vector) -> None:
         """A solution from the kernel."""
 
-    def take_news(self) -> None:
-        """The kernel has left a subtree with a better incumbent."""
+    def take_piece(self, v: Vector) -> None:
+        """A point of the kernel's that is nearly a solution, or is the best of its subtree."""
 
     def take_leaf(self, lower: Vector, upper: Vector) -> None:
         """A node that has nothing left to branch on."""
@@ -83,6 +83,6 @@ class FindOptimum(Policy):
     def take_vertex(self, v: Vector) -> None:
         self.incumbent.offer(v)
 
-    def take_news(self) -> None:
-        """Its piece gives the multipliers, which the kernel has only for its own rows."""
-        optimiser(self.task).descend(self.problem.items(np.asarray(self.incumbent.point)))
+    def take_piece(self, v: Vector) -> None:
+        """That also gives the multipliers, which the kernel has only for its own rows."""
+        optimiser(self.task).descend(self.problem.items(v))

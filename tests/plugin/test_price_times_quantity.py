@@ -179,6 +179,7 @@ def test_optima_known_from_models_rewritten_by_hand(name, size, best):
 
 def test_a_search_with_cuts_is_spread_over_an_executor(monkeypatch, capsys):
     monkeypatch.setattr("pyomo_recr.search.parallel.SERIAL_DIVES", 0)
+    monkeypatch.setattr("pyomo_recr.search.kernel.bridge.HEAD_START", 1)  # or it would end before the cuts
     with ThreadPoolExecutor(2) as pool:
         assert_proved(applied.expansion(2, 0), 2.06304e8, executor=pool, tee=True)
     log = capsys.readouterr().out

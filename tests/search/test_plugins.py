@@ -119,9 +119,8 @@ def test_guessed_bounds(alone):
     )
 
 
-@pytest.mark.parametrize("name", ["neighbourhoods", "rins"])
-def test_a_search_near_the_incumbent(alone, monkeypatch, name):
-    successes, (problem, best) = alone(name), knapsack(16, 0)
+def test_neighbourhoods(alone, monkeypatch):
+    successes, (problem, best) = alone("neighbourhoods"), knapsack(16, 0)
     monkeypatch.setattr("pyomo_recr.search.heuristics.neighbourhoods.FIRST_SIZE", 6)
     check(problem, solve(problem, Options(lo_solver="highspy")), "solved", best)
     assert successes

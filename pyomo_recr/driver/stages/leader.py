@@ -67,7 +67,8 @@ def vary(scheduler_for: Callable[[Task], Scheduler], task: Task) -> Steps:
     for attempt in count():
         point = best = task.incumbent.point
         if attempt or best is None or not has_tried:
-            yield 2 * task.root_work if attempt <= 1 else None  # its first LPs have no basis
+            if best is not None and attempt <= 1:
+                yield 2 * task.root_work  # its first LPs have no basis
             if (v := _decisions(task, best, rng, is_first=attempt == 0)) is None:
                 return
             point = _equilibrium_at(scheduler_for, task, v)

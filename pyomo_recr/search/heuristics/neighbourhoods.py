@@ -37,18 +37,6 @@ def improve(search: Search) -> Steps:
         yield None
 
 
-def rins(search: Search) -> Steps:
-    """Relaxation induced neighbourhood search (Danna, Rothberg and Le Pape, 2005): what the node's point and the
-    incumbent agree on is held.
-    """
-    problem = search.problem
-    while (best := search.incumbent.point) is not None:
-        items = problem.items(best)
-        held = np.flatnonzero(_differences(problem, items, np.asarray(search.focus.found.items)) <= EXACT)
-        _search_with(search, items, held)
-        yield None
-
-
 def _search_with(search: Search, items: Vector, held: Indices) -> int:
     """For one dive; returns its steps. With most cases held, a duality gap leaves so thin a set that HiGHS loses it."""
     root, is_plain = search.task.forms.root, search.relaxation.cuts.gaps and not len(search.problem.integers)

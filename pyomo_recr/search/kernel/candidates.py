@@ -32,21 +32,21 @@ def case_of(model: Model, candidate: int, at: float, case: int) -> Case:
     return model.splittable[number], at + case * (number < model.integers), 1.0 - 2.0 * case
 
 
-def measure(lp: Simplex) -> tuple[bool, float]:
-    """Fills in the slacks, with zeros for what is no candidate. Returns whether the point meets the pairs and is
-    whole, and what the envelopes keep from its value.
+def measure(lp: Simplex) -> tuple[float, float]:
+    """Fills in the slacks, with zeros for what is no candidate. Returns the most by which the point misses a pair or a
+    whole number, and what the envelopes keep from its value.
 
     An integer factor of a missed envelope, or a binary side of a violated pair, comes before any pair: fixing it may
     settle many of them at once.
     """
     model, t, _, s = lp
-    slacks, blame, choices, is_solution = s.slacks, s.overlaps, len(model.item), True
+    slacks, blame, choices, violation = s.slacks, s.overlaps, len(model.item), 0.0
     for candidate in range(choices + model.integers):
         at = split_point(model, t, candidate)
         for case in 0, 1:
             slacks[candidate, case] = _slack_of(t, case_of(model, candidate, at, case))
         if EXACT < slacks[candidate, 0] < math.inf and EXACT < slacks[candidate, 1] < math.inf:
-            is_solution = False
+            violation = max(violation, min(slacks[candidate, 0], slacks[candidate, 1]))
         else:
             slacks[candidate, 0] = slacks[candidate, 1] = 0.0
     hidden, most = _blame(model, t, slacks, blame)
@@ -64,7 +64,7 @@ def measure(lp: Simplex) -> tuple[bool, float]:
                 slacks[candidate, 0] = slacks[candidate, 1] = max(share / 2, 2 * EXACT)
     if has_integer_factor:
         slacks[:choices].fill(0.0)
-    return is_solution, hidden
+    return violation, hidden
 
 
 def _slack_of(t: Basis, case: Case) -> float:

@@ -10,7 +10,7 @@ from pyomo_recr.search.kernel.arrays import WORK, Simplex, Stack
 from pyomo_recr.search.kernel.basis import restore, save
 from pyomo_recr.search.kernel.propagation import impose, narrow, propagate
 
-MOST_WORK = 2_000_000  # since the last gain
+FRUITLESS, MOST_WORK = 2_000_000, 100_000_000  # the work since the last gain, and in all
 
 
 def probe(lp: Simplex, stack: Stack) -> None:
@@ -20,7 +20,7 @@ def probe(lp: Simplex, stack: Stack) -> None:
     if not propagate(model, t):
         return
     for choice in range(len(model.item)):
-        if t.meter[WORK] > last_gain + MOST_WORK:
+        if t.meter[WORK] > min(last_gain + FRUITLESS, MOST_WORK):
             break
         save(t, stack, 0)
         low.fill(math.inf)

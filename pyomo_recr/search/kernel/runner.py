@@ -43,9 +43,14 @@ class Runner:
         t, counts, best, monitor = self.lp.basis, self.space.counts, self._task.incumbent, self._task.monitor
         t.numbers[:], t.indices[:] = self._root_basis
         begin(t, self.space, *self._own(*bounds), bound)
-        cutoff, weakest = best.cutoff, self._relaxation.weakest
+        cutoff, weakest, has_mended = best.cutoff, self._relaxation.weakest, False
         while self._run(costs, Rules(best.cutoff, best.ceiling, self._keeps_leaves, weakest, False), work, nodes):
-            self._offer(policy)
+            charge(3 * CALL)
+            if self._task.problem.residual(v := self._point()) <= ROUNDING:
+                policy.take_vertex(v)
+            elif not has_mended:  # it could win by the tolerance; and those near it are much the same
+                has_mended = True
+                policy.take_piece(v)
             if cutoff == math.inf > best.cutoff:  # a first point may be awaited, or be all that is due
                 break
         subtree = subtree_of(self.space, self._task.problem, self._linear, self._keeps_leaves)
@@ -56,7 +61,7 @@ class Runner:
             slacks = np.maximum(self.lifted.choices.slacks(t.items), 0)
             monitor.record("search", slacks.prod(axis=1).sum(), int((slacks.min(axis=1) > EXACT).sum()))
         if best.cutoff < cutoff:
-            policy.take_news()
+            policy.take_piece(np.asarray(best.point))
         return subtree
 
     def _run(self, costs: Vector, rules: Rules, work: float, nodes: int) -> bool:
@@ -96,10 +101,6 @@ class Runner:
         self.lifted.choices.impose(choice, case, lower, upper)
         return lower, upper
 
-    def _offer(self, policy: Policy) -> None:
-        """A point that is not exact to rounding could win by the tolerance. It is dropped, and its node is hard."""
-        problem, n = self._task.problem, self._task.problem.n
-        charge(3 * CALL)
-        v = np.clip(self.lifted.invert(self.lp.basis.items, n), *(ends[:n] for ends in problem.relaxation))
-        if problem.residual(v) <= ROUNDING:
-            policy.take_vertex(v)
+    def _point(self) -> Vector:
+        n, (lower, upper) = self._task.problem.n, self._task.problem.relaxation
+        return np.clip(self.lifted.invert(self.lp.basis.items, n), lower[:n], upper[:n])

@@ -38,6 +38,7 @@ from pyomo_recr.search.kernel.vectors import copy
 
 ROOT = 1
 TRIES = 4
+NEARLY = 1e-5  # a point that misses no more is worth handing over: the slack in a duality gap leaves so much
 PIVOTS_PER_ITEM = 5  # a node that takes more is cycling
 SOLVED, UNBOUNDED = -1, -2  # not fates: the node's relaxation is solved, with a safe bound or without, and it is open
 
@@ -91,7 +92,8 @@ def _visit(lp: Simplex, space: Workspace, costs: Vector, rules: Rules, node: int
         if fate == SOLVED and tries_left and _gains_envelopes(lp):
             continue
         if fate < 0:
-            is_solution, hidden = measure(lp)
+            violation, hidden = measure(lp)
+            is_solution = violation <= (0.0 if rules.needs_leaves else NEARLY)
             is_better = is_new and is_solution and value_of(model, t) + hidden < rules.cutoff
         if not (may_doubt and tries_left and (fate == HARD or (is_better and t.marks[AGE] > 0))):
             break

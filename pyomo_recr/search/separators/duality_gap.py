@@ -16,7 +16,7 @@ from pyomo_recr.search.relaxations.cut_pool import Cuts
 from pyomo_recr.search.relaxations.objective import ObjectiveNodes
 from pyomo_recr.search.separators.root_gain import is_gain, root_value
 
-WAIT, WAITS = 30, 30  # ticks for each envelope, where there are more of those than items; and how often
+WAIT, WAITS = 30, 7  # ticks for each envelope, where there are more of those than items; and how often that doubles
 POOR = 3  # times the incumbent's size, as a gap
 
 
@@ -46,8 +46,8 @@ def separate(search: Search) -> Steps:
     with_all = ObjectiveNodes(task, Cuts(gaps, ranges=forms.ranges))
     before, after = root_value(search, search.relaxation), root_value(search, with_all)
     if has_switches or is_gain(search, before, after):
-        for waits in count(1) if is_product.sum() > problem.n + problem.m else ():
-            yield WAIT * float(is_product.sum())
+        for waits in count() if is_product.sum() > problem.n + problem.m else ():
+            yield 2**waits * WAIT * float(is_product.sum())
             best = search.incumbent.value
             if best < math.inf and (best - after < POOR * abs(best) or waits >= WAITS):
                 break
