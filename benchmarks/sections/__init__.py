@@ -38,6 +38,7 @@ SECTIONS: dict[str, Callable[[Bench], None]] = {
         optima.threads,
         optima.optima,
         optima.unknown,
+        optima.public,
         leaders.applied,
         leaders.gaps,
         nonlinear.equilibria,

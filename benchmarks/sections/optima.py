@@ -103,6 +103,20 @@ def unknown(bench: Bench) -> None:
     bench.target(f"Unknown optima, {limit} s each", "a point on all; 6 within 1% of the best known", measured, met)
 
 
+def public(bench: Bench) -> None:
+    """The LPCC, bilevel and QP sets, two at a time, with the kernel loaded."""
+    rows, limit, proved = [], bench.pick(10, 1), 0
+    for name in "lpcc", "bilevel", "qp":
+        instances = bench.sample(bench.files(name))
+        with ThreadPoolExecutor(2) as pool:
+            runs = list(pool.map(lambda instance: bench.ours([instance], limit, is_loaded=True)[0], instances))
+        left = [str(instance) for instance, run in zip(instances, runs, strict=True) if run.verdict != "right"]
+        rows.append([name, len(runs), Series(runs), sum(run.objective is not None for run in runs), ", ".join(left)])
+        proved += len(runs) - len(left)
+    table(["Set", "Problems", "Proved", "With a point", "Not proved"], rows)
+    bench.target(f"Public optima, {limit} s each", "42 proved", str(proved), proved >= 42 if proved else None)
+
+
 def _read(bench: Bench) -> Known:
     return [(instance, cases.read(Path(instance.source))) for instance in bench.files("basblib", "macmpec")]
 
