@@ -77,6 +77,8 @@ class Highs:
         return replace(self._answer(_STATES.get(status, State.UNKNOWN)), pivots=self._pivots)
 
     def held(self) -> Mask | None:
+        if not self._highs.getNumNz():  # it has solved that without the simplex method, and would crash
+            return None
         found, basic = self._highs.getBasicVariables()
         is_held = np.ones(len(self._lower), bool)
         is_held[np.where(basic >= 0, basic, self._n - 1 - basic)] = False

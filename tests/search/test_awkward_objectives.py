@@ -3,8 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 import scipy.sparse as sp
+from pyomo.mpec import Complementarity, complements
 
 from pyomo_recr.driver.solve import solve
 from pyomo_recr.options import Options
@@ -68,3 +70,12 @@ def test_a_ranged_pair_against_a_bounded_side_has_three_pieces():
     problem = build(np.zeros((0, 2)), [-INF, -5], [INF, 5], [0, 0], pairs=[(0, 0, 1, 1, 1, 0)])
     found = [v for v, _ in Pieces(replace(problem, objective=None), Options())]
     assert sorted(np.sign(np.round(f, 9)) for _, f in found) == [-1, 0, 1]
+
+
+def test_rounding_in_a_rewriting_gives_no_bound_to_an_unbounded_model():
+    """Along y = 3x + 2 the pair holds and the square is constant. The pair's weight of 4 is found only nearly."""
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(), pyo.Var()
+    m.pair = Complementarity(expr=complements(m.y >= -2, 3 * m.x - m.y >= -2))
+    m.goal = pyo.Objective(expr=-2 * m.x + (m.y - 3 * m.x) ** 2 - 4 * (m.y + 2) * (3 * m.x - m.y + 2))
+    assert pyo.SolverFactory("recr").solve(m).problem.lower_bound == -np.inf

@@ -235,3 +235,9 @@ def test_a_missing_cyipopt_is_named(monkeypatch):
     monkeypatch.delitem(sys.modules, "pyomo_recr.subsolvers.ipopt", raising=False)
     with pytest.raises(OptionError, match="needs cyipopt"):
         qo_factory("ipopt")
+
+
+def test_highs_has_no_basis_to_tell_for_a_matrix_with_no_entries():
+    highs = Highs(sp.csr_array((1, 2)))
+    highs.solve(np.ones(2), np.zeros(3), np.ones(3), Monitor(None))
+    assert highs.held() is None

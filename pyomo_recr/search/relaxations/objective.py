@@ -17,6 +17,7 @@ from pyomo_recr.search.relaxations.protocol import LinearNodes, NodeSolver
 from pyomo_recr.search.relaxations.spatial_branching import SpatialBranching
 from pyomo_recr.search.task import Task
 
+BENT = 1e-3  # of a value: more rounding may have bent a flat direction, and so given a bound where there is none
 MISS_SHARE = 1e-3  # of the gap: an envelope that misses by less is no reason to branch
 
 
@@ -38,8 +39,10 @@ class ObjectiveNodes(NodeSolver):
             return found
         rounding = FEW_EPS * rewriting.added.terms(found.items[: self.problem.n])
         # Far out, the objective as written cannot tell this point from a better one, so its rounding is not forgiven.
-        is_legible = rounding <= FAIR * (self.incumbent.scaling.weight + abs(found.value))
-        return replace(found.blurred(rounding), exact=found.exact and is_legible)
+        share = rounding / (self.incumbent.scaling.weight + abs(found.value))
+        is_bent = share > BENT and self._minimand.curvature is not None
+        found = replace(found.blurred(rounding), exact=found.exact and share <= FAIR)
+        return replace(found, bound=-np.inf) if is_bent else found
 
     def estimate(self, lower: Vector, upper: Vector, extra: Vector | float = 0.0) -> Relaxed:
         return self.minimise(lower, upper, any_point, extra)
