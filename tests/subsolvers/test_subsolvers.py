@@ -13,6 +13,7 @@ from pyomo.contrib.solver.common.factory import SolverFactory as CurrentFactory
 from pyomo_recr.errors import OptionError
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.subsolvers.choose import lo_factory, qo_factory
+from pyomo_recr.subsolvers.highs import Highs
 from pyomo_recr.subsolvers.protocol import State
 
 INF = np.inf
