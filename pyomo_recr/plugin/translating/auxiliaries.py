@@ -53,18 +53,14 @@ class Auxiliary:
 
 
 class Switched(NamedTuple):
-    """The binary variable in column `binary` times a factor. The columns from `first` on are the factor's positive and
-    negative parts where it is 1, and then where it is 0.
+    """Column `own` is the binary variable in column `binary` times a factor. The next four are the factor's positive
+    and negative parts where that is 1, and then where it is 0.
     """
 
     binary: int
     factor: Affine
-    first: int
+    own: int
     owner: Any
-
-    @property
-    def value(self) -> Affine:
-        return column(self.first) - column(self.first + 1)
 
 
 WITHOUT_ARGUMENTS = Auxiliary(())
@@ -101,9 +97,10 @@ class Auxiliaries(list[Auxiliary]):
         key = j, unit.constant, *sorted(unit.terms.items())
         if key not in self.switched:
             self.switched[key] = Switched(j, unit, self.first + len(self), owner)
+            self.append(Auxiliary([unit], switch=column(j)))
             for switch in column(j), -column(j) + 1.0:
                 self.extend(Auxiliary([ZERO, part], switch=switch) for part in (unit, -unit))
-        return self.switched[key].value * lead
+        return column(self.switched[key].own) * lead
 
     def add_weights(self, j: int) -> range:
         """The columns of one for each argument of that in column j."""
@@ -170,7 +167,8 @@ def _formula(auxiliary: Auxiliary, name: Callable[[int], str]) -> str:
     else:
         function, arguments = "max" if auxiliary.sign > 0 else "min", list(auxiliary.arguments[: TERMS_SHOWN + 1])
     text = ", ".join(_text(argument, name) for argument in arguments)
-    function = function if auxiliary.switch is None else f"({_text(auxiliary.switch, name)})*{function}"
+    if auxiliary.switch is not None:
+        function = f"({_text(auxiliary.switch, name)})*{function if len(arguments) > 1 else ''}"
     return f"{function}({text if len(text) <= LONGEST_NAME else text[:LONGEST_NAME] + '...'})"
 
 

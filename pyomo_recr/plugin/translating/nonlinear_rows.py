@@ -80,7 +80,7 @@ def expand_rows(table: Table, parts: Parts, variables: Variables, deadline: floa
         graph, spelled = table.graph, {row for row in left_out if table.may_spell_pairs(row, parts)}
     looks_inside = graph is None or graph.has_kinks or bool(spelled or parts.disjuncts)
     expander = Expander({id(table.variables[j]): k for k, j in enumerate(kept.tolist())}, auxiliaries, graph)
-    additions, products = [], {}
+    additions, products, rewritten_sides = [], {}, {id(block.component("c")) for block in parts.rewritten}
 
     def is_binary(j: int) -> bool:
         return _is_binary(table.variables[kept[j]])
@@ -92,6 +92,8 @@ def expand_rows(table: Table, parts: Parts, variables: Variables, deadline: floa
             if graph is None and len(parts.constraints) <= row < len(table.constant) - len(parts.objectives):
                 found = without_binary_products(found, auxiliaries, is_binary, parts.owner(row))
                 found = Polynomial(expander.flat(found))
+            elif graph is None and id(parts.owner(row)) in rewritten_sides:
+                found = without_binary_products(found, auxiliaries, is_binary, parts.owner(row))
         except Exception as error:
             raise refused(parts.owner(row), error) from None
         additions.append(found.linear if row in spelled else expander.flat(found))

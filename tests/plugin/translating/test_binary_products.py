@@ -68,6 +68,7 @@ def test_it_needs_no_bounds_and_lists_each_solution_once():
 
 def test_a_proof_that_there_is_no_solution_names_the_rows():
     m = switch()
+    m.pair.deactivate()
     m.between = pyo.Constraint(expr=(-2e7, m.z, -1))
     results = solve(m)
     assert results.certificate.verify() and {m.product, m.between} <= set(m.recr_conflict)
@@ -99,3 +100,14 @@ def test_an_attack_on_a_ring_by_ohms_law_times_a_binary():
         pyo.TransformationFactory("core.kkt").apply_to(b, parameterize_wrt=list(m.cut.values()))
         m.goal = pyo.Objective(expr=sum(b.shed.values()), sense=pyo.maximize)
         assert pyo.check_optimal_termination(solve(m)) and pyo.value(m.goal) == pytest.approx(shed)
+
+
+@pytest.mark.parametrize("transformation", [None, "mpec.standard_form"])
+def test_a_pair_on_a_product_tells_solutions_apart(transformation):
+    m = pyo.ConcreteModel()
+    m.on, m.y = pyo.Var(domain=pyo.Binary), pyo.Var()
+    m.pair = Complementarity(expr=complements(m.y >= 0, 2 - m.on * m.y >= 0))
+    if transformation:
+        pyo.TransformationFactory(transformation).apply_to(m)
+    found = sorted((solution[m.on], solution[m.y]) for solution in pyomo_recr.all_solutions(m))
+    assert found == [(0, 0), (1, 0), (1, 2)]

@@ -28,15 +28,12 @@ def translate(builder: Builder, signs: Signs) -> None:
 
 
 def _define(builder: Builder, signs: Signs, switched: Switched) -> None:
-    x, parts, origin = (
-        column(switched.binary),
-        range(switched.first, switched.first + 4),
-        Origin(defines=switched.first),
-    )
-    when_on, when_off = switched.value, column(parts[2]) - column(parts[3])
+    x, parts, origin = column(switched.binary), range(switched.own + 1, switched.own + 5), Origin(defines=switched.own)
+    when_on, when_off = column(switched.own), column(parts[2]) - column(parts[3])
+    builder.equate(when_on - column(parts[0]) + column(parts[1]), origin)
     builder.equate(when_on + when_off - switched.factor, origin)
     builder.pairs += [Pair(column(j), x if j > parts[1] else -x + 1.0, Origin(defines=j)) for j in parts]
-    builder.hidden.update(parts)
+    builder.hidden.update(parts)  # not the product, as a pair on a hidden column tells no solutions apart
     for way in 1.0, -1.0:
         floor, grounds = signs.floor(switched.factor * way)
         for part, switch in ((when_on, x), (when_off, -x + 1.0)) if floor > -inf else ():
