@@ -49,7 +49,6 @@ class Job(NamedTuple):
     root: Node
     bounds: tuple[Vector, Vector]
     best: tuple[float, float]  # the incumbent's value and ceiling
-    ranges: Vector | None  # of the envelopes, as OBBT has left them at the root
     costs: Vector
     work: float
 
@@ -64,8 +63,6 @@ class Job(NamedTuple):
             best.lower_to(*self.best)
         search = usual_search(task, local(PLUGINS), self.cuts, bounds=self.bounds, root=self.root, uses_kernel=True)
         search.costs[:] = self.costs
-        if search.relaxation.spatial and self.ranges is not None:
-            search.relaxation.spatial.extended.ranges = self.ranges
         while search.nodes and not search.done and (search.work < self.work or search.root in search.nodes.stack):
             search.step()
         outline = [_bare(part) if isinstance(part, Node) else part for part in search.outline()]
@@ -120,9 +117,11 @@ def _job(search: Search, node: Node, number: int) -> Job:
     task, best = search.task, search.incumbent
     seed, work = task.options.seed + task.monitor.nodes + number, min(JOB_SHARE * search.work, LONGEST_JOB)
     options = replace(task.options, executor=None, threads=1, seed=seed, time_limit=task.monitor.remaining)
-    known = search.relaxation.cuts, _bare(node), search.domain.at(node), (best.value, best.ceiling)
-    ranges = search.relaxation.spatial.extended.ranges.copy() if search.relaxation.spatial else None
-    return Job(best.scaling, options, task.rewriting, *known, ranges, search.costs.copy(), max(work, task.root_work))
+    cuts, spatial = search.relaxation.cuts, search.relaxation.spatial
+    if spatial:  # as OBBT has left them at the root
+        cuts = replace(cuts, ranges=spatial.extended.ranges.copy())
+    known = cuts, _bare(node), search.domain.at(node), (best.value, best.ceiling)
+    return Job(best.scaling, options, task.rewriting, *known, search.costs.copy(), max(work, task.root_work))
 
 
 def _receive(search: Search, node: Node, report: Report) -> None:

@@ -93,7 +93,11 @@ class Task:
         allowance = math.inf if len(self.problem.pairs) else self.dive_work  # equations alone seldom help
         try:
             found = rewrite(
-                self.forms.factors, self.forms.leaders, partial(self.minimiser, allowance=allowance), self.monitor
+                self.forms.factors,
+                self.forms.leaders,
+                self.forms.ranges,
+                partial(self.minimiser, allowance=allowance),
+                self.monitor,
             )
         except TooCostly:
             found = None
@@ -103,7 +107,7 @@ class Task:
     @cached_property
     def minimand(self) -> Minimand:
         if self.forms.is_nonconvex:
-            return of_nonconvex(self.problem, self.rewriting)
+            return of_nonconvex(self.problem, self.forms.ranges, self.rewriting)
         return as_written(self.problem, self.forms.curvature)
 
     @cached_property

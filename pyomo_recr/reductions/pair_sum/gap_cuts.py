@@ -35,9 +35,9 @@ def gap_cuts(
     if factors.products > MOST_PRODUCTS or not len(factors.widths):
         return None
     n, leaders = factors.problem.n, leaders & np.isfinite(ranges).any(axis=0)
-    sketch, follows = Sketch(factors, ~leaders), np.append(~leaders, False)
     if (switched := _with_implied_pairs(factors, leaders, usual, monitor)) is not None:
         return switched
+    sketch, follows = Sketch(factors, ~leaders), np.append(~leaders, False)
     gaps = _gaps(sketch, leaders, usual, sp.csr_array((n, n)), monitor)
     left, right, coefficient = (part[follows[gaps.left] & follows[gaps.right]] for part in gaps.terms)
     is_product = (left != right) | (coefficient < 0)

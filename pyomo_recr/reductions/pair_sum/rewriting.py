@@ -13,7 +13,6 @@ import scipy.sparse as sp
 from pyomo_recr.linalg.semidefinite import is_semidefinite
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.problem import Mask, Objective, Vector
-from pyomo_recr.reductions.implied_ranges import implied_ranges
 from pyomo_recr.reductions.pair_sum.convexifying import convexifying_weights
 from pyomo_recr.reductions.pair_sum.identity import Factors, PairSum, as_quadratics, multiplied_out
 from pyomo_recr.reductions.pair_sum.multiples import equation_multiples, without_noise
@@ -44,13 +43,13 @@ class Rewriting:
         return f"The objective is made {shape} by adding multiples of {pairs} pairs and {equations} equations."
 
 
-def rewrite(factors: Factors, leaders: Mask, lo: LinearSolver, monitor: Monitor) -> Rewriting | None:
+def rewrite(factors: Factors, leaders: Mask, ranges: Vector, lo: LinearSolver, monitor: Monitor) -> Rewriting | None:
     """For a nonconvex objective. None if no sum of the pairs is found that helps."""
     problem, objective = factors.problem, factors.problem.objective
     assert objective is not None and objective.hessian is not None
     if factors.products > MOST_PRODUCTS or not len(problem.pairs) + len(factors.held):
         return None
-    lower, upper = implied_ranges(problem)
+    lower, upper = ranges
     widths = np.where(np.isinf(upper - lower), ENDLESS, np.clip(upper - lower, 1 / WIDE, WIDE))
     best, most = None, WORTHWHILE * _nonconvexity(objective.hessian, widths)
     for weights, rest in _fits(factors, objective.hessian, leaders, widths, lo, monitor):

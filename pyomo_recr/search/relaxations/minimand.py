@@ -9,7 +9,6 @@ import scipy.sparse as sp
 from pyomo_recr.linalg.semidefinite import Curvature, is_semidefinite
 from pyomo_recr.problem import Mask, Objective, Problem, Vector
 from pyomo_recr.reductions.convex_part import products_of, products_with
-from pyomo_recr.reductions.implied_ranges import implied_ranges
 from pyomo_recr.reductions.pair_sum.identity import Quadratics, as_quadratics
 from pyomo_recr.reductions.pair_sum.rewriting import Rewriting
 
@@ -41,11 +40,11 @@ def as_written(problem: Problem, curvature: Curvature | None) -> Minimand:
     return Minimand(problem.objective, np.zeros(len(problem.pairs)), problem.objective, curvature)
 
 
-def of_nonconvex(problem: Problem, rewriting: Rewriting | None) -> Minimand:
+def of_nonconvex(problem: Problem, ranges: Vector, rewriting: Rewriting | None) -> Minimand:
     assert problem.objective is not None
     smooth, kinks = (rewriting.objective, rewriting.kinks) if rewriting else (problem.objective, 0 * problem.pairs.sign)
     is_convex = smooth.hessian is None or is_semidefinite(smooth.hessian)
-    products = None if is_convex else products_of(sp.csr_array(smooth.hessian), *implied_ranges(problem))
+    products = None if is_convex else products_of(sp.csr_array(smooth.hessian), *ranges)
     return replace(_split(smooth, kinks, products), rewriting=rewriting)
 
 

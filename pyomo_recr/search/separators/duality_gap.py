@@ -53,4 +53,4 @@ def separate(search: Search) -> Steps:
                 break
         yield with_all
     elif is_led.any():
-        yield ObjectiveNodes(task, Cuts(gaps.take(np.unique(gaps.function[is_led])), ranges=forms.ranges))
+        yield ObjectiveNodes(task, Cuts(gaps.with_factor_in(problem.integers, problem.n), ranges=forms.ranges))

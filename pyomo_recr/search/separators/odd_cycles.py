@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import dijkstra
 
 from pyomo_recr.linalg.work import CALL, charge
-from pyomo_recr.problem import Indices, Vector
+from pyomo_recr.problem import ROUNDING, Indices, Vector
 from pyomo_recr.search.engine import Search, Steps
 from pyomo_recr.search.relaxations.cut_pool import Rows
 from pyomo_recr.search.relaxations.extended import Extended
@@ -26,7 +26,6 @@ VIOLATED = 1e-3
 IDLE = 0.05  # a cut with more slack than this is dropped
 MOST_FACTORS = 1000  # the distances between them all are kept
 THINNEST = 1e-3  # a range, as a share of its ends' size: the cuts of a thinner one would cancel digits
-ROUNDING = 1e-12  # of a length's terms
 
 
 def separate(search: Search) -> Steps:
