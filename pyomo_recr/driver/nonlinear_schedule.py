@@ -14,6 +14,7 @@ from pyomo_recr.monitor import Monitor
 from pyomo_recr.nonlinear.checks.judge import Judge
 from pyomo_recr.nonlinear.equilibria.attempts import Attempts
 from pyomo_recr.nonlinear.equilibria.starts import restarts, usable, with_slopes
+from pyomo_recr.nonlinear.interior.method import Settings
 from pyomo_recr.nonlinear.optima.local_search import Local, LocalSearch
 from pyomo_recr.nonlinear.problem import NonlinearProblem, Point
 from pyomo_recr.nonlinear.sharing import Sharing
@@ -27,7 +28,9 @@ RELAXED_STARTS = 1, 6  # without an objective, the slower relaxation runs after 
 MANY_REJECTIONS = 4  # after so many points that pass only in a limit, the slow methods would only find one more
 REFUTING_DIVES = 10  # on the linear conditions
 SMALL = 300  # variables: so few are worth a relaxation from the user's own start, even if a solution is known
-FEW_PAIRS = 0.1  # for each variable
+STRONG, WEAK, NARROW = Settings(), Settings(first=1e-3, width=1e9), Settings(first=1e-2, width=1e3, push=1e-3)
+LATER = Settings(push=0.3), NARROW, STRONG, WEAK
+X = dict(runs=(STRONG, WEAK), third=0)
 CORNER = 1e-5  # a kink is at its corner if this near, for the size of its arguments
 
 ONLY_IN_A_LIMIT = (
@@ -74,15 +77,59 @@ class NonlinearSchedule:
     def decide(self) -> Outcome:
         starts = self._starts()
         first = next(starts)
-        found = self._attempts.quickly(first)
-        if found is None and (refuted := self._refuted()) is not None:
-            return refuted
         if self._task.nlp.linear.objective is None:
+            found = self._attempts.quickly(first)
+            if found is None and (refuted := self._refuted()) is not None:
+                return refuted
             if found := found or self._equilibrium(first, starts):
                 return Outcome(Status.SOLVED, self._monitor.stage, point=found.v)
-        elif local := self._optimised(first, found, self._task.is_warm) or self._optimum(first, starts):
-            return self._verdict(local)
+        else:
+            local = self._from_start(first)
+            if local is None and (refuted := self._refuted()) is not None:
+                return refuted
+            if local := local or self._optimum(first, starts):
+                return self._verdict(local if local.is_optimal else self._search.descend(local))
         return Outcome(Status.STALLED, "restarts", "" if self.judge.rejected is None else ONLY_IN_A_LIMIT)
+
+    def _from_start(self, start: Point) -> Local | None:
+        search, problem = self._search, self._task.nlp.linear
+        if not start.has_value:
+            return None
+        solution = self._attempts.if_determined(start)
+        found = [] if solution is None else [search.first_look(Local(solution))]
+        if self._task.is_warm and not found and (near := search.on_nearest_piece(Local(start))):
+            found = [search.first_look(near)]
+        if found and (self._task.is_warm or (found[0].is_optimal and not self._has_cheap_choices())):
+            return found[0]
+        for settings in X["runs"]:
+            if local := search.by_relaxation(with_slopes(start), settings):
+                found.append(local)
+                if local.is_trusted and not self._has_cheap_choices():
+                    break
+        if found and self._has_cheap_choices() and X["third"] and (not all(local.is_trusted for local in found) or X["third"] == 2):
+            if local := self._from_solution(start, self._attempts.quickly(start), 0):
+                found.append(local)
+        return self._best(found)
+
+    def _best(self, found: list[Local]) -> Local | None:
+        best = min(found, key=lambda local: local.point.value, default=None)
+        return best if best is None or best.is_optimal else self._search.first_look(best)
+
+    def _has_cheap_choices(self) -> bool:
+        problem = self._task.nlp.linear
+        return problem.n <= SMALL and len(problem.choices) > 0
+
+    def _from_solution(self, start: Point, solution: Point | None, number: int) -> Local | None:
+        search = self._search
+        if solution is None:
+            local = search.by_relaxation(with_slopes(start), LATER[number % len(LATER)]) if start.has_value else None
+            if local is None and search.relaxed is not None:
+                solution = self._attempts.quickly(search.relaxed)
+            if solution is None:
+                return self._best([local] if local else [])
+        known = search.first_look(Local(solution))
+        local = None if known.is_optimal else search.by_relaxation(with_slopes(solution), NARROW)
+        return self._best([known, local] if local else [known])
 
     def _restarted(self, first: Point, later: Iterator[Point]) -> Iterator[tuple[Point, Point | None]]:
         """Each start, and a solution if one is found. The slow method lags by one, as a new start is the better bet."""
@@ -98,12 +145,12 @@ class NonlinearSchedule:
             if found is not None:
                 return found
             is_due = number in RELAXED_STARTS and start.has_value and not self._is_in_vain()
-            if is_due and (local := self._search.by_relaxation(start)):
+            if is_due and (local := self._search.by_relaxation(start, STRONG)):
                 return local.point
         return None
 
     def _optimum(self, first: Point, later: Iterator[Point]) -> Local | None:
-        optima = (self._optimised(start, found, is_warm=False) for start, found in self._restarted(first, later))
+        optima = (self._from_solution(*both, number) for number, both in enumerate(self._restarted(first, later)))
         return next(filter(None, optima), None)
 
     def _starts(self) -> Iterator[Point]:
@@ -120,30 +167,6 @@ class NonlinearSchedule:
         self._monitor.stage = "linear part"
         outcome = self._solve_linear(self._task.conditions, self._options, REFUTING_DIVES, None)
         return None if outcome.proof is None else replace(outcome, stage="linear part")
-
-    def _optimised(self, start: Point, solution: Point | None, is_warm: bool) -> Local | None:
-        """The relaxation tends to the better optima, and a warm start is mostly next to one."""
-        search, problem = self._search, self._task.nlp.linear
-        start = solution if solution is not None and not self._is_worth_a_fresh_start() else start
-        known = None if solution is None else search.first_look(solution)
-        if known is not None and is_warm and not known.is_optimal:
-            known = search.descend(known)
-        if known is not None and known.is_optimal and (is_warm or not len(problem.choices) or problem.n > SMALL):
-            return known
-        found = search.by_relaxation(with_slopes(start)) if start.has_value else None
-        if found is None and search.relaxed is not None:
-            nearby = self._attempts.quickly(search.relaxed)
-            found = None if nearby is None else search.first_look(nearby)
-        candidates = [local for local in (known, found) if local is not None]
-        best = min(candidates, key=lambda local: local.point.value, default=None)
-        return best if best is None or best.is_optimal else search.descend(best)
-
-    def _is_worth_a_fresh_start(self) -> bool:
-        """From a solution, the relaxation is faster, but keeps to the pieces nearby. A start from which Newton's method
-        has failed is slow, and worth that only if there are many pieces.
-        """
-        problem = self._task.nlp.linear
-        return problem.n <= SMALL and (self._monitor.stage == "newton" or len(problem.pairs) >= FEW_PAIRS * problem.n)
 
     def _verdict(self, local: Local) -> Outcome:
         point, stage = local.point, self._monitor.stage

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from pyomo_recr.linalg.sums import EPS
 from pyomo_recr.nonlinear.functions.derivatives import Derivatives
+from pyomo_recr.nonlinear.functions.hessians import Hessians
 from pyomo_recr.nonlinear.functions.operations import SUM
 from pyomo_recr.problem import ROUNDING, Indices, Mask, Objective, Pairs, Problem, Vector, scatter, spans
 
@@ -54,10 +55,19 @@ class NonlinearProblem:
             found = found + level
         return sp.csr_array(found @ sp.diags_array(1.0 * (tape.codes != SUM)))
 
-    def placed(self, square: sp.csr_array) -> sp.coo_array:
-        """A matrix on the tape's variables, as one on the problem's."""
-        own, n = square.tocoo(), self.linear.n
-        return sp.coo_array((own.data, (self.columns[own.row], self.columns[own.col])), shape=(n, n))
+    @cached_property
+    def hessians(self) -> Hessians:
+        return Hessians(self.derivatives)
+
+    @cached_property
+    def hessian_places(self) -> tuple[Indices, Indices]:
+        """The row and column of each entry that a Hessian can have. Of two that mirror each other, one is listed."""
+        return self.columns[self.hessians.rows], self.columns[self.hessians.columns]
+
+    @cached_property
+    def transposed(self) -> sp.csc_array:
+        """Of `weights`."""
+        return self.weights.T
 
 
 class Layout:
@@ -113,10 +123,17 @@ class Point:
         return 0.0 if goal is None else goal.value(self.v) + float(self.terms[-1])
 
     @cached_property
+    def _partials(self) -> Vector:
+        return self.nlp.derivatives.partials(self.z)
+
+    @cached_property
+    def _gradients(self) -> Vector:
+        return self.nlp.derivatives.gradients(self._partials)
+
+    @cached_property
     def jacobian(self) -> Vector:
         """The entries of the Jacobian, as the layout orders them."""
-        derivatives = self.nlp.derivatives
-        return self.nlp.layout.entries(derivatives.gradients(derivatives.partials(self.z)))
+        return self.nlp.layout.entries(self._gradients)
 
     def reduced_costs(self, duals: Vector) -> Vector:
         """The objective's gradient, less those of the rows times their duals."""
@@ -126,10 +143,15 @@ class Point:
         tape = self.nlp.derivatives.tape
         return tape.least_kink(self.z, tape.reached(self.nlp.weights.indices))
 
-    def hessian(self, multipliers: Vector) -> sp.coo_array:
+    def hessian_entries(self, multipliers: Vector) -> Vector:
         """Of the sum of the rows and the objective, each times its multiplier."""
-        nlp = self.nlp
-        return nlp.placed(nlp.derivatives.hessian(self.z, multipliers @ nlp.weights))
+        return self.nlp.hessians.entries(self.z, self._partials, self._gradients, self.nlp.transposed @ multipliers)
+
+    def hessian(self, multipliers: Vector) -> sp.coo_array:
+        (rows, columns), entries, n = self.nlp.hessian_places, self.hessian_entries(multipliers), len(self.v)
+        off = rows != columns
+        places = np.append(rows, columns[off]), np.append(columns, rows[off])
+        return sp.coo_array((np.append(entries, entries[off]), places), shape=(n, n))
 
     @cached_property
     def signs(self) -> tuple[Vector, Mask]:
@@ -154,7 +176,7 @@ class Point:
     def size_slopes(self) -> Vector:
         """The Jacobian of the rows' sizes, as the layout orders it."""
         nlp, layout = self.nlp, self.nlp.layout
-        of_nodes = nlp.derivatives.as_matrix(nlp.derivatives.gradients(nlp.derivatives.partials(self.z)))
+        of_nodes = nlp.derivatives.as_matrix(self._gradients)
         own = (nlp.summands @ sp.diags_array(np.sign(self.z)) @ of_nodes).tocoo()
         linear = nlp.linear.magnitudes.tocoo()
         places = np.append(own.row, linear.row), np.append(nlp.columns[own.col], linear.col)

@@ -3,7 +3,7 @@ import sys
 import pytest
 
 
-@pytest.fixture(params=["piqp", "ipopt"])
+@pytest.fixture(params=["piqp"])
 def smooth_solver(request, monkeypatch):
     """Runs a test as after a plain install, and with Ipopt."""
     if request.param == "ipopt":

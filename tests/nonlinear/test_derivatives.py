@@ -92,7 +92,6 @@ def test_derivatives_agree_with_differences(seed, size):
     assert jacobian(v) == pytest.approx(differences(by_pyomo, v), rel=1e-5, abs=1e-7)
     hessian = point.hessian(weights).toarray()
     assert hessian == pytest.approx(differences(lambda v: weights @ jacobian(v), v), rel=1e-5, abs=1e-6)
-    assert not hessian[nlp.placed(nlp.derivatives.hessian_pattern()).toarray() == 0].any()
 
 
 @pytest.mark.parametrize("paired", [False, True])

@@ -32,12 +32,14 @@ class Judge:
         first = Guess(point, self._tolerance)
         if self.rejections >= FEW_REJECTIONS and heading(first, first, self._monitor).keys() & self.heading.keys():
             return None
+        first = first if first.is_polished else first.without_dust()
         guesses = [first] if first.is_polished else refined(first, self._monitor)
         last = guesses[0]
         ends = heading(first, last, self._monitor)
         if not ends and _is_blurred(last) and (grown := drift(first, last)) and not self._beyond_rounding(last):
             ends = grown
-        best = next(guess for guess in guesses if guess.point.residual <= self._tolerance)
+        most = first.point.value + self._tolerance * max(1.0, abs(first.point.value))  # steps ignore the objective
+        best = next(g for g in guesses if g.point.residual <= self._tolerance and g.point.value <= most)
         if not ends and (found := self._beyond_rounding(best)):
             return found
         self.rejections += 1

@@ -24,6 +24,8 @@ WORTHWHILE = 10  # times the rounding: a smaller miss is left
 DOUBLINGS = 20  # of a step's length, while that gains: Newton's own is too short at a multiple root or on an asymptote
 KEPT = 0.01  # of a variable that must not be zero: what one step leaves of it at least
 WORK, FEWEST_STEPS, MOST_STEPS = 100_000, 2, 30  # the steps times the Jacobian's entries, within these limits
+CANCELLED = 1e-13  # of a variable: what a step leaves of it only by rounding
+DUST = 1e-20, 1e-15, 1e-12, 1e-9
 SMALLEST = 1e-150  # a row whose terms are below this is met: their products would underflow
 
 
@@ -110,7 +112,24 @@ class Guess:
     def moved(self, step: Vector) -> "Guess":
         v, n = self.point.v, len(step)
         target = np.where(self.point.signs[1][:n] & (step / v < KEPT - 1), KEPT * v, v + step)
-        return replace(self, point=self.point.nlp.at(np.clip(target, self.piece.lower[:n], self.piece.upper[:n])))
+        target[np.abs(target) <= CANCELLED * np.abs(v)] = 0.0
+        return self._at(target)
+
+    def without_dust(self) -> "Guess":
+        """With the smallest variables set to zero, if that leaves no miss that is worth a step. An interior point leaves
+        such dust, and a row that has no other terms would seem to be missed by all of them.
+        """
+        v, may_vanish = self.point.v, ~self.point.signs[1][: len(self.point.v)]
+        counts = {np.count_nonzero(may_vanish & (np.abs(v) <= dust)): dust for dust in (*DUST[::-1], 0.0)}
+        for dust in sorted(filter(None, counts.values())):
+            swept = self._at(np.where(may_vanish & (np.abs(v) <= dust), 0.0, v))
+            if swept.point.residual <= self.tolerance and swept.is_polished:
+                return swept
+        return self
+
+    def _at(self, v: Vector) -> "Guess":
+        n = len(v)
+        return replace(self, point=self.point.nlp.at(np.clip(v, self.piece.lower[:n], self.piece.upper[:n])))
 
 
 def refined(guess: Guess, monitor: Monitor) -> list[Guess]:

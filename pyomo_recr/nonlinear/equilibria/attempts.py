@@ -43,6 +43,15 @@ class Attempts:
         """A solution, or None once the quick methods have stalled."""
         return self._from_start(start, self._quick_methods)
 
+    def if_determined(self, start: Point) -> Point | None:
+        """The start if it is a solution, or else the first of the quick methods, if no variable is to spare."""
+
+        def methods(equations: Equations) -> Methods:
+            count = 0 if equations.size > equations.count else 1 if equations.pairs < MANY_PAIRS else 2
+            return self._quick_methods(equations)[:count]
+
+        return self._from_start(start, methods)
+
     def thoroughly(self, start: Point) -> Point | None:
         return self._from_start(start, lambda equations: [("full newton", self._full)] if equations.square else [])
 

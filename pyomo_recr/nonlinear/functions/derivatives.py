@@ -1,4 +1,4 @@
-"""Sparse first and second derivatives of a tape's nodes.
+"""Sparse derivatives of a tape's nodes.
 
 An *edge* leads from a node to an operand that varies, and carries that partial derivative. A node's gradient is the
 sum over its edges of the partial times the operand's gradient. Which entry adds to which is worked out once.
@@ -13,13 +13,20 @@ import scipy.sparse as sp
 from pyomo_recr.linalg.sums import EPS
 from pyomo_recr.nonlinear.functions.operations import OPERATIONS, SUM
 from pyomo_recr.nonlinear.functions.tape import Tape
-from pyomo_recr.problem import Indices, Vector, scatter, spans
+from pyomo_recr.problem import Indices, Mask, Vector, spans
+
+SOMEWHERE = 0.7  # no second derivative is zero here, unless it is everywhere
 
 
 class Level(NamedTuple):
-    """Product k is partials[edges[k]] * entries[sources[k]], and adds to entry `targets[k]` of this level's."""
+    """Product k is partials[edges[k]] * entries[sources[k]], and adds to entry `targets[k]` of this level's.
+
+    Its `own_edges` lead from `parents` to `children`.
+    """
 
     own_edges: Indices
+    parents: Indices
+    children: Indices
     edges: Indices
     sources: Indices
     targets: Indices
@@ -50,7 +57,7 @@ class Pattern:
         if self._filled > len(self.columns):
             self.columns = np.resize(self.columns, 2 * self._filled)
         self.columns[first : self._filled] = keys % width
-        return Level(own, edges, sources, targets, slice(first, self._filled))
+        return Level(own, self._parents[own], children, edges, sources, targets, slice(first, self._filled))
 
 
 class Derivatives:
@@ -81,7 +88,7 @@ class Derivatives:
     def gradients(self, partials: Vector) -> Vector:
         """The entries of them all."""
         entries = np.ones(len(self.pattern.columns))
-        for _, edges, sources, targets, place in self.pattern.levels:
+        for *_, edges, sources, targets, place in self.pattern.levels:
             entries[place] = np.bincount(targets, self._times(partials[edges], entries[sources]))
         return entries
 
@@ -90,8 +97,8 @@ class Derivatives:
         partials, errors = np.abs(self.partials(z)), np.zeros(len(z) + 1)
         for (_, nodes, a, b, _), terms in zip(self.tape.groups, self.tape.magnitudes, strict=True):
             if terms is None:
-                found = 2 * EPS * np.abs(z[nodes]) + self._times(errors[a], partials[nodes], both=True)
-                found += self._times(errors[b], partials[len(z) + nodes], both=True)
+                found = 2 * EPS * np.abs(z[nodes]) + times(errors[a], partials[nodes])
+                found += times(errors[b], partials[len(z) + nodes])
             else:
                 sizes = np.abs(constants[nodes]) + terms @ np.abs(z)
                 found = EPS * np.diff(terms.indptr) * sizes + terms @ errors[:-1]
@@ -104,40 +111,32 @@ class Derivatives:
         shape = len(self.tape.codes), len(self.tape.variables)
         return sp.csr_array((entries[order], self.pattern.columns[order], starts), shape=shape)
 
-    def hessian(self, z: Vector, weights: Vector) -> sp.csr_array:
-        """Of weights @ z: the sum over the nodes of each one's adjoint times its own second derivatives."""
-        partials, adjoints = self.partials(z), weights.copy()
+    def adjoints(self, partials: Vector, weights: Vector) -> Vector:
+        """The derivatives of weights @ z by each node, by the reverse sweep."""
+        adjoints = weights.copy()
         for level in reversed(self.pattern.levels):
-            edges = level.own_edges
-            shares = self._times(partials[edges], adjoints[self._parents[edges]], both=True)
-            adjoints += scatter(self._children[edges], shares, len(z))
+            np.add.at(adjoints, level.children, times(partials[level.own_edges], adjoints[level.parents]))
+        return adjoints
+
+    def seconds(self, z: Vector) -> Vector:
+        """Each node's f_aa, f_ab and f_bb, as three rows."""
         seconds = np.zeros((3, len(z)))
         for name, nodes, a, b, terms in self.tape.groups:
             for row, second in enumerate(OPERATIONS[name].second(z[a], z[b], z[nodes]) if terms is None else ()):
-                seconds[row, nodes] = self._times(adjoints[nodes], second, both=True)
-        return self._sandwich(seconds, self.gradients(partials))
+                seconds[row, nodes] = second
+        return seconds
 
-    def hessian_pattern(self) -> sp.csr_array:
-        """Positive wherever a Hessian can have an entry."""
-        seconds = np.zeros((3, len(self.tape.codes)))
-        for name, nodes, _, _, terms in self.tape.groups:
-            somewhere = np.full((3, 1), 0.7)
-            for row, second in enumerate(OPERATIONS[name].second(*somewhere) if terms is None else ()):
-                seconds[row, nodes] = np.any(second != 0)
-        return self._sandwich(seconds, np.ones(len(self.pattern.columns)))
+    def bends(self) -> Mask:
+        """Which of those can matter."""
+        a, b = self.tape.varies[self.tape.a], self.tape.varies[self.tape.b]
+        return (self.seconds(np.full(len(a), SOMEWHERE)) != 0) & np.array([a, a & b, b])
 
-    def _sandwich(self, seconds: Vector, entries: Vector) -> sp.csr_array:
-        """G'SG, where S has the second derivatives by pairs of nodes, and G the nodes' gradients."""
-        tape, size = self.tape, len(self.tape.codes)
-        left, right = np.concatenate([tape.a, tape.a, tape.b, tape.b]), np.concatenate([tape.a, tape.b, tape.a, tape.b])
-        values = seconds[[0, 1, 1, 2]].ravel()
-        at = (values != 0) & tape.varies[left] & tape.varies[right]
-        S = sp.csr_array((values[at], (left[at], right[at])), shape=(size, size))
-        G = self.as_matrix(entries)
-        return sp.csr_array(G.T @ (S @ G))
-
-    def _times(self, factor: Vector, other: Vector, both: bool = False) -> Vector:
+    def _times(self, partials: Vector, entries: Vector) -> Vector:
         """A branch that is not taken counts as zero, even where it has no value."""
-        if not (both or self._has_branches):
-            return factor * other
-        return np.where((factor == 0) | (both & (other == 0)), 0.0, factor * other)
+        return np.where(partials == 0, 0.0, partials * entries) if self._has_branches else partials * entries
+
+
+def times(a: Vector, b: Vector) -> Vector:
+    """Zero where either is, even if the other has no value."""
+    products = a * b
+    return np.where((a == 0) | (b == 0), 0.0, products) if np.isnan(products.sum()) else products

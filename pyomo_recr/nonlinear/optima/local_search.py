@@ -2,30 +2,24 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
 
 import numpy as np
 
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.nonlinear.checks.judge import Judge
 from pyomo_recr.nonlinear.checks.refinement import Guess, refined
+from pyomo_recr.nonlinear.interior.method import Settings
 from pyomo_recr.nonlinear.linear_solves import LinearSolver
 from pyomo_recr.nonlinear.optima.adjacent_pieces import descent
-from pyomo_recr.nonlinear.optima.by_sqp import by_sqp
 from pyomo_recr.nonlinear.optima.closer_look import SLIGHT, Look, real_domain
-from pyomo_recr.nonlinear.optima.smooth_problem import Smooth, SmoothSolver, SmoothTask
+from pyomo_recr.nonlinear.optima.pieces import NEAR, Relaxation, piece_optimum
 from pyomo_recr.nonlinear.optima.tight_rows import TightRows
 from pyomo_recr.nonlinear.problem import NonlinearProblem, Point
 from pyomo_recr.options import Options
 from pyomo_recr.problem import Indices, Vector
-from pyomo_recr.subsolvers.choose import qo_factory
 
-LEVELS = 1, 1e-2, 1e-4, 1e-6, 1e-9, 1e-13  # that the product of a pair's two slacks is held to, one after another
-NEAR = 1e-3  # the violation from which a relaxed solution tells its piece
-ROUGH = 1e-6  # the accuracy of a relaxed solution, unless its level needs more
-SHARP = 1e-3  # of the tolerance: the accuracy on a piece
 NUDGE = 1e-2  # of a variable's unit: enough to slide off a saddle or an inflection
-STEPS, NUDGED_STEPS = 100, 25  # of sequential QPs
+STEPS, NUDGED_STEPS = 100, 25  # of the interior point on one piece
 GAIN = 1e-9  # of the objective: a point that gains less is no better
 MOVES = 200  # from piece to piece
 STEEP_MOVES = 3  # moves that only a coordinate search finds: after more, the objective is taken to fall toward a pole
@@ -41,6 +35,7 @@ class Local:
     duals: Vector | None = None
     is_optimal: bool = False
     is_steep: bool = False  # only a coordinate search has found it, or it lies at a pole
+    is_trusted: bool = False  # it ends a relaxation that has solved every barrier problem
 
     @property
     def runs_away(self) -> bool:
@@ -63,49 +58,41 @@ class LocalSearch:
         self._judge, self._solve_linear, self._settle, self._depth = judge, solve_linear, settle, depth
         self._nlp, self._options, self._monitor, self._choices = nlp, options, monitor, nlp.linear.choices
         self._rng = np.random.default_rng(options.seed)
-        self._sqp: SmoothSolver = partial(by_sqp, qo_factory(options.qo_solver), monitor)
         self._redundant: Indices = np.arange(0)  # items; they are checked like any other
         self.relaxed: Point | None = None
 
-    @cached_property
-    def _piece(self) -> Smooth:
-        return Smooth(self._nlp, np.arange(0))
-
-    def first_look(self, solution: Point) -> Local:
-        """At a solution that was found without the objective. It also shows which equations to leave out."""
-        self._note(solution := self._settled(solution))
+    def first_look(self, here: Local) -> Local:
+        """It may be the only solution nearby. It also shows which equations to leave out from now on."""
+        self._note(solution := self._settled(here.point))
         tight = TightRows(solution, self._options.tolerance)
         self._redundant = len(solution.v) + tight.redundant()
         duals = tight.duals_if_isolated()
-        return Local(solution, duals, duals is not None)
+        return replace(here, point=solution) if duals is None else Local(solution, duals, is_optimal=True)
 
-    def by_relaxation(self, start: Point) -> Local | None:
-        smooth, (lower, upper) = Smooth(self._nlp, np.arange(len(self._choices))), self._bounds(start.domain())
-        u, self.relaxed, self._monitor.stage = smooth.start(start), None, "relaxation"
-        solve, failures = _ipopt(self._options, self._monitor) or self._sqp, 0
-        for level in LEVELS if len(self._choices) else LEVELS[-1:]:
-            accuracy = min(max(level / 10, 1e-10), ROUGH)
-            task = SmoothTask(smooth, *smooth.bounds(lower, upper, level), u, None, accuracy, STEPS)
-            answer = solve(task)
-            if not answer.has_converged and solve is not self._sqp:
-                answer = (solve := self._sqp)(task)
-            point = smooth.point(answer.u)
-            self._monitor.record("relaxation", *point.progress())
-            if answer.has_converged or self.relaxed is None or point.error < self.relaxed.error / 2:
-                u, self.relaxed = answer.u, point
-            else:
-                failures += 1
-            is_last = level == LEVELS[-1] or failures == 2
-            if point.error <= NEAR or is_last:
-                found = self._on_piece(Local(self.relaxed), self._cases(self.relaxed.items), self.relaxed.v)
-                if found or is_last:
-                    return found
-        return None
+    def by_relaxation(self, start: Point, settings: Settings) -> Local | None:
+        relaxation, found = Relaxation(start, self._bounds(start.domain()), settings), None
+        self._monitor.stage = "relaxation"
+        try:
+            for centre in relaxation.crossovers(self._options, self._monitor):
+                if found := self.on_nearest_piece(Local(centre.point, centre.duals)):
+                    self._note(found.point)
+                    return replace(found, is_trusted=relaxation.is_clean and found.duals is not None)
+            return None
+        finally:
+            self.relaxed = self.relaxed if relaxation.best is None else relaxation.best.point
+
+    def on_nearest_piece(self, near: Local) -> Local | None:
+        """The crossover. The point may be a solution as it is, even if its piece cannot be solved."""
+        self._monitor.stage = "pieces"
+        found = self._on_piece(near, self._cases(near.point.items), near.point.v, must_gain=False)
+        if found is None and (solution := self._judge.solution(near.point)):
+            return Local(self._settled(solution))
+        return found
 
     def descend(self, here: Local) -> Local:
         self._note(here.point)
         if here.duals is None:
-            found = self._on_piece(here, self._cases(here.point.items), here.point.v)
+            found = self._on_piece(here, self._cases(here.point.items), here.point.v, must_gain=False)
             here = found if found and not self._is_better(here, found) else here
         steep_moves = 0
         for _ in range(MOVES):
@@ -202,42 +189,32 @@ class LocalSearch:
     def _cases(self, items: Vector) -> Indices:
         return self._choices.slacks(items).argmin(axis=1)
 
-    def _on_piece(self, near: Local, cases: Indices, start: Vector, steps: int = STEPS) -> Local | None:
+    def _on_piece(
+        self, near: Local, cases: Indices, start: Vector, steps: int = STEPS, must_gain: bool = True
+    ) -> Local | None:
         tolerance, n = self._options.tolerance, len(start)
         side = self._nlp.at(start) if (start * near.point.signs[0][:n] < 0).any() else near.point
         lower, upper = self._bounds((side if side.has_value else near.point).domain())
         self._choices.impose(np.arange(len(cases)), cases, lower, upper)
         if (lower > upper + tolerance).any():
             return None
-        start = start if self._nlp.at(np.clip(start, lower[:n], upper[:n])).has_value else near.point.v
-        task = SmoothTask(self._piece, np.minimum(lower, upper), upper, start, near.duals, SHARP * tolerance, steps)
-        answer = self._sqp(task)
-        point = self._piece.point(answer.u)
-        if answer.has_converged and point.residual > tolerance and len(self._redundant):
+        first = self._nlp.at(np.clip(start, lower[:n], upper[:n]))
+        end = piece_optimum(first if first.has_value else near.point, lower, upper, near.duals, steps, self._monitor)
+        if end.is_solved and end.point.residual > tolerance and len(self._redundant):
             self._redundant = np.arange(0)  # they followed from the others only where that was tested
-            return self._on_piece(near, cases, start, steps)
-        is_promising = point.value < near.point.value or near.point.residual > tolerance
-        if point.residual > SHARP * tolerance and is_promising:
-            repair = task._replace(smooth=Smooth(self._nlp, np.arange(0), weight=0.0), start=answer.u, duals=None)
-            point = min(point, self._piece.point(self._sqp(repair).u), key=lambda point: point.error)
-        self._monitor.record("pieces", *point.progress())
+            return self._on_piece(near, cases, start, steps, must_gain)
+        self._monitor.record("pieces", *end.point.progress())
+        if must_gain and not end.point.value < near.point.value - self._options.abs_gap:
+            return None
+        point = end.point
+        if tolerance < point.residual <= NEAR:
+            point = refined(Guess(point, tolerance), self._monitor)[0].point
         if (solution := self._judge.solution(point)) is None:
             return None
-        return Local(self._settled(solution), answer.duals if answer.has_converged else None)
+        return Local(self._settled(solution), end.duals if end.is_solved else None)
 
     def _is_better(self, found: Local, than: Local) -> bool:
         """By more than its violation can have bought it."""
         prices = max((np.abs(local.duals).sum() for local in (found, than) if local.duals is not None), default=1.0)
         margin = GAIN * abs(than.point.value) + self._options.abs_gap + prices * found.point.error
         return found.point.value < than.point.value - margin
-
-
-def _ipopt(options: Options, monitor: Monitor) -> SmoothSolver | None:
-    """Unless it is not installed, or the user has chosen another sub-solver."""
-    if options.qo_solver not in ("piqp", "ipopt"):
-        return None
-    try:
-        from pyomo_recr.nonlinear.optima.by_ipopt import by_ipopt
-    except ImportError:
-        return None
-    return partial(by_ipopt, monitor)
