@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import chain, islice, pairwise
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -12,30 +12,33 @@ from pyomo_recr.driver.schedule import scheduler_for
 from pyomo_recr.lcp_forms import Start
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.nonlinear.checks.judge import Judge
-from pyomo_recr.nonlinear.equilibria.attempts import Attempts
-from pyomo_recr.nonlinear.equilibria.starts import restarts, usable, with_slopes
-from pyomo_recr.nonlinear.interior.method import Settings
-from pyomo_recr.nonlinear.optima.local_search import Local, LocalSearch
+from pyomo_recr.nonlinear.equilibria.starts import restarts, usable
+from pyomo_recr.nonlinear.integers import Branching, restricted, whole_bounds
+from pyomo_recr.nonlinear.local_solve import LocalSolve
+from pyomo_recr.nonlinear.optima.local_search import Local
 from pyomo_recr.nonlinear.problem import NonlinearProblem, Point
 from pyomo_recr.nonlinear.sharing import Sharing
+from pyomo_recr.nonlinear.tools import Tools
 from pyomo_recr.options import Options
 from pyomo_recr.problem import Problem, Vector
 from pyomo_recr.result import Outcome, Status
 from pyomo_recr.search.task import Task
 
 RESTARTS = 12
-RELAXED_STARTS = 1, 6  # without an objective, the slower relaxation runs after these restarts
-MANY_REJECTIONS = 4  # after so many points that pass only in a limit, the slow methods would only find one more
 REFUTING_DIVES = 10  # on the linear conditions
-SMALL = 300  # variables: so few are worth a relaxation from the user's own start, even if a solution is known
-STRONG, WEAK, NARROW = Settings(), Settings(first=1e-3, width=1e9), Settings(first=1e-2, width=1e3, push=1e-3)
-LATER = Settings(push=0.3), NARROW, STRONG, WEAK
-X = dict(runs=(STRONG, WEAK), third=0)
 CORNER = 1e-5  # a kink is at its corner if this near, for the size of its arguments
 
 ONLY_IN_A_LIMIT = (
     "Stalled: the conditions are met only as variables vanish at a pole or grow without end, and no solution was "
     "found. That does not show that there is none. If prices can all be scaled, fix one as the numeraire."
+)
+NOT_WHOLE = (
+    "Stalled: branching over local solves found no solution with whole values for the integer variables. "
+    "That does not show that there is none."
+)
+BY_BRANCHING = (
+    "Found a solution, and checked it. Its integer variables come from branching over local solves, "
+    "which is a heuristic, so other values may be better."
 )
 NOT_SHOWN = "Found a solution, and checked it. It is not shown to be a local optimum: {}."
 
@@ -58,105 +61,52 @@ class NonlinearTask(NamedTuple):
 class NonlinearSchedule:
     def __init__(self, task: NonlinearTask, options: Options, monitor: Monitor) -> None:
         self._task, self._sharing, self._options, self._monitor = task, Sharing(task.nlp), options, monitor
-        self._solve_linear = partial(_solve_linear, monitor)
-        self.judge = Judge(options.tolerance, monitor)
-        self._attempts = Attempts(options, monitor, self.judge, self._solve_linear)
-        self._search = LocalSearch(self._sharing.nlp, options, monitor, self.judge, self._solve_linear, self._settled)
+        self.judge, self._whole = Judge(options.tolerance, monitor), self._sharing.nlp
+        self._tools = Tools(options, monitor, self.judge, partial(_solve_linear, monitor), self._settled, self._note)
+        self._has_integers = len(task.nlp.linear.integers) > 0
+        self._relaxed = self._whole
+        if self._has_integers:
+            self._relaxed = restricted(self._whole, *whole_bounds(self._whole, options.tolerance))
+        self._local = LocalSolve(self._relaxed, self._tools)
 
     def completed(self, outcome: Outcome) -> Outcome:
         """In the model's own variables, and with where its best try is heading."""
         return self._sharing.invert(replace(outcome, heading=None if outcome.best_try is None else self.judge.heading))
 
     def best_try(self) -> Vector | None:
-        if self.judge.rejected is not None:
-            return self.judge.rejected.v
-        tries = [point for point in (self._attempts.nearest, self._search.relaxed) if point is not None]
-        with np.errstate(all="ignore"):
-            return min(tries, key=lambda point: point.error).v if tries else None
+        point = self.judge.rejected or self._local.best_try()
+        return None if point is None else point.v
 
     def decide(self) -> Outcome:
         starts = self._starts()
         first = next(starts)
-        if self._task.nlp.linear.objective is None:
-            found = self._attempts.quickly(first)
-            if found is None and (refuted := self._refuted()) is not None:
-                return refuted
-            if found := found or self._equilibrium(first, starts):
-                return Outcome(Status.SOLVED, self._monitor.stage, point=found.v)
-        else:
-            local = self._from_start(first)
-            if local is None and (refuted := self._refuted()) is not None:
-                return refuted
-            if local := local or self._optimum(first, starts):
-                return self._verdict(local if local.is_optimal else self._search.descend(local))
-        return Outcome(Status.STALLED, "restarts", "" if self.judge.rejected is None else ONLY_IN_A_LIMIT)
+        local = self._local.first(first, self._task.is_warm and not self._has_integers)
+        if (local is None or self._has_integers) and (refuted := self._refuted()) is not None:
+            return refuted
+        if (local := local or self._local.again(first, starts)) is None:
+            return Outcome(Status.STALLED, "restarts", "" if self.judge.rejected is None else ONLY_IN_A_LIMIT)
+        return self._by_branching(first, local) if self._has_integers else self._verdict(self._local.finished(local))
 
-    def _from_start(self, start: Point) -> Local | None:
-        search, problem = self._search, self._task.nlp.linear
-        if not start.has_value:
-            return None
-        solution = self._attempts.if_determined(start)
-        found = [] if solution is None else [search.first_look(Local(solution))]
-        if self._task.is_warm and not found and (near := search.on_nearest_piece(Local(start))):
-            found = [search.first_look(near)]
-        if found and (self._task.is_warm or (found[0].is_optimal and not self._has_cheap_choices())):
-            return found[0]
-        for settings in X["runs"]:
-            if local := search.by_relaxation(with_slopes(start), settings):
-                found.append(local)
-                if local.is_trusted and not self._has_cheap_choices():
-                    break
-        if found and self._has_cheap_choices() and X["third"] and (not all(local.is_trusted for local in found) or X["third"] == 2):
-            if local := self._from_solution(start, self._attempts.quickly(start), 0):
-                found.append(local)
-        return self._best(found)
+    def _by_branching(self, first: Point, relaxed: Local) -> Outcome:
+        if (point := Branching(self._whole, self._tools).solve(first, relaxed.point)) is None:
+            return Outcome(Status.STALLED, "branching", NOT_WHOLE)
+        if self._whole.linear.objective is None:
+            return Outcome(Status.SOLVED, "branching", point=point.v)
+        solve = LocalSolve(point.nlp, self._tools)
+        if better := solve.first(point, is_warm=False):
+            self._note(solve.finished(better).point)
+        return Outcome(Status.FEASIBLE, "branching", BY_BRANCHING, self._monitor.point)
 
-    def _best(self, found: list[Local]) -> Local | None:
-        best = min(found, key=lambda local: local.point.value, default=None)
-        return best if best is None or best.is_optimal else self._search.first_look(best)
-
-    def _has_cheap_choices(self) -> bool:
-        problem = self._task.nlp.linear
-        return problem.n <= SMALL and len(problem.choices) > 0
-
-    def _from_solution(self, start: Point, solution: Point | None, number: int) -> Local | None:
-        search = self._search
-        if solution is None:
-            local = search.by_relaxation(with_slopes(start), LATER[number % len(LATER)]) if start.has_value else None
-            if local is None and search.relaxed is not None:
-                solution = self._attempts.quickly(search.relaxed)
-            if solution is None:
-                return self._best([local] if local else [])
-        known = search.first_look(Local(solution))
-        local = None if known.is_optimal else search.by_relaxation(with_slopes(solution), NARROW)
-        return self._best([known, local] if local else [known])
-
-    def _restarted(self, first: Point, later: Iterator[Point]) -> Iterator[tuple[Point, Point | None]]:
-        """Each start, and a solution if one is found. The slow method lags by one, as a new start is the better bet."""
-        for before, start in pairwise(chain([first], later)):
-            found = self._attempts.quickly(start)
-            yield start, found if found or self._is_in_vain() else self._attempts.thoroughly(before)
-
-    def _is_in_vain(self) -> bool:
-        return self.judge.rejections >= MANY_REJECTIONS
-
-    def _equilibrium(self, first: Point, later: Iterator[Point]) -> Point | None:
-        for number, (start, found) in enumerate(self._restarted(first, later)):
-            if found is not None:
-                return found
-            is_due = number in RELAXED_STARTS and start.has_value and not self._is_in_vain()
-            if is_due and (local := self._search.by_relaxation(start, STRONG)):
-                return local.point
-        return None
-
-    def _optimum(self, first: Point, later: Iterator[Point]) -> Local | None:
-        optima = (self._from_solution(*both, number) for number, both in enumerate(self._restarted(first, later)))
-        return next(filter(None, optima), None)
+    def _note(self, solution: Point) -> None:
+        """One whose objective has another origin, or whose integers were relaxed, does not count."""
+        integers, monitor = solution.v[self._whole.linear.integers], self._monitor
+        if solution.nlp.origin is None and (integers == np.round(integers)).all() and solution.value < monitor.incumbent:
+            monitor.point, monitor.incumbent = solution.v, solution.value
 
     def _starts(self) -> Iterator[Point]:
         nlp, rng = self._task.nlp, np.random.default_rng(self._options.seed)
         given = [usable(nlp, start, rng) for start in self._task.starts]
-        starts, shared = chain(given, islice(restarts(nlp, given[0].v, rng), RESTARTS)), self._sharing.nlp
+        starts, shared = chain(given, islice(restarts(nlp, given[0].v, rng), RESTARTS)), self._relaxed
         return starts if shared is nlp else (shared.at(self._sharing.forward(start.v)) for start in starts)
 
     def _settled(self, v: Vector) -> Vector:
@@ -165,11 +115,13 @@ class NonlinearSchedule:
 
     def _refuted(self) -> Outcome | None:
         self._monitor.stage = "linear part"
-        outcome = self._solve_linear(self._task.conditions, self._options, REFUTING_DIVES, None)
+        outcome = self._tools.solve_linear(self._task.conditions, self._options, REFUTING_DIVES, None)
         return None if outcome.proof is None else replace(outcome, stage="linear part")
 
     def _verdict(self, local: Local) -> Outcome:
         point, stage = local.point, self._monitor.stage
+        if self._whole.linear.objective is None:
+            return Outcome(Status.SOLVED, stage, point=point.v)
         duals = None if local.duals is None else np.append(point.reduced_costs(local.duals), local.duals)
         if (doubt := self._doubt(local)) is None:
             return Outcome(Status.LOCALLY_OPTIMAL, stage, point=point.v, duals=duals)

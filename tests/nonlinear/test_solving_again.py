@@ -116,7 +116,7 @@ def test_a_limit_keeps_the_solution_that_was_found_first(monkeypatch):
     def out_of_memory(*arguments):
         raise MemoryError
 
-    monkeypatch.setattr("pyomo_recr.nonlinear.optima.local_search.LocalSearch.by_relaxation", out_of_memory)
+    monkeypatch.setattr("pyomo_recr.nonlinear.optima.local_search.LocalSearch.descend", out_of_memory)
     m = tiny(lambda x, y: [exp(x) + y == 3], lambda x, y: x**4 + y**4)
     assert verdict(m) == "resourceInterrupt" and exp(m.x.value) + m.y.value == pytest.approx(3)
 

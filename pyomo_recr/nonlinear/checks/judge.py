@@ -9,7 +9,7 @@ from pyomo_recr.nonlinear.checks.asymptotes import drift, heading
 from pyomo_recr.nonlinear.checks.refinement import Guess, refined
 from pyomo_recr.nonlinear.functions.precise_values import precise_values
 from pyomo_recr.nonlinear.problem import Point
-from pyomo_recr.problem import Vector
+from pyomo_recr.problem import ROUNDING, Vector
 from pyomo_recr.result import Heading
 
 FEW_REJECTIONS = 3  # after these, a point that is heading the same way is not followed any further
@@ -38,8 +38,9 @@ class Judge:
         ends = heading(first, last, self._monitor)
         if not ends and _is_blurred(last) and (grown := drift(first, last)) and not self._beyond_rounding(last):
             ends = grown
-        most = first.point.value + self._tolerance * max(1.0, abs(first.point.value))  # steps ignore the objective
-        best = next(g for g in guesses if g.point.residual <= self._tolerance and g.point.value <= most)
+        best = next(guess for guess in guesses if guess.point.residual <= self._tolerance)
+        if first.worst <= ROUNDING and best.point.value > first.point.value + self._tolerance:
+            best = first  # the steps have only chased dust, with no regard for the objective
         if not ends and (found := self._beyond_rounding(best)):
             return found
         self.rejections += 1

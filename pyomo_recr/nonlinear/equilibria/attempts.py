@@ -6,17 +6,15 @@ from functools import partial
 
 import numpy as np
 
-from pyomo_recr.monitor import Monitor
-from pyomo_recr.nonlinear.checks.judge import Judge
 from pyomo_recr.nonlinear.equilibria.equations import Equations, Iterate
 from pyomo_recr.nonlinear.equilibria.interior_path import interior_path
 from pyomo_recr.nonlinear.equilibria.least_squares import least_squares
 from pyomo_recr.nonlinear.equilibria.logarithms import in_logarithms
 from pyomo_recr.nonlinear.equilibria.merit import Units
 from pyomo_recr.nonlinear.equilibria.newton import newton
-from pyomo_recr.nonlinear.linear_solves import LinearSolver, by_active_set, by_schedule
+from pyomo_recr.nonlinear.linear_solves import by_active_set, by_schedule
 from pyomo_recr.nonlinear.problem import Point
-from pyomo_recr.options import Options
+from pyomo_recr.nonlinear.tools import Tools
 
 Method = Callable[[Iterate], Iterator[Iterate]]
 Methods = list[tuple[str, Method]]
@@ -31,24 +29,26 @@ NEAR = 0.1  # of each row's terms: a method that ends this near a solution is fi
 class Attempts:
     """`nearest` is the best try so far."""
 
-    def __init__(self, options: Options, monitor: Monitor, judge: Judge, solve_linear: LinearSolver) -> None:
+    def __init__(self, tools: Tools) -> None:
+        options, monitor = tools.options, tools.monitor
         self._options, self._monitor, self._tolerance = options, monitor, options.tolerance
         self.nearest: Point | None = None
-        self._judge = judge
+        self._judge = tools.judge
         self._newton: Method = partial(newton, solve=partial(by_active_set, monitor, ROUGH), last_proximal=0.1)
         self._strict: Method = partial(newton, solve=partial(by_active_set, monitor, EXACT), last_proximal=0.0)
-        self._full: Method = partial(newton, solve=partial(by_schedule, solve_linear, options))
+        self._full: Method = partial(newton, solve=partial(by_schedule, tools.solve_linear, options))
 
     def quickly(self, start: Point) -> Point | None:
         """A solution, or None once the quick methods have stalled."""
         return self._from_start(start, self._quick_methods)
 
-    def if_determined(self, start: Point) -> Point | None:
-        """The start if it is a solution, or else the first of the quick methods, if no variable is to spare."""
+    def briefly(self, start: Point, may_have_spares: bool) -> Point | None:
+        """By the first of the quick methods alone. Unless it `may_have_spares`, a spare variable rules that out too."""
 
         def methods(equations: Equations) -> Methods:
-            count = 0 if equations.size > equations.count else 1 if equations.pairs < MANY_PAIRS else 2
-            return self._quick_methods(equations)[:count]
+            if equations.size > equations.count and not may_have_spares:
+                return []
+            return self._quick_methods(equations)[: 1 if equations.pairs < MANY_PAIRS else 2]
 
         return self._from_start(start, methods)
 

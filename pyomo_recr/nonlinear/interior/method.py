@@ -17,7 +17,7 @@ from pyomo_recr.nonlinear.interior.step import NewtonSystem
 from pyomo_recr.nonlinear.problem import Point
 from pyomo_recr.problem import Vector, scatter
 
-STEPS, INFEASIBLE_STEPS = 60, 180  # for one barrier problem: then mu falls all the same
+INFEASIBLE = 3  # times the patience, while the constraints are not met
 CRAWL, CRAWL_STEPS = 0.2, 15  # so many steps in a row whose lengths add up to less are a jam
 JAMS, RELIEF = 5, 30.0  # mu is raised by this factor after a jam, and so many times
 MOST_WARM_MU = 1e-3  # with more, a warm start would be forgotten
@@ -25,6 +25,7 @@ SWAY = 0.01  # for each bound: the change in the objective that a doubling of x 
 RESTORED, DEEPLY = 0.9, 1e-3  # of the violation: what a restoration must get below, and its aim after a crawl
 KAPPA_EPSILON, KAPPA_SIGMA, S_MAX = 10.0, 1e10, 100.0
 DIVERGED = 1e20
+NOISE = 1e-11  # of the residuals, as the scaled gradients reach 100
 TINY = 1e-14  # of x: section 3.9 takes such a step with no search
 X = dict(log=0)
 
@@ -33,7 +34,8 @@ class Settings(NamedTuple):
     """mu falls from `first` to `last`, by the factor `shrink`: a superlinear rule jams on the products.
 
     Each product is at most t = max(mu, width * mu^2). A wide start lets the objective choose the pieces. The start is
-    put `push` inside its bounds. If it `is_warm`, it is taken to be near the path.
+    put `push` inside its bounds. If it `is_warm`, it is taken to be near the path. After `patience` steps mu falls
+    all the same, and after so many `steps` in all the run ends.
     """
 
     first: float = 0.1
@@ -41,7 +43,8 @@ class Settings(NamedTuple):
     push: float = 1e-2
     last: float = 1e-11
     shrink: float = 0.3
-    steps: int = 1500
+    patience: int = 60
+    steps: int = 1000
     is_warm: bool = False
 
 
@@ -87,19 +90,19 @@ class InteriorPoint:
             if end is End.JAMMED:
                 jams += 1
                 self._relieve()
-            elif self._mu <= self._settings.last:
+            elif self._mu * self._settings.shrink**0.5 <= self._settings.last:
                 return
             else:
                 self._mu *= self._settings.shrink
 
     def _solve_barrier_problem(self) -> End:
         judge, lengths = Filter(self._mu, self._level, self._scale), []
-        for number in range(INFEASIBLE_STEPS):
+        for number in range(INFEASIBLE * self._settings.patience):
             self._monitor.check()
             dual, primal, centre = self._errors()
             if X["log"]:
                 print(self.steps, "mu %.1e f %.7g d %.1e p %.1e c %.1e y %.1e x %.1e" % (self._mu, self._here.point.value, dual, primal, centre, _norm(self._y), _norm(self._here.x)), lengths[-1:], getattr(self, "info", ""))
-            if max(dual, primal, centre) <= KAPPA_EPSILON * self._mu:
+            if max(max(dual, primal) - NOISE, centre) <= KAPPA_EPSILON * self._mu:
                 return End.SOLVED
             is_feasible = primal <= self._mu
             if number >= CRAWL_STEPS and sum(lengths[-CRAWL_STEPS:]) < CRAWL:
@@ -107,7 +110,7 @@ class InteriorPoint:
                     break
                 self._restore(judge, DEEPLY)
                 return End.JAMMED
-            if (number >= STEPS and is_feasible) or not self._can_go_on:
+            if (number >= self._settings.patience and is_feasible) or not self._can_go_on:
                 break
             self.steps += 1
             lengths.append(self._step(judge))

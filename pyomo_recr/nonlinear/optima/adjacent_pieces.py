@@ -29,15 +29,17 @@ class Descent(NamedTuple):
 
 
 def descent(
-    point: Point, bounds: tuple[Vector, Vector], duals: Vector, options: Options, solve_linear: LinearSolver
+    point: Point, bounds: tuple[Vector, Vector], guesses: list[Vector | None], options: Options, solve_linear: LinearSolver
 ) -> Descent:
+    """The `guesses` are at the rows' duals."""
+    duals = [guess for guess in guesses if guess is not None]
     n, columns = len(point.v), np.maximum(np.abs(point.v), 1.0)
     tangent = point.tangent(np.nan_to_num(point.jacobian, posinf=STEEPEST, neginf=-STEEPEST))
     assert tangent.objective is not None
     lower, upper = np.minimum(bounds[0] - point.items, 0.0), np.maximum(bounds[1] - point.items, 0.0)
     columns = np.where(lower[:n] < upper[:n], columns, 1e-300)
     cost = tangent.objective.linear * columns
-    bends = np.nan_to_num(abs(point.hessian(np.append(-duals, 1.0))) @ columns * columns, posinf=0.0)
+    bends = np.nan_to_num(abs(point.hessian(np.append(-duals[0], 1.0))) @ columns * columns, posinf=0.0)
     is_pressed = np.where(cost > 0, -lower[:n], upper[:n]) <= 1e-9 * columns
     unit = max(np.abs(cost[~is_pressed]).sum(), RADIUS * bends.max(), 1e-3 * abs(point.value)) or 1.0
 
@@ -54,7 +56,7 @@ def descent(
     lower, upper = np.maximum(lower / units, -box), np.minimum(upper / units, box)
     problem = Problem(matrix, lower, upper, _met_at_zero(tangent.pairs, units), tangent.integers, goal)
     has_slopes = not np.isnan(point.jacobian).any()
-    if max(_bound(problem, goal.linear, y) for y in (0 * duals, duals * rows / unit)) >= -LEVEL:
+    if max(_bound(problem, goal.linear, y) for y in [0 * rows, *(guess * rows / unit for guess in duals)]) >= -LEVEL:
         return Descent(None, has_slopes)
     exact = replace(options, tolerance=1e-9, abs_gap=LEVEL / 2, rel_gap=0.1, node_limit=None, prove_optimum=False)
     outcome = solve_linear(problem, exact, DIVES, np.zeros(n))

@@ -1,25 +1,22 @@
 """The policy for an objective: a relaxation finds the neighbourhood, and pieces are solved until none descends."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_recr.monitor import Monitor
-from pyomo_recr.nonlinear.checks.judge import Judge
 from pyomo_recr.nonlinear.checks.refinement import Guess, refined
 from pyomo_recr.nonlinear.interior.method import Settings
-from pyomo_recr.nonlinear.linear_solves import LinearSolver
 from pyomo_recr.nonlinear.optima.adjacent_pieces import descent
 from pyomo_recr.nonlinear.optima.closer_look import SLIGHT, Look, real_domain
 from pyomo_recr.nonlinear.optima.pieces import NEAR, Relaxation, piece_optimum
 from pyomo_recr.nonlinear.optima.tight_rows import TightRows
 from pyomo_recr.nonlinear.problem import NonlinearProblem, Point
-from pyomo_recr.options import Options
+from pyomo_recr.nonlinear.tools import Tools
 from pyomo_recr.problem import Indices, Vector
 
+FEWEST_STEPS = 400  # of a relaxation; a larger problem gets one for each variable
 NUDGE = 1e-2  # of a variable's unit: enough to slide off a saddle or an inflection
-STEPS, NUDGED_STEPS = 100, 25  # of the interior point on one piece
 GAIN = 1e-9  # of the objective: a point that gains less is no better
 MOVES = 200  # from piece to piece
 STEEP_MOVES = 3  # moves that only a coordinate search finds: after more, the objective is taken to fall toward a pole
@@ -35,6 +32,7 @@ class Local:
     duals: Vector | None = None
     is_optimal: bool = False
     is_steep: bool = False  # only a coordinate search has found it, or it lies at a pole
+    relaxed_duals: Vector | None = None  # unlike those on a piece, these respect both cases of a degenerate pair
     is_trusted: bool = False  # it ends a relaxation that has solved every barrier problem
 
     @property
@@ -45,19 +43,10 @@ class Local:
 class LocalSearch:
     """`relaxed` is where the last relaxation has ended."""
 
-    def __init__(
-        self,
-        nlp: NonlinearProblem,
-        options: Options,
-        monitor: Monitor,
-        judge: Judge,
-        solve_linear: LinearSolver,
-        settle: Callable[[Vector], Vector],
-        depth: int = 0,
-    ) -> None:
-        self._judge, self._solve_linear, self._settle, self._depth = judge, solve_linear, settle, depth
-        self._nlp, self._options, self._monitor, self._choices = nlp, options, monitor, nlp.linear.choices
-        self._rng = np.random.default_rng(options.seed)
+    def __init__(self, nlp: NonlinearProblem, tools: Tools, depth: int = 0) -> None:
+        self._nlp, self._tools, self._depth, self._choices = nlp, tools, depth, nlp.linear.choices
+        self._options, self._monitor, self._judge, self._solve_linear, self._settle, self._note = tools
+        self._rng = np.random.default_rng(tools.options.seed)
         self._redundant: Indices = np.arange(0)  # items; they are checked like any other
         self.relaxed: Point | None = None
 
@@ -70,13 +59,15 @@ class LocalSearch:
         return replace(here, point=solution) if duals is None else Local(solution, duals, is_optimal=True)
 
     def by_relaxation(self, start: Point, settings: Settings) -> Local | None:
+        settings = settings._replace(steps=int(np.clip(len(start.v), FEWEST_STEPS, settings.steps)))
         relaxation, found = Relaxation(start, self._bounds(start.domain()), settings), None
         self._monitor.stage = "relaxation"
         try:
             for centre in relaxation.crossovers(self._options, self._monitor):
                 if found := self.on_nearest_piece(Local(centre.point, centre.duals)):
                     self._note(found.point)
-                    return replace(found, is_trusted=relaxation.is_clean and found.duals is not None)
+                    is_trusted = relaxation.is_clean and found.duals is not None
+                    return replace(found, relaxed_duals=centre.duals, is_trusted=is_trusted)
             return None
         finally:
             self.relaxed = self.relaxed if relaxation.best is None else relaxation.best.point
@@ -110,10 +101,6 @@ class LocalSearch:
         point = solution if np.array_equal(v, solution.v) else self._nlp.at(v)
         return point if point.residual <= self._options.tolerance else solution
 
-    def _note(self, point: Point) -> None:
-        if self._nlp.origin is None and point.value < self._monitor.incumbent:
-            self._monitor.point, self._monitor.incumbent = point.v, point.value
-
     def _bounds(self, domain: tuple[Vector, Vector]) -> tuple[Vector, Vector]:
         lower, upper = domain
         lower[self._redundant], upper[self._redundant] = -np.inf, np.inf
@@ -124,7 +111,7 @@ class LocalSearch:
         point, self._monitor.stage = here.point, "pieces"
         duals = np.zeros(self._nlp.linear.m) if here.duals is None else here.duals
         bounds = self._bounds(real_domain(point))
-        items, is_level = descent(point, bounds, duals, self._options, self._solve_linear)
+        items, is_level = descent(point, bounds, [duals, here.relaxed_duals], self._options, self._solve_linear)
         if items is not None and (
             here.duals is None or self._piece_of(items, point) != self._piece_of(point.items, point)
         ):
@@ -132,12 +119,12 @@ class LocalSearch:
             if found and self._is_better(found, here):
                 return found
         for cases, start in self._nudges(point, bounds):
-            found = self._on_piece(here, cases, start, NUDGED_STEPS)
+            found = self._on_piece(here, cases, start)
             if found and self._is_better(found, here):
                 return found
         self._choices.impose(np.arange(len(self._choices)), self._cases(point.items), *bounds)
         look = Look(point, *bounds)
-        if found := self._along_coordinates(look, point) or self._beside_dominant(look, point, is_level):
+        if found := self._beside_dominant(look, point, is_level) or self._along_coordinates(look, point):
             return found
         return replace(here, is_optimal=is_level and not look.is_at_pole(), is_steep=look.is_at_pole())
 
@@ -146,10 +133,7 @@ class LocalSearch:
         if self._depth == DEEPEST or not (rest := look.without_dominant()):
             return None
         nlp, taken = rest
-        search = LocalSearch(
-            nlp, self._options, self._monitor, self._judge, self._solve_linear, self._settle, self._depth + 1
-        )
-        found = search.descend(Local(nlp.at(point.v)))
+        found = LocalSearch(nlp, self._tools, self._depth + 1).descend(Local(nlp.at(point.v)))
         gain = -found.point.value
         if gain <= self._options.abs_gap or not (solution := self._judge.solution(self._nlp.at(found.point.v))):
             return None
@@ -190,7 +174,7 @@ class LocalSearch:
         return self._choices.slacks(items).argmin(axis=1)
 
     def _on_piece(
-        self, near: Local, cases: Indices, start: Vector, steps: int = STEPS, must_gain: bool = True
+        self, near: Local, cases: Indices, start: Vector, must_gain: bool = True
     ) -> Local | None:
         tolerance, n = self._options.tolerance, len(start)
         side = self._nlp.at(start) if (start * near.point.signs[0][:n] < 0).any() else near.point
@@ -199,10 +183,10 @@ class LocalSearch:
         if (lower > upper + tolerance).any():
             return None
         first = self._nlp.at(np.clip(start, lower[:n], upper[:n]))
-        end = piece_optimum(first if first.has_value else near.point, lower, upper, near.duals, steps, self._monitor)
+        end = piece_optimum(first if first.has_value else near.point, lower, upper, near.duals, self._monitor)
         if end.is_solved and end.point.residual > tolerance and len(self._redundant):
             self._redundant = np.arange(0)  # they followed from the others only where that was tested
-            return self._on_piece(near, cases, start, steps, must_gain)
+            return self._on_piece(near, cases, start, must_gain)
         self._monitor.record("pieces", *end.point.progress())
         if must_gain and not end.point.value < near.point.value - self._options.abs_gap:
             return None

@@ -12,7 +12,9 @@ from pyomo_recr.options import Options
 from pyomo_recr.problem import Vector
 
 LATE, NEAR = 1e-4, 1e-3  # the mu and the violation from which a relaxed solution tells its piece
-ON_PIECE = Settings(first=1e-7, width=0.0, push=1e-5, last=1e-13, shrink=0.01, is_warm=True)
+ON_PIECE = Settings(first=1e-7, width=0.0, push=1e-5, last=1e-13, shrink=0.01, patience=15, steps=200, is_warm=True)
+FALL = 1e-6  # of the objective
+EARLY_TRIES = 2
 
 
 class Relaxation:
@@ -25,14 +27,14 @@ class Relaxation:
 
     def crossovers(self, options: Options, monitor: Monitor) -> Iterator[Centre]:
         """The points to try: the end of the path, and before that wherever it falters near a solution."""
-        tried = None
+        tried, tries = None, 0
         for centre in self._path(options, monitor):
             monitor.record("relaxation", *centre.point.progress())
             best = self.best
             if best is None or (centre.mu < best.mu if centre.is_solved else centre.point.error < best.point.error):
                 best = self.best = centre
             is_near = best.mu <= LATE and best.point.error <= NEAR
-            if not centre.is_solved and is_near and best is not tried:
+            if not centre.is_solved and is_near and best is not tried and (tries := tries + 1) <= EARLY_TRIES:
                 yield (tried := best)
             self.is_clean &= centre.is_solved
         if self.best is not None and self.best is not tried:
@@ -46,13 +48,15 @@ class Relaxation:
         return InteriorPoint(self._problem, self._settings, monitor).path()
 
 
-def piece_optimum(start: Point, lower: Vector, upper: Vector, duals: Vector | None, steps: int, monitor: Monitor) -> Centre:
-    """The bounds meet a case of every choice. The result is the last barrier problem that was solved, if there is one."""
-    best = Centre(start, np.zeros(start.nlp.linear.m), np.inf, False)
-    problem = BarrierProblem(start, lower, upper, ON_PIECE.push)
-    for centre in InteriorPoint(problem, ON_PIECE._replace(steps=steps), monitor, duals).path():
-        if best.is_solved and not centre.is_solved and centre.point.value > -abs(best.point.value) * 2:
-            break
-        if centre.is_solved or np.isinf(best.mu) or centre.point.residual <= max(best.point.residual, centre.mu):
+def piece_optimum(start: Point, lower: Vector, upper: Vector, duals: Vector | None, monitor: Monitor) -> Centre:
+    """The bounds meet a case of every choice. The run ends where it falters and the objective has stopped falling."""
+    best = last = Centre(start, np.zeros(start.nlp.linear.m), np.inf, False)
+    for centre in InteriorPoint(BarrierProblem(start, lower, upper, ON_PIECE.push), ON_PIECE, monitor, duals).path():
+        has_fallen = centre.point.value < last.point.value - FALL * abs(last.point.value)
+        is_as_near = centre.point.residual <= max(best.point.residual, centre.mu)
+        if centre.is_solved or np.isinf(best.mu) or (is_as_near and (has_fallen or not best.is_solved)):
             best = centre
+        if not (centre.is_solved or has_fallen or np.isinf(last.mu)):
+            break
+        last = centre
     return best

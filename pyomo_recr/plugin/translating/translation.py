@@ -6,9 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from pyomo_recr.driver.two_readings import Doubt
-from pyomo_recr.errors import ModelError
 from pyomo_recr.nonlinear.problem import NonlinearProblem
-from pyomo_recr.plugin.reading.active_components import listed, refusal
+from pyomo_recr.plugin.reading.active_components import refusal
 from pyomo_recr.plugin.reading.model_reading import Reading
 from pyomo_recr.plugin.reading.nonlinear_table import NonlinearTable
 from pyomo_recr.plugin.reading.pairs import EVALUATED
@@ -65,12 +64,6 @@ def with_nonlinear_terms(reading: Reading, table: NonlinearTable, witness: str) 
     if not isinstance(reading, Translated) or not reading.assembly.on_nonlinear.nnz:
         return reading  # the nonlinear terms are all in sides that are ignored
     graph, on_nonlinear = table.graph, reading.assembly.on_nonlinear
-    integers = [variable for variable in graph.variables if not variable.is_continuous()]
-    if integers := integers or [reading.variables[j] for j in reading.problem.integers]:
-        raise ModelError(
-            f"{witness} That cannot be combined with integer variables, such as {listed(integers)}. "
-            "Fix or relax them, or write the term as a Piecewise curve."
-        )
     nodes = np.array(list(reading.builder.auxiliaries.nonlinear.values()))
     shape = on_nonlinear.shape[0], len(table.constants)
     weights = sp.csr_array((on_nonlinear.data, nodes[on_nonlinear.indices], on_nonlinear.indptr), shape=shape)

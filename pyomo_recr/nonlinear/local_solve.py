@@ -1,0 +1,105 @@
+"""Which local method runs from which start: for a solution, or with an objective for a local optimum."""
+
+from collections.abc import Iterator
+from itertools import chain, cycle, pairwise
+
+import numpy as np
+
+from pyomo_recr.nonlinear.equilibria.attempts import Attempts
+from pyomo_recr.nonlinear.equilibria.starts import with_slopes
+from pyomo_recr.nonlinear.interior.method import Settings
+from pyomo_recr.nonlinear.optima.local_search import Local, LocalSearch
+from pyomo_recr.nonlinear.problem import NonlinearProblem, Point
+from pyomo_recr.nonlinear.tools import Tools
+
+# The runs differ in the optimum that they find, and in where they fail. The first two start from t = 1000.
+STRONG = Settings()
+WEAK = Settings(first=1e-3, width=1e9)  # for an objective that so strong a barrier drowns
+NARROW = Settings(first=1e-2, width=1e3, push=1e-3)  # from t = 0.1, it keeps to the pieces near its start
+DEEP = Settings(push=0.3)
+X = dict(runs=(STRONG, WEAK), later=(DEEP, NARROW, STRONG, WEAK))
+SMALL = 300  # variables: so few are worth every run, even if the first has gone well
+RELAXED_STARTS = 0, 1, 6  # without an objective, the slower relaxation runs from these restarts
+MANY_REJECTIONS = 4  # after so many points that pass only in a limit, the slow methods would only find one more
+
+
+class LocalSolve:
+    """Of a problem with no integers."""
+
+    def __init__(self, nlp: NonlinearProblem, tools: Tools) -> None:
+        self._tools, self._attempts, self._search = tools, Attempts(tools), LocalSearch(nlp, tools)
+        self._has_objective = nlp.linear.objective is not None
+        self._tries_all = nlp.linear.n <= SMALL and len(nlp.linear.choices) > 0
+
+    def best_try(self) -> Point | None:
+        tries = [point for point in (self._attempts.nearest, self._search.relaxed) if point is not None]
+        with np.errstate(all="ignore"):
+            return min(tries, key=lambda point: point.error, default=None)
+
+    def first(self, start: Point, is_warm: bool) -> Local | None:
+        """From the user's start. If it `is_warm`, it is mostly next to the answer."""
+        if not self._has_objective:
+            return _as_local(self._attempts.quickly(start))
+        search, solution = self._search, self._attempts.briefly(start, may_have_spares=self._tries_all)
+        known = _as_local(solution)
+        if is_warm and known is None and start.has_value:
+            known = search.on_nearest_piece(Local(start))
+        known = known and search.first_look(known)
+        if known and (is_warm or (known.is_optimal and not self._tries_all)):
+            return known
+        if known and known.is_optimal:  # another isolated solution may be better
+            return self._best(known, self._relaxed(start, STRONG))
+        found = self._relaxed(start, STRONG)
+        if found and found.is_trusted and not self._tries_all:
+            return self._best(known, found)
+        others = [self._relaxed(start, WEAK)]
+        if self._tries_all:
+            others.append(self._relaxed(solution or start, NARROW))
+        return self._best(known, found, *others)
+
+    def briefly(self, start: Point) -> Local | None:
+        """For a node of a tree."""
+        if not self._has_objective:
+            return _as_local(self._attempts.briefly(start, may_have_spares=True)) or self._relaxed(start, NARROW)
+        return self._relaxed(start, STRONG) or self._relaxed(start, NARROW)
+
+    def again(self, first: Point, later: Iterator[Point]) -> Local | None:
+        """After `first` has failed."""
+        if self._has_objective:
+            runs = zip(chain([first], later), cycle(X["later"]))
+            return next(filter(None, (self._by_any_solution(*run) for run in runs)), None)
+        for number, (before, start) in enumerate(pairwise(chain([first], later))):
+            found = self._relaxed(before, DEEP) if number in RELAXED_STARTS and not self._is_in_vain() else None
+            if found := found or _as_local(self._attempts.quickly(start)):
+                return found
+            if not self._is_in_vain() and (solution := self._attempts.thoroughly(before)):  # a new start is the better bet
+                return Local(solution)
+        return None
+
+    def finished(self, local: Local) -> Local:
+        return self._search.descend(local) if self._has_objective and not local.is_optimal else local
+
+    def _by_any_solution(self, start: Point, settings: Settings) -> Local | None:
+        search, solution = self._search, self._attempts.quickly(start)
+        if solution is None and not self._is_in_vain():
+            if found := self._relaxed(start, settings):
+                return self._best(found)
+            solution = self._attempts.thoroughly(start) or (search.relaxed and self._attempts.quickly(search.relaxed))
+        if solution is None:
+            return None
+        known = search.first_look(Local(solution))
+        return known if known.is_optimal else self._best(known, self._relaxed(solution, NARROW))
+
+    def _relaxed(self, start: Point, settings: Settings) -> Local | None:
+        return self._search.by_relaxation(with_slopes(start), settings) if start.has_value else None
+
+    def _best(self, *found: Local | None) -> Local | None:
+        best = min(filter(None, found), key=lambda local: local.point.value, default=None)
+        return best if best is None or best.is_optimal else self._search.first_look(best)
+
+    def _is_in_vain(self) -> bool:
+        return self._tools.judge.rejections >= MANY_REJECTIONS
+
+
+def _as_local(solution: Point | None) -> Local | None:
+    return None if solution is None else Local(solution)
