@@ -7,17 +7,11 @@ import numpy as np
 
 from pyomo_recr.nonlinear.equilibria.attempts import Attempts
 from pyomo_recr.nonlinear.equilibria.starts import with_slopes
-from pyomo_recr.nonlinear.interior.method import Settings
+from pyomo_recr.nonlinear.interior.settings import DEEP, NARROW, STRONG, WEAK, Settings
 from pyomo_recr.nonlinear.optima.local_search import Local, LocalSearch
 from pyomo_recr.nonlinear.problem import NonlinearProblem, Point
 from pyomo_recr.nonlinear.tools import Tools
 
-# The runs differ in the optimum that they find, and in where they fail. The first two start from t = 1000.
-STRONG = Settings()
-WEAK = Settings(first=1e-3, width=1e9)  # for an objective that so strong a barrier drowns
-NARROW = Settings(first=1e-2, width=1e3, push=1e-3)  # from t = 0.1, it keeps to the pieces near its start
-DEEP = Settings(push=0.3)
-X = dict(runs=(STRONG, WEAK), later=(DEEP, NARROW, STRONG, WEAK))
 SMALL = 300  # variables: so few are worth every run, even if the first has gone well
 RELAXED_STARTS = 0, 1, 6  # without an objective, the slower relaxation runs from these restarts
 MANY_REJECTIONS = 4  # after so many points that pass only in a limit, the slow methods would only find one more
@@ -52,10 +46,10 @@ class LocalSolve:
         found = self._relaxed(start, STRONG)
         if found and found.is_trusted and not self._tries_all:
             return self._best(known, found)
-        others = [self._relaxed(start, WEAK)]
-        if self._tries_all:
-            others.append(self._relaxed(solution or start, NARROW))
-        return self._best(known, found, *others)
+        nearby = self._relaxed(solution or start, NARROW) if self._tries_all else None
+        if not (known or found or nearby) and self._tries_all and (found := self._near_relaxed()):
+            return found
+        return self._best(known, found, nearby, self._relaxed(start, WEAK))
 
     def briefly(self, start: Point) -> Local | None:
         """For a node of a tree."""
@@ -66,7 +60,7 @@ class LocalSolve:
     def again(self, first: Point, later: Iterator[Point]) -> Local | None:
         """After `first` has failed."""
         if self._has_objective:
-            runs = zip(chain([first], later), cycle(X["later"]))
+            runs = zip(chain([first], later), cycle([DEEP, NARROW, STRONG, WEAK]))
             return next(filter(None, (self._by_any_solution(*run) for run in runs)), None)
         for number, (before, start) in enumerate(pairwise(chain([first], later))):
             found = self._relaxed(before, DEEP) if number in RELAXED_STARTS and not self._is_in_vain() else None
@@ -80,14 +74,21 @@ class LocalSolve:
         return self._search.descend(local) if self._has_objective and not local.is_optimal else local
 
     def _by_any_solution(self, start: Point, settings: Settings) -> Local | None:
-        search, solution = self._search, self._attempts.quickly(start)
-        if solution is None and not self._is_in_vain():
-            if found := self._relaxed(start, settings):
-                return self._best(found)
-            solution = self._attempts.thoroughly(start) or (search.relaxed and self._attempts.quickly(search.relaxed))
+        found = self._from_solution(self._attempts.quickly(start))
+        if found or self._is_in_vain():
+            return found
+        found = self._best(self._relaxed(start, settings)) or self._near_relaxed()
+        return found or self._from_solution(self._attempts.thoroughly(start))
+
+    def _near_relaxed(self) -> Local | None:
+        """By a search for any solution, from where the last run has failed."""
+        relaxed = self._search.relaxed
+        return None if relaxed is None else self._from_solution(self._attempts.quickly(relaxed))
+
+    def _from_solution(self, solution: Point | None) -> Local | None:
         if solution is None:
             return None
-        known = search.first_look(Local(solution))
+        known = self._search.first_look(Local(solution))
         return known if known.is_optimal else self._best(known, self._relaxed(solution, NARROW))
 
     def _relaxed(self, start: Point, settings: Settings) -> Local | None:

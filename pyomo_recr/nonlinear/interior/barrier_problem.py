@@ -12,31 +12,31 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_recr.linalg.sums import EPS
+from pyomo_recr.nonlinear.interior.settings import Settings
 from pyomo_recr.nonlinear.problem import Point
 from pyomo_recr.problem import Choices, Indices, Mask, Vector, scatter
 
 STEEPEST, LARGEST = 100.0, 100.0  # no scaled gradient exceeds this at the start (section 3.8), and no variable
 FLAT, LEAST_SCALE = 1e-2, 1e-14
 KEPT = 0.1  # of a positive value: what is left at least, where it is moved apart from the others
-DAMPING = 0.1  # section 3.7: times mu, the pull toward a lone bound. With their 1e-5, loose variables drift far off.
 
 
 class BarrierProblem:
     """x holds the `items` that can move, each measured from a bound and scaled, and then r.
 
     The constraints are the `rows` that bound anything, and then the products. Bound k is on x[bounded[k]], and its
-    sign is 1 if it is a lower one. Product k is of the two entries of x in `factors[k]`. The start is put `push`
-    inside the bounds on the items, as in section 3.6.
+    sign is 1 if it is a lower one. Product k is of the two entries of x in `factors[k]`. Sections 3.6 to 3.8
+    have the start, the damping and the scaling.
     """
 
-    def __init__(self, start: Point, lower: Vector, upper: Vector, push: float) -> None:
+    def __init__(self, start: Point, lower: Vector, upper: Vector, settings: Settings) -> None:
         self.nlp, n, choices = start.nlp, len(start.v), start.nlp.linear.choices
         lower, upper = lower.copy(), upper.copy()
         undecided = _undecided(choices, lower, upper)
         is_used = np.isfinite(lower) | np.isfinite(upper) | (np.arange(len(lower)) < n)
         is_used[choices.item[undecided]] = True
         self.items, self.rows = np.flatnonzero(is_used & (lower < upper)), np.flatnonzero(is_used[n:])
-        self._lower, self._upper, self._push = np.minimum(lower, upper), upper, push
+        self._lower, self._upper, self._push = np.minimum(lower, upper), upper, settings.push
         self._origins = np.where(np.isfinite(lower), self._lower, np.where(np.isfinite(upper), upper, 0.0))
         self._place = np.full(len(lower), -1)
         self._place[self.items] = np.arange(len(self.items))
@@ -50,7 +50,7 @@ class BarrierProblem:
         self._ends = self._scaled(choices.value[undecided], choices.item[undecided])
         self.product_signs = choices.direction[undecided].prod(axis=1)
         self.product_bends = self.product_signs * (1 + (self.factors[:, 0] == self.factors[:, 1]))  # in a Hessian
-        self._list_bounds(len(undecided))
+        self._list_bounds(len(undecided), settings.damping)
         self._place_jacobian()
         self._place_hessian()
 
@@ -123,13 +123,13 @@ class BarrierProblem:
             size = np.abs(bends * moving[i] * moving[j]).max(initial=steepest[-1])
             self.weight = float(np.clip(FLAT / size, 1.0, 1 / LEAST_SCALE)) if size else 1.0
 
-    def _list_bounds(self, products: int) -> None:
+    def _list_bounds(self, products: int, damping: float) -> None:
         lower = np.append(self._scaled(self._lower[self.items], self.items), np.zeros(products))
         upper = np.append(self._scaled(self._upper[self.items], self.items), np.full(products, np.inf))
         self.lower, self.upper = lower, upper
         is_upper, self.bounded = np.isfinite([lower, upper]).nonzero()
         self.signs, self.bounds = 1.0 - 2 * is_upper, np.where(is_upper, upper[self.bounded], lower[self.bounded])
-        self.damping = DAMPING * np.isinf(upper - lower)[self.bounded]
+        self.damping = damping * np.isinf(upper - lower)[self.bounded]
 
     def _place_jacobian(self) -> None:
         layout, n, m = self.nlp.layout, self.nlp.linear.n, self.nlp.linear.m

@@ -7,7 +7,8 @@ import numpy as np
 
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.nonlinear.interior.barrier_problem import BarrierProblem, Iterate
-from pyomo_recr.nonlinear.interior.method import Centre, Settings
+from pyomo_recr.nonlinear.interior.method import Centre
+from pyomo_recr.nonlinear.interior.settings import Settings
 from pyomo_recr.problem import Indices, Vector
 
 SHRINK = 1e-2  # of t, from one solve to the next

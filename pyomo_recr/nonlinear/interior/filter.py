@@ -11,16 +11,16 @@ from pyomo_recr.problem import Vector
 
 GAMMA_THETA, GAMMA_PHI, GAMMA_ALPHA = 1e-5, 1e-8, 0.05
 S_THETA, S_PHI, ETA = 1.1, 2.3, 1e-8
-SMALL, LARGE = 1e-4, 1e4  # theta_min and theta_max, for the violation at the start
+SMALL, LARGE, CAUTIOUS = 1e-4, 1e4, 10.0  # theta_min, and two choices of theta_max, for the violation at the start
 SHORTEST = 1e-12
 
 
 class Filter:
     """For one barrier problem, with this mu and t. `scale` is the violation at the very start, or 1."""
 
-    def __init__(self, mu: float, level: float, scale: float) -> None:
+    def __init__(self, mu: float, level: float, scale: float, is_cautious: bool) -> None:
         self._mu, self._level, self._small = mu, level, SMALL * scale
-        self._entries = [(LARGE * scale, -np.inf)]
+        self._entries = [((CAUTIOUS if is_cautious else LARGE) * scale, -np.inf)]
 
     def measure(self, here: Iterate) -> tuple[float, float]:
         return float(np.abs(here.constraints(self._level)).sum()), here.barrier(self._mu)

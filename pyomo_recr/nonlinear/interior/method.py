@@ -11,6 +11,7 @@ import numpy as np
 
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.nonlinear.interior.barrier_problem import KEPT, BarrierProblem
+from pyomo_recr.nonlinear.interior.settings import Settings
 from pyomo_recr.nonlinear.interior.filter import Filter, to_boundary
 from pyomo_recr.nonlinear.interior.restoration import restoration
 from pyomo_recr.nonlinear.interior.step import NewtonSystem
@@ -23,29 +24,11 @@ JAMS, RELIEF = 5, 30.0  # mu is raised by this factor after a jam, and so many t
 MOST_WARM_MU = 1e-3  # with more, a warm start would be forgotten
 SWAY = 0.01  # for each bound: the change in the objective that a doubling of x may make, after a jam at the start
 RESTORED, DEEPLY = 0.9, 1e-3  # of the violation: what a restoration must get below, and its aim after a crawl
-KAPPA_EPSILON, KAPPA_SIGMA, S_MAX = 10.0, 1e10, 100.0
+KAPPA_EPSILON, KAPPA_SIGMA, S_MAX, Y_MAX = 10.0, 1e10, 100.0, 1e3
 DIVERGED = 1e20
 NOISE = 1e-11  # of the residuals, as the scaled gradients reach 100
 TINY = 1e-14  # of x: section 3.9 takes such a step with no search
 X = dict(log=0)
-
-
-class Settings(NamedTuple):
-    """mu falls from `first` to `last`, by the factor `shrink`: a superlinear rule jams on the products.
-
-    Each product is at most t = max(mu, width * mu^2). A wide start lets the objective choose the pieces. The start is
-    put `push` inside its bounds. If it `is_warm`, it is taken to be near the path. After `patience` steps mu falls
-    all the same, and after so many `steps` in all the run ends.
-    """
-
-    first: float = 0.1
-    width: float = 1e5
-    push: float = 1e-2
-    last: float = 1e-11
-    shrink: float = 0.3
-    patience: int = 60
-    steps: int = 1000
-    is_warm: bool = False
 
 
 class Centre(NamedTuple):
@@ -74,6 +57,16 @@ class InteriorPoint:
         self._z = self._mu / self._here.distances if settings.is_warm else np.ones(len(problem.bounded))
         self._scale = max(1.0, float(np.abs(self._here.constraints(self._level)).sum()))
 
+        if settings.is_cautious:
+            self._estimate_multipliers()
+
+    def _estimate_multipliers(self) -> None:
+        """By least squares, as in (36). Without them, the first Hessian would be the objective's alone."""
+        p, here = self._problem, self._here
+        if self._system.factor(here, np.ones(p.size), np.zeros(len(p.hessian_places[0])), np.zeros(len(p.factors))):
+            y = self._system.solve(here.gradient - scatter(p.bounded, p.signs * self._z, p.size), np.zeros(p.count))[1]
+            self._y = y if _norm(y) <= Y_MAX else self._y
+
     @property
     def _level(self) -> float:
         return max(self._mu, self._settings.width * self._mu**2)
@@ -96,7 +89,7 @@ class InteriorPoint:
                 self._mu *= self._settings.shrink
 
     def _solve_barrier_problem(self) -> End:
-        judge, lengths = Filter(self._mu, self._level, self._scale), []
+        judge, lengths = Filter(self._mu, self._level, self._scale, self._settings.is_cautious), []
         for number in range(INFEASIBLE * self._settings.patience):
             self._monitor.check()
             dual, primal, centre = self._errors()

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pyomo_recr.nonlinear.checks.refinement import Guess, refined
-from pyomo_recr.nonlinear.interior.method import Settings
+from pyomo_recr.nonlinear.interior.settings import Settings
 from pyomo_recr.nonlinear.optima.adjacent_pieces import descent
 from pyomo_recr.nonlinear.optima.closer_look import SLIGHT, Look, real_domain
 from pyomo_recr.nonlinear.optima.pieces import NEAR, Relaxation, piece_optimum

@@ -6,13 +6,13 @@ import numpy as np
 
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.nonlinear.interior.barrier_problem import BarrierProblem
-from pyomo_recr.nonlinear.interior.method import Centre, InteriorPoint, Settings
+from pyomo_recr.nonlinear.interior.method import Centre, InteriorPoint
+from pyomo_recr.nonlinear.interior.settings import ON_PIECE, Settings
 from pyomo_recr.nonlinear.problem import Point
 from pyomo_recr.options import Options
 from pyomo_recr.problem import Vector
 
 LATE, NEAR = 1e-4, 1e-3  # the mu and the violation from which a relaxed solution tells its piece
-ON_PIECE = Settings(first=1e-7, width=0.0, push=1e-5, last=1e-13, shrink=0.01, patience=15, steps=200, is_warm=True)
 FALL = 1e-6  # of the objective
 EARLY_TRIES = 2
 
@@ -21,7 +21,7 @@ class Relaxation:
     """One run. `best` is where it has got to, and it `is_clean` while it has solved every barrier problem."""
 
     def __init__(self, start: Point, bounds: tuple[Vector, Vector], settings: Settings) -> None:
-        self._problem, self._settings = BarrierProblem(start, *bounds, settings.push), settings
+        self._problem, self._settings = BarrierProblem(start, *bounds, settings), settings
         self.best: Centre | None = None
         self.is_clean = True
 
@@ -51,7 +51,7 @@ class Relaxation:
 def piece_optimum(start: Point, lower: Vector, upper: Vector, duals: Vector | None, monitor: Monitor) -> Centre:
     """The bounds meet a case of every choice. The run ends where it falters and the objective has stopped falling."""
     best = last = Centre(start, np.zeros(start.nlp.linear.m), np.inf, False)
-    for centre in InteriorPoint(BarrierProblem(start, lower, upper, ON_PIECE.push), ON_PIECE, monitor, duals).path():
+    for centre in InteriorPoint(BarrierProblem(start, lower, upper, ON_PIECE), ON_PIECE, monitor, duals).path():
         has_fallen = centre.point.value < last.point.value - FALL * abs(last.point.value)
         is_as_near = centre.point.residual <= max(best.point.residual, centre.mu)
         if centre.is_solved or np.isinf(best.mu) or (is_as_near and (has_fallen or not best.is_solved)):
