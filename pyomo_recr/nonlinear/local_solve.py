@@ -33,9 +33,9 @@ class LocalSolve:
     def first(self, start: Point, is_warm: bool) -> Local | None:
         """From the user's start. If it `is_warm`, it is mostly next to the answer."""
         if not self._has_objective:
-            return _as_local(self._attempts.quickly(start))
-        search, solution = self._search, self._attempts.briefly(start, may_have_spares=self._tries_all)
-        known = _as_local(solution)
+            return self._any_solution(start)
+        search, solution = self._search, self._attempts.briefly(start, is_thorough=self._tries_all or is_warm)
+        known = _as_local(solution) or self._finished_on_piece()
         if is_warm and known is None and start.has_value:
             known = search.on_nearest_piece(Local(start))
         known = known and search.first_look(known)
@@ -54,7 +54,7 @@ class LocalSolve:
     def briefly(self, start: Point) -> Local | None:
         """For a node of a tree."""
         if not self._has_objective:
-            return _as_local(self._attempts.briefly(start, may_have_spares=True)) or self._relaxed(start, NARROW)
+            return _as_local(self._attempts.briefly(start, is_thorough=True)) or self._relaxed(start, NARROW)
         return self._relaxed(start, STRONG) or self._relaxed(start, NARROW)
 
     def again(self, first: Point, later: Iterator[Point]) -> Local | None:
@@ -64,7 +64,7 @@ class LocalSolve:
             return next(filter(None, (self._by_any_solution(*run) for run in runs)), None)
         for number, (before, start) in enumerate(pairwise(chain([first], later))):
             found = self._relaxed(before, DEEP) if number in RELAXED_STARTS and not self._is_in_vain() else None
-            if found := found or _as_local(self._attempts.quickly(start)):
+            if found := found or self._any_solution(start):
                 return found
             if not self._is_in_vain() and (solution := self._attempts.thoroughly(before)):  # a new start is the better bet
                 return Local(solution)
@@ -74,22 +74,29 @@ class LocalSolve:
         return self._search.descend(local) if self._has_objective and not local.is_optimal else local
 
     def _by_any_solution(self, start: Point, settings: Settings) -> Local | None:
-        found = self._from_solution(self._attempts.quickly(start))
+        found = self._from_solution(self._any_solution(start))
         if found or self._is_in_vain():
             return found
         found = self._best(self._relaxed(start, settings)) or self._near_relaxed()
-        return found or self._from_solution(self._attempts.thoroughly(start))
+        return found or self._from_solution(_as_local(self._attempts.thoroughly(start)))
+
+    def _any_solution(self, start: Point) -> Local | None:
+        return _as_local(self._attempts.quickly(start)) or self._finished_on_piece()
+
+    def _finished_on_piece(self) -> Local | None:
+        point, self._attempts.unfinished = self._attempts.unfinished, None
+        return None if point is None else self._search.on_nearest_piece(Local(point))
 
     def _near_relaxed(self) -> Local | None:
         """By a search for any solution, from where the last run has failed."""
         relaxed = self._search.relaxed
-        return None if relaxed is None else self._from_solution(self._attempts.quickly(relaxed))
+        return None if relaxed is None else self._from_solution(self._any_solution(relaxed))
 
-    def _from_solution(self, solution: Point | None) -> Local | None:
+    def _from_solution(self, solution: Local | None) -> Local | None:
         if solution is None:
             return None
-        known = self._search.first_look(Local(solution))
-        return known if known.is_optimal else self._best(known, self._relaxed(solution, NARROW))
+        known = self._search.first_look(solution)
+        return known if known.is_optimal else self._best(known, self._relaxed(solution.point, NARROW))
 
     def _relaxed(self, start: Point, settings: Settings) -> Local | None:
         return self._search.by_relaxation(with_slopes(start), settings) if start.has_value else None

@@ -23,16 +23,18 @@ SHARP = 1e-3  # of the tolerance: a solution with a larger error gets more steps
 ROUGH, EXACT = 0.5, 1e-6  # of a linearisation's violation: what the active set must get below
 MANY_PAIRS = 1000  # with more, an active set that does not settle at once is slower than the interior path
 PATH_STEPS = 3  # that the interior path gets to halve a small error; any other method gets one
+SETTLED = 1e-8  # of the worst violation: the square part is solved to this
 NEAR = 0.1  # of each row's terms: a method that ends this near a solution is finished by Newton's
 
 
 class Attempts:
-    """`nearest` is the best try so far."""
+    """`nearest` is the best try so far. An `unfinished` point solves the square part, but misses a side condition."""
 
     def __init__(self, tools: Tools) -> None:
         options, monitor = tools.options, tools.monitor
         self._options, self._monitor, self._tolerance = options, monitor, options.tolerance
         self.nearest: Point | None = None
+        self.unfinished: Point | None = None
         self._judge = tools.judge
         self._newton: Method = partial(newton, solve=partial(by_active_set, monitor, ROUGH), last_proximal=0.1)
         self._strict: Method = partial(newton, solve=partial(by_active_set, monitor, EXACT), last_proximal=0.0)
@@ -42,12 +44,12 @@ class Attempts:
         """A solution, or None once the quick methods have stalled."""
         return self._from_start(start, self._quick_methods)
 
-    def briefly(self, start: Point, may_have_spares: bool) -> Point | None:
-        """By the first of the quick methods alone. Unless it `may_have_spares`, a spare variable rules that out too."""
+    def briefly(self, start: Point, is_thorough: bool) -> Point | None:
+        """By Newton's method alone. Unless it `is_thorough`, that gives up at its first failure."""
 
         def methods(equations: Equations) -> Methods:
-            if equations.size > equations.count and not may_have_spares:
-                return []
+            if equations.size > equations.count and not is_thorough:
+                return [("newton", self._strict)] if equations.square else []
             return self._quick_methods(equations)[: 1 if equations.pairs < MANY_PAIRS else 2]
 
         return self._from_start(start, methods)
@@ -92,6 +94,9 @@ class Attempts:
             error, before = here.point.error, earlier[0]
             best, least = (here, error) if error < least else (best, least)
             has_levelled = error > before / 2 and before < self._tolerance / SHARP
+            if _lacks_only_spares(here, error):
+                self.unfinished = here.point
+                break
             if error <= SHARP * self._tolerance or (has_levelled and best.point.residual <= self._tolerance):
                 break
         return best
@@ -106,3 +111,13 @@ class Attempts:
     def _note(self, point: Point) -> None:
         if self.nearest is None or self._tolerance < point.error < self.nearest.error:
             self.nearest = point
+
+
+def _lacks_only_spares(here: Iterate, error: float) -> bool:
+    """Whether the square part is solved, so that only a move of the spare variables can mend what is left."""
+    equations, count = here.equations, here.equations.pairs
+    if equations.size <= equations.count:
+        return False
+    x, F = here.y[:count], here.F[: equations.count]
+    misses = np.append(x - np.clip(x - F[:count], equations.low, equations.high), F[count:])
+    return bool(np.abs(misses).max(initial=0.0) < SETTLED * error)

@@ -76,10 +76,12 @@ class InteriorPoint:
         return self._here.point.has_value and self.steps < self._settings.steps and _norm(self._here.x) < DIVERGED
 
     def path(self) -> Iterator[Centre]:
+        """The end of each barrier problem, but for a first jam at a cold start, which is only a matter of scale."""
         jams = 0
         while self._can_go_on and jams <= JAMS:
             end = self._solve_barrier_problem()
-            yield Centre(self._here.point, self._problem.duals(self._y), self._mu, end is End.SOLVED)
+            if end is not End.JAMMED or jams or self._mu < self._settings.first or self._settings.is_warm:
+                yield Centre(self._here.point, self._problem.duals(self._y), self._mu, end is End.SOLVED)
             if end is End.JAMMED:
                 jams += 1
                 self._relieve()

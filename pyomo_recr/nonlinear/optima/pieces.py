@@ -18,7 +18,8 @@ EARLY_TRIES = 2
 
 
 class Relaxation:
-    """One run. `best` is where it has got to, and it `is_clean` while it has solved every barrier problem."""
+    """One run. `best` is where it has got to, and it `is_clean` while it has solved every barrier problem
+    that bears on the choice of a piece."""
 
     def __init__(self, start: Point, bounds: tuple[Vector, Vector], settings: Settings) -> None:
         self._problem, self._settings = BarrierProblem(start, *bounds, settings), settings
@@ -36,7 +37,7 @@ class Relaxation:
             is_near = best.mu <= LATE and best.point.error <= NEAR
             if not centre.is_solved and is_near and best is not tried and (tries := tries + 1) <= EARLY_TRIES:
                 yield (tried := best)
-            self.is_clean &= centre.is_solved
+            self.is_clean &= centre.is_solved or is_near
         if self.best is not None and self.best is not tried:
             yield self.best
 
