@@ -13,7 +13,7 @@ from pyomo_recr.nonlinear.problem import NonlinearProblem, Point
 from pyomo_recr.nonlinear.tools import Tools
 
 SMALL = 300  # variables: so few are worth every run, even if the first has gone well
-RELAXED_STARTS = 0, 1, 6  # without an objective, the slower relaxation runs from these restarts
+RELAXED = {0: STRONG, 1: WEAK, 6: DEEP}  # without an objective, the slower relaxation runs only from these starts
 MANY_REJECTIONS = 4  # after so many points that pass only in a limit, the slow methods would only find one more
 
 
@@ -63,7 +63,7 @@ class LocalSolve:
             runs = zip(chain([first], later), cycle([DEEP, NARROW, STRONG, WEAK]))
             return next(filter(None, (self._by_any_solution(*run) for run in runs)), None)
         for number, (before, start) in enumerate(pairwise(chain([first], later))):
-            found = self._relaxed(before, DEEP) if number in RELAXED_STARTS and not self._is_in_vain() else None
+            found = self._relaxed(before, RELAXED[number]) if number in RELAXED and not self._is_in_vain() else None
             if found := found or self._any_solution(start):
                 return found
             if not self._is_in_vain() and (solution := self._attempts.thoroughly(before)):  # a new start is the better bet

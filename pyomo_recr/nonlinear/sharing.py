@@ -62,6 +62,7 @@ def _with_leaves(tape: Tape, stand_ins: Indices, count: int) -> Tape:
         terms=terms,
         varies=np.insert(tape.varies, size, np.ones(count, bool)),
         variables=np.append(tape.variables, size + np.arange(count)),
+        calls=tape.calls,
     )
 
 

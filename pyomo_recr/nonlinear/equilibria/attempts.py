@@ -8,7 +8,6 @@ import numpy as np
 
 from pyomo_recr.nonlinear.equilibria.equations import Equations, Iterate
 from pyomo_recr.nonlinear.equilibria.interior_path import interior_path
-from pyomo_recr.nonlinear.equilibria.least_squares import least_squares
 from pyomo_recr.nonlinear.equilibria.logarithms import in_logarithms
 from pyomo_recr.nonlinear.equilibria.merit import Units
 from pyomo_recr.nonlinear.equilibria.newton import newton
@@ -74,14 +73,14 @@ class Attempts:
 
     def _quick_methods(self, equations: Equations) -> Methods:
         """A linear method that the user has chosen gets every linearisation, and goes first."""
-        by_newton, inside = ("newton", self._newton), ("interior path", interior_path)
-        logarithms, plain = ("logarithms", in_logarithms), ("least squares", least_squares)
+        by_newton, inside, logarithms = ("newton", self._newton), ("interior path", interior_path), ("logarithms", in_logarithms)
         if not equations.square:
-            return [plain] if equations.size else []
+            return []
         chosen: Methods = [] if self._options.method == "auto" else [("full newton", self._full)]
-        if equations.pairs < MANY_PAIRS:
-            return [*chosen, by_newton, logarithms, inside, plain]
-        return [*chosen, ("newton", self._strict), inside, by_newton, logarithms, plain]
+        if equations.pairs >= MANY_PAIRS:
+            return [*chosen, ("newton", self._strict), inside, by_newton, logarithms]
+        has_poles = equations.is_nonzero.any()  # as powers of prices do, which logarithms make straight
+        return [*chosen, by_newton, *([logarithms, inside] if has_poles else [inside, logarithms])]
 
     def _follow(self, name: str, method: Method, start: Iterate) -> Iterate:
         """The method's best iterate."""

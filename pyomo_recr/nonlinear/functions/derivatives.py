@@ -11,11 +11,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from pyomo_recr.linalg.sums import EPS
-from pyomo_recr.nonlinear.functions.operations import OPERATIONS, SUM
+from pyomo_recr.nonlinear.functions.operations import BENDS, SUM
 from pyomo_recr.nonlinear.functions.tape import Tape
 from pyomo_recr.problem import Indices, Mask, Vector, spans
-
-SOMEWHERE = 0.7  # no second derivative is zero here, unless it is everywhere
 
 
 class Level(NamedTuple):
@@ -71,7 +69,7 @@ class Derivatives:
         self._weights = np.append(np.zeros(2 * size), terms.data)
         is_edge = np.concatenate([is_operation, is_operation & (tape.b >= 0), np.ones(terms.nnz, bool)])
         self._edges = np.flatnonzero(is_edge & tape.varies[self._children])
-        self._has_branches = any(OPERATIONS[group.name].kink for group in tape.groups if group.terms is None)
+        self._has_branches = any(tape.operation(group.name).kink for group in tape.groups if group.terms is None)
 
     @cached_property
     def pattern(self) -> Pattern:
@@ -82,7 +80,7 @@ class Derivatives:
         partials, size = self._weights.copy(), len(z)
         for name, nodes, a, b, terms in self.tape.groups:
             if terms is None:
-                partials[nodes], partials[size + nodes] = OPERATIONS[name].first(z[a], z[b], z[nodes])
+                partials[nodes], partials[size + nodes] = self.tape.operation(name).first(z[a], z[b], z[nodes])
         return partials
 
     def gradients(self, partials: Vector) -> Vector:
@@ -122,14 +120,14 @@ class Derivatives:
         """Each node's f_aa, f_ab and f_bb, as three rows."""
         seconds = np.zeros((3, len(z)))
         for name, nodes, a, b, terms in self.tape.groups:
-            for row, second in enumerate(OPERATIONS[name].second(z[a], z[b], z[nodes]) if terms is None else ()):
+            for row, second in enumerate(self.tape.operation(name).second(z[a], z[b], z[nodes]) if terms is None else ()):
                 seconds[row, nodes] = second
         return seconds
 
     def bends(self) -> Mask:
-        """Which of those can matter."""
+        """Which of those can matter. The user's own functions are not asked."""
         a, b = self.tape.varies[self.tape.a], self.tape.varies[self.tape.b]
-        return (self.seconds(np.full(len(a), SOMEWHERE)) != 0) & np.array([a, a & b, b])
+        return BENDS[self.tape.codes].T & np.array([a, a & b, b])
 
     def _times(self, partials: Vector, entries: Vector) -> Vector:
         """A branch that is not taken counts as zero, even where it has no value."""

@@ -81,6 +81,11 @@ OPERATIONS = {
     "atanh": _unary(np.arctanh, lambda a, z: 1 / (1 - a**2), lambda a, z: 2 * a / (1 - a**2) ** 2),
 }
 
-NAMES = ["leaf", "sum", *OPERATIONS]
+NAMES = ["leaf", "sum", *OPERATIONS, "call"]
 CODES = {name: code for code, name in enumerate(NAMES)}
-LEAF, SUM = CODES["leaf"], CODES["sum"]
+LEAF, SUM, CALL = CODES["leaf"], CODES["sum"], CODES["call"]
+
+with np.errstate(invalid="ignore"):  # no second derivative is zero at 0.7, unless it is everywhere
+    _SECONDS = [operation.second(*np.full(3, 0.7)) for operation in OPERATIONS.values()]
+BENDS = np.array([[0, 0, 0], [0, 0, 0], *_SECONDS, [1, 1, 0]]) != 0
+"""By code: which of f_aa, f_ab and f_bb can be other than zero."""

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from flint import arb, ctx
 
+from pyomo_recr.nonlinear.functions.operations import CALL
 from pyomo_recr.nonlinear.functions.tape import Tape
 from pyomo_recr.problem import Vector
 
@@ -33,7 +34,7 @@ def precise_values(tape: Tape, constants: Vector, z: Vector, variables: list[Vec
         values = [arb(number) for number in z.tolist()]
         for node, parts in zip(tape.variables.tolist(), np.transpose(variables).tolist(), strict=True):
             values[node] = sum(parts, ZERO)
-        _evaluate(tape, constants, values)
+        _evaluate(tape, constants, z, values)
         found = []
         for _ in range(doubles):
             found.append([float(value) for value in values])
@@ -43,9 +44,14 @@ def precise_values(tape: Tape, constants: Vector, z: Vector, variables: list[Vec
         ctx.prec = before
 
 
-def _evaluate(tape: Tape, constants: Vector, values: list[Any]) -> None:
+def _evaluate(tape: Tape, constants: Vector, z: Vector, values: list[Any]) -> None:
     starts, columns, weights = (part.tolist() for part in (tape.terms.indptr, tape.terms.indices, tape.terms.data))
     for name, nodes, a, b, terms in tape.groups:
+        if tape.codes[nodes[0]] == CALL:  # the user's function knows only doubles, so its tangent goes on from there
+            slopes = tape.operation(name).first(z[a], z[b], z[nodes])[0]
+            for node, left, slope in zip(nodes.tolist(), a.tolist(), slopes.tolist(), strict=True):
+                values[node] += (values[left] - float(z[left])) * slope
+            continue
         for node, left, right in np.array([nodes, a, b])[:, tape.varies[nodes]].T.tolist():
             if terms is not None:
                 addends = (values[columns[k]] * weights[k] for k in range(starts[node], starts[node + 1]))

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from pyomo_recr.nonlinear.functions.operations import LEAF, NAMES, OPERATIONS, SUM
+from pyomo_recr.nonlinear.functions.calls import Call, Calls
+from pyomo_recr.nonlinear.functions.operations import CALL, LEAF, NAMES, OPERATIONS, SUM, Operation
 from pyomo_recr.problem import Indices, Mask, Vector, scatter
 
 WIDE, FILL = 50, 200_000  # a gradient's length, and that times its copies: with less, the dense form is as quick
@@ -27,7 +28,8 @@ class Tape:
     """A node is a leaf, the sum `constant + terms @ nodes`, or an operation on the nodes `a` and `b`.
 
     Each is deeper than those that it uses. `variables` are the leaves that derivatives are taken by, and `varies`
-    marks the nodes that depend on them. The value of any other leaf is its constant.
+    marks the nodes that depend on them. The value of any other leaf is its constant. `calls` has the user's
+    functions, each by the node of its first part.
     """
 
     codes: Indices
@@ -37,6 +39,7 @@ class Tape:
     terms: sp.csr_array
     varies: Mask
     variables: Indices
+    calls: dict[int, Call]
 
     @cached_property
     def groups(self) -> list[Group]:
@@ -50,9 +53,18 @@ class Tape:
         """Those of each group's terms."""
         return [None if group.terms is None else abs(group.terms) for group in self.groups]
 
+    def operation(self, name: str) -> Operation:
+        """That of a group which is not of sums."""
+        return OPERATIONS.get(name) or self._callers[name].operation
+
+    @cached_property
+    def _callers(self) -> dict[str, Calls]:
+        return {name: Calls(nodes, self.calls) for name, nodes, *_ in self.groups if self.codes[nodes[0]] == CALL}
+
     def _group(self, nodes: Indices) -> Group:
         code = self.codes[nodes[0]]
-        return Group(NAMES[code], nodes, self.a[nodes], self.b[nodes], self.terms[nodes] if code == SUM else None)
+        name = f"call {nodes[0]}" if code == CALL else NAMES[code]
+        return Group(name, nodes, self.a[nodes], self.b[nodes], self.terms[nodes] if code == SUM else None)
 
     @cached_property
     def shared(self) -> Indices:
@@ -87,7 +99,7 @@ class Tape:
         z = constants.copy()
         z[self.variables] = variables
         for name, nodes, a, b, terms in self.groups:
-            found = OPERATIONS[name].value(z[a], z[b]) if terms is None else z[nodes] + terms @ z
+            found = self.operation(name).value(z[a], z[b]) if terms is None else z[nodes] + terms @ z
             z[nodes] = found + 0.0 * found
         return z
 
@@ -111,7 +123,7 @@ class Tape:
         """How near the nearest abs, max, min or test on variables is to its corner, for the size of its arguments."""
         least = np.inf
         for name, nodes, a, b, terms in self.groups:
-            if terms is None and (kink := OPERATIONS[name].kink) is not None:
+            if terms is None and (kink := self.operation(name).kink) is not None:
                 varies = self.varies[a] if name.startswith("if") else self.varies[a] | self.varies[b]
                 least = np.fmin.reduce(
                     np.abs(kink(z[a], z[b]) / (1 + np.abs(z[a])))[varies & among[nodes]], initial=least

@@ -14,8 +14,9 @@ import scipy.sparse as sp
 from pyomo.common.numeric_types import native_numeric_types, native_types
 from pyomo.core import expr as E
 
+from pyomo_recr.nonlinear.functions.calls import Call
 from pyomo_recr.nonlinear.functions.derivatives import Derivatives
-from pyomo_recr.nonlinear.functions.operations import CODES, LEAF, SUM
+from pyomo_recr.nonlinear.functions.operations import CALL, CODES, LEAF, SUM
 from pyomo_recr.nonlinear.functions.tape import Tape
 from pyomo_recr.plugin.reading.linear_terms import (
     Unreadable,
@@ -49,6 +50,7 @@ class Graph:
         self.has_kinks = False
         self._nodes: list[tuple[int, int, int, int, float]] = []  # code, depth, a, b, constant
         self._terms: list[tuple[int, int, float]] = []
+        self._calls: dict[int, Call] = {}
 
     def add(self, expression: Any) -> int:
         waiting = [expression]
@@ -80,7 +82,7 @@ class Graph:
         codes, depths, a, b = table[:, :4].T.astype(int)
         leaves = np.array([self.number[id(v)] for v in self.variables], int)
         varies = np.append(np.array(self.degrees) > CONSTANT, False)  # for the operand -1, which is none
-        return Derivatives(Tape(codes, depths, a, b, terms, varies, leaves))
+        return Derivatives(Tape(codes, depths, a, b, terms, varies, leaves, self._calls))
 
     @cached_property
     def _table(self) -> Vector:
@@ -108,7 +110,7 @@ class Graph:
         known = dict(zip(number, z[list(number.values())].tolist(), strict=True))
         for node in self.branches:
             try:
-                operands = [a if type(a) in native_types else known[id(a)] for a in node.args]
+                operands = [a if type(a) in native_types else known.get(id(a), a) for a in node.args]
                 result = float(node._apply_operation(operands))
             except (ArithmeticError, TypeError, ValueError):
                 result = nan
@@ -225,9 +227,24 @@ class Graph:
             self.number[id(test)] = self._datum_or(test, advice)
         return self.number[id(test)]
 
+    def _call(self, node: Any, calls: int) -> int:
+        if node.is_fixed():
+            return self._other(node, calls)
+        check_callable(node)
+        own, arguments = node._fcn, node.args[:-1]  # Pyomo adds the function's number
+        places = [k for k, a in enumerate(arguments) if type(a) not in native_types and a.is_numeric_type()]
+        operands = [self._visit(arguments[k], calls) for k in places]
+        varying = {k for k, operand in zip(places, operands, strict=True) if self.degrees[operand] > CONSTANT}
+        given = [None if k in places else a if type(a) in native_types else a() for k, a in enumerate(arguments)]
+        fixed = [k not in varying for k in range(len(arguments))]
+        call = Call(own.name, own._fcn, own._grad, own._hess, own._fgh, given, places, fixed)
+        depth, self._calls[len(self.degrees)] = 1 + max(self._nodes[operand][1] for operand in operands), call
+        sides = [(operand, -1) for operand in operands] + [(operands[i], operands[j]) for i, j in call.mixed]
+        self.branches.append(node)
+        return self._weighted([(self._new(CALL, depth, NONLINEAR, a, b), 1.0) for a, b in sides])
+
     def _other(self, node: Any, calls: int) -> int:
         check_index(node)
-        check_callable(node)
         return self._datum_or(node, f"has the term {shortened(node)}, which recr does not know. Rewrite it.")
 
     def _datum_or(self, node: Any, refusal: str) -> int:
@@ -253,6 +270,7 @@ _RULES: dict[type, Callable[[Graph, Any, int], int]] = {
     **dict.fromkeys([E.MaxExpression, E.MinExpression], Graph._max_or_min),
     E.NegationExpression: Graph._negation,
     E.Expr_ifExpression: Graph._switch,
+    E.ExternalFunctionExpression: Graph._call,
 }
 
 

@@ -241,10 +241,12 @@ def check_index(node: Any) -> None:
 
 
 def check_callable(node: Any) -> None:
-    if isinstance(node, E.ExternalFunctionExpression) and not node.is_fixed():
+    if not isinstance(node, E.ExternalFunctionExpression) or node.is_fixed():
+        return
+    if not (getattr(node._fcn, "_grad", None) or getattr(node._fcn, "_fgh", None)):
         raise Unreadable(
-            f"calls the external function '{node.getname()}' on variables. Write it as a Pyomo expression, "
-            "or fix its arguments."
+            f"calls the external function '{node.getname()}' on variables, and that has no gradient in Python. "
+            "Declare it as ExternalFunction(function=..., gradient=...), or write it as a Pyomo expression."
         )
 
 

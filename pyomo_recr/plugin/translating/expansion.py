@@ -89,6 +89,8 @@ class Expander:
     def _combine(self, node: Any, parts: list[Polynomial]) -> Polynomial:
         if isinstance(node, E.Expr_ifExpression):
             return parts[0] if len(parts) == 1 else self._switch(node, *parts)
+        if isinstance(node, E.ExternalFunctionExpression) and not parts:
+            raise NonlinearTerm(node)
         if node.is_named_expression_type() or isinstance(node, E.ExternalFunctionExpression):
             return parts[0]
         if isinstance(node, E.SumExpression):
@@ -184,7 +186,7 @@ def _operands(node: Any) -> Any:
     check_index(node)
     check_callable(node)
     if isinstance(node, E.ExternalFunctionExpression):
-        return [node()]
+        return [node()] if node.is_fixed() else []
     if not isinstance(node, E.Expr_ifExpression):
         return node.args
     test, then, otherwise = node.args
