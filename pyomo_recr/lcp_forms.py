@@ -24,7 +24,7 @@ class System:
     bounds that no pair implies. The rows after the equations are there only for those.
     """
 
-    K: sp.csr_array
+    K: sp.csr_array  # or an array, for the active set alone
     q: Vector
     low: Vector
     high: Vector

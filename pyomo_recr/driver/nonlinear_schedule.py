@@ -12,11 +12,12 @@ from pyomo_recr.driver.schedule import scheduler_for
 from pyomo_recr.lcp_forms import Start
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.nonlinear.checks.judge import Judge
+from pyomo_recr.nonlinear.equilibria.chord import Chord
 from pyomo_recr.nonlinear.equilibria.starts import restarts, usable
 from pyomo_recr.nonlinear.integers import Branching, restricted, whole_bounds
 from pyomo_recr.nonlinear.local_solve import LocalSolve
 from pyomo_recr.nonlinear.optima.local_search import Local
-from pyomo_recr.nonlinear.problem import NonlinearProblem, Point
+from pyomo_recr.nonlinear.problem import NonlinearProblem, Point, linear_conditions
 from pyomo_recr.nonlinear.sharing import Sharing
 from pyomo_recr.nonlinear.tools import Tools
 from pyomo_recr.options import Options
@@ -44,17 +45,18 @@ NOT_SHOWN = "Found a solution, and checked it. It is not shown to be a local opt
 
 
 class NonlinearTask(NamedTuple):
-    """`conditions` are linear, and hold at every solution. `starts` may have NaN for a missing value.
+    """With the nonlinear terms, `widest` holds at every solution. `starts` may have NaN for a missing value.
 
     The first start `is_warm` if it is the solution of a problem like this one. Unless the problem `is_whole`, the model
     may have solutions that it lacks. `settle` gives the variables that translations have added their exact values.
     """
 
     nlp: NonlinearProblem
-    conditions: Problem
+    widest: Problem
     starts: list[Vector]
     is_warm: bool
     is_whole: bool
+    chord: Chord
     settle: Callable[[Vector], Vector] | None = None
 
 
@@ -62,7 +64,9 @@ class NonlinearSchedule:
     def __init__(self, task: NonlinearTask, options: Options, monitor: Monitor) -> None:
         self._task, self._sharing, self._options, self._monitor = task, Sharing(task.nlp), options, monitor
         self.judge, self._whole = Judge(options.tolerance, monitor), self._sharing.nlp
-        self._tools = Tools(options, monitor, self.judge, partial(_solve_linear, monitor), self._settled, self._note)
+        self._tools = Tools(
+            options, monitor, self.judge, task.chord, partial(_solve_linear, monitor), self._settled, self._note
+        )
         self._has_integers = len(task.nlp.linear.integers) > 0
         self._relaxed = self._whole
         if self._has_integers:
@@ -100,13 +104,18 @@ class NonlinearSchedule:
     def _note(self, solution: Point) -> None:
         """One whose objective has another origin, or whose integers were relaxed, does not count."""
         integers, monitor = solution.v[self._whole.linear.integers], self._monitor
-        if solution.nlp.origin is None and (integers == np.round(integers)).all() and solution.value < monitor.incumbent:
+        if (
+            solution.nlp.origin is None
+            and (integers == np.round(integers)).all()
+            and solution.value < monitor.incumbent
+        ):
             monitor.point, monitor.incumbent = solution.v, solution.value
 
     def _starts(self) -> Iterator[Point]:
         nlp, rng = self._task.nlp, np.random.default_rng(self._options.seed)
-        given = [usable(nlp, start, rng) for start in self._task.starts]
-        starts, shared = chain(given, islice(restarts(nlp, given[0].v, rng), RESTARTS)), self._relaxed
+        given = (usable(nlp, start, rng) for start in self._task.starts)
+        first = next(given)
+        starts, shared = chain([first], given, islice(restarts(nlp, first.v, rng), RESTARTS)), self._relaxed
         return starts if shared is nlp else (shared.at(self._sharing.forward(start.v)) for start in starts)
 
     def _settled(self, v: Vector) -> Vector:
@@ -115,12 +124,14 @@ class NonlinearSchedule:
 
     def _refuted(self) -> Outcome | None:
         self._monitor.stage = "linear part"
-        outcome = self._tools.solve_linear(self._task.conditions, self._options, REFUTING_DIVES, None)
+        conditions = linear_conditions(self._task.widest, self._task.nlp.is_nonlinear)
+        outcome = self._tools.solve_linear(conditions, self._options, REFUTING_DIVES, None)
         return None if outcome.proof is None else replace(outcome, stage="linear part")
 
     def _verdict(self, local: Local) -> Outcome:
         point, stage = local.point, self._monitor.stage
         if self._whole.linear.objective is None:
+            self._task.chord.remember(point)
             return Outcome(Status.SOLVED, stage, point=point.v)
         duals = None if local.duals is None else np.append(point.reduced_costs(local.duals), local.duals)
         if (doubt := self._doubt(local)) is None:

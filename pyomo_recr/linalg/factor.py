@@ -189,7 +189,7 @@ def least_squares(matrix: Matrix, b: Vector) -> Vector:
     return _refined(_least_squares(matrix, 1e-13, 1e-11), lambda x: matrix @ x)(b)
 
 
-def damped_least_squares(matrix: sp.csr_array, b: Vector, damping: float, kept: Ordering | None = None) -> Vector:
+def damped_least_squares(matrix: Matrix, b: Vector, damping: float, kept: Ordering | None = None) -> Vector:
     """Minimise |matrix @ x - b|^2 + |damping * x|^2, without the normal equations, which would square the condition."""
     (rows, columns), system = matrix.shape, _augmented(matrix, max(damping, LEAST_DAMPING))
     return factor_plus(system, np.zeros(rows + columns), kept)(np.append(b, np.zeros(columns)))[rows:]

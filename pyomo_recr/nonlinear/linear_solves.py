@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import islice
 
 import numpy as np
+import scipy.sparse as sp
 
 from pyomo_recr.lcp_forms import Start, System
 from pyomo_recr.linalg.factor import LastFactor
@@ -23,7 +24,7 @@ GUESSES = 12  # of the active set for one linearisation; the next one goes on fr
 
 
 def by_schedule(solve_linear: LinearSolver, options: Options, system: System) -> Vector | None:
-    size, count, K = system.size, system.pairs, system.K.copy()
+    size, count, K = system.size, system.pairs, sp.csr_array(system.K, copy=True)
     K.eliminate_zeros()
     lower, upper, every = system.lower.copy(), system.upper.copy(), np.arange(count)
     lower[size + count :] = upper[size + count :] = -system.q[count:]
@@ -40,7 +41,9 @@ def by_active_set(monitor: Monitor, share: float, system: System) -> Vector | No
     """
     best, least = None, share * _violation(system, np.zeros(system.size))
     shifted = None
-    if system.is_large and (mirrored := system.mirrored()).has_constraints:  # most guesses are then singular
+    if (
+        sp.issparse(system.K) and system.is_large and (mirrored := system.mirrored()).has_constraints
+    ):  # most guesses are then singular
         system, shifted = mirrored, Shifted(mirrored.matrix)
     for y in islice(active_set(system, np.zeros(system.size), LastFactor(), 2, shifted=shifted), GUESSES):
         monitor.check()
@@ -50,4 +53,7 @@ def by_active_set(monitor: Monitor, share: float, system: System) -> Vector | No
 
 
 def _violation(system: System, y: Vector) -> float:
-    return float(np.linalg.norm(system.errors(y, system.values(y))))
+    """It has no side conditions."""
+    F = system.values(y)
+    F[: system.pairs] = system.pair_errors(y, F)
+    return float(np.sqrt(F @ F))

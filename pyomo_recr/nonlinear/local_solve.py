@@ -13,7 +13,7 @@ from pyomo_recr.nonlinear.problem import NonlinearProblem, Point
 from pyomo_recr.nonlinear.tools import Tools
 
 SMALL = 300  # variables: so few are worth every run, even if the first has gone well
-RELAXED = {0: STRONG, 1: WEAK, 6: DEEP}  # without an objective, the slower relaxation runs only from these starts
+RELAXED = {0: WEAK, 1: STRONG, 6: DEEP}  # without an objective, the slower relaxation runs only from these starts
 MANY_REJECTIONS = 4  # after so many points that pass only in a limit, the slow methods would only find one more
 
 
@@ -33,7 +33,7 @@ class LocalSolve:
     def first(self, start: Point, is_warm: bool) -> Local | None:
         """From the user's start. If it `is_warm`, it is mostly next to the answer."""
         if not self._has_objective:
-            return self._any_solution(start)
+            return _as_local(self._attempts.again(start) if is_warm else None) or self._any_solution(start)
         search, solution = self._search, self._attempts.briefly(start, is_thorough=self._tries_all or is_warm)
         known = _as_local(solution) or self._finished_on_piece()
         if is_warm and known is None and start.has_value:
@@ -66,7 +66,9 @@ class LocalSolve:
             found = self._relaxed(before, RELAXED[number]) if number in RELAXED and not self._is_in_vain() else None
             if found := found or self._any_solution(start):
                 return found
-            if not self._is_in_vain() and (solution := self._attempts.thoroughly(before)):  # a new start is the better bet
+            if not self._is_in_vain() and (
+                solution := self._attempts.thoroughly(before)
+            ):  # a new start is the better bet
                 return Local(solution)
         return None
 

@@ -8,7 +8,6 @@ import scipy.sparse as sp
 
 from pyomo_recr.linalg.sums import EPS
 from pyomo_recr.nonlinear.functions.derivatives import Derivatives
-from pyomo_recr.nonlinear.functions.hessians import Hessians
 from pyomo_recr.nonlinear.functions.operations import SUM
 from pyomo_recr.problem import ROUNDING, Indices, Mask, Objective, Pairs, Problem, Vector, scatter, spans
 
@@ -39,6 +38,14 @@ class NonlinearProblem:
         return Point(self, v, self.derivatives.tape.values(self.constants, v[self.columns]))
 
     @cached_property
+    @np.errstate(all="ignore")
+    def signed(self) -> tuple[Mask, Mask]:
+        """By item: whether the functions' domains hold it to one sign, and whether also off zero."""
+        is_signed, is_nonzero = np.zeros((2, len(self.linear.lower)), bool)
+        is_signed[self.columns], is_nonzero[self.columns] = self.derivatives.tape.signed(self.constants)
+        return is_signed, is_nonzero
+
+    @cached_property
     def layout(self) -> "Layout":
         return Layout(self)
 
@@ -56,13 +63,9 @@ class NonlinearProblem:
         return sp.csr_array(found @ sp.diags_array(1.0 * (tape.codes != SUM)))
 
     @cached_property
-    def hessians(self) -> Hessians:
-        return Hessians(self.derivatives)
-
-    @cached_property
     def hessian_places(self) -> tuple[Indices, Indices]:
         """The row and column of each entry that a Hessian can have. Of two that mirror each other, one is listed."""
-        return self.columns[self.hessians.rows], self.columns[self.hessians.columns]
+        return self.columns[self.derivatives.hessians.rows], self.columns[self.derivatives.hessians.columns]
 
     @cached_property
     def transposed(self) -> sp.csc_array:
@@ -74,13 +77,13 @@ class Layout:
     """The entries that the Jacobian can have, with the objective's gradient as its last row."""
 
     def __init__(self, nlp: NonlinearProblem) -> None:
-        problem, pattern, weights = nlp.linear, nlp.derivatives.pattern, nlp.weights.tocoo()
-        own, n, goal = problem.matrix.tocoo(), problem.n, problem.objective
+        problem, pattern, weights = nlp.linear, nlp.derivatives.pattern, nlp.weights
+        own, n, goal = problem.matrix, problem.n, problem.objective
         cost = np.zeros(0) if goal is None else goal.linear
-        counts, costly = pattern.counts[weights.col], np.flatnonzero(cost)
-        self._sources, self._weights = spans(pattern.starts[weights.col], counts), np.repeat(weights.data, counts)
-        rows = np.concatenate([np.repeat(weights.row, counts), own.row, np.full(len(costly), problem.m)])
-        columns = np.concatenate([nlp.columns[pattern.columns[self._sources]], own.col, costly])
+        counts, costly = pattern.counts[weights.indices], np.flatnonzero(cost)
+        self._sources, self._weights = spans(pattern.starts[weights.indices], counts), np.repeat(weights.data, counts)
+        rows = np.concatenate([np.repeat(_rows(weights), counts), _rows(own), np.full(len(costly), problem.m)])
+        columns = np.concatenate([nlp.columns[pattern.columns[self._sources]], own.indices, costly])
         keys, self._targets = np.unique(rows.astype(np.int64) * n + columns, return_inverse=True)
         self._linear = np.append(own.data, cost[costly])
         self.rows, self.columns = (part.astype(np.int32) for part in np.divmod(keys, max(n, 1)))
@@ -145,7 +148,7 @@ class Point:
 
     def hessian_entries(self, multipliers: Vector) -> Vector:
         """Of the sum of the rows and the objective, each times its multiplier."""
-        return self.nlp.hessians.entries(self.z, self._partials, self._gradients, self.nlp.transposed @ multipliers)
+        return self.nlp.derivatives.hessian(self.z, self._partials, self._gradients, self.nlp.transposed @ multipliers)
 
     def hessian(self, multipliers: Vector) -> sp.coo_array:
         (rows, columns), entries, n = self.nlp.hessian_places, self.hessian_entries(multipliers), len(self.v)
@@ -156,9 +159,7 @@ class Point:
     @cached_property
     def signs(self) -> tuple[Vector, Mask]:
         """By item: the sign that the functions' domains hold it to from here, or 0; and whether it must not be zero."""
-        nlp = self.nlp
-        is_signed, is_nonzero = np.zeros((2, len(self.items)), bool)
-        is_signed[nlp.columns], is_nonzero[nlp.columns] = nlp.derivatives.tape.signed(self.z)
+        is_signed, is_nonzero = self.nlp.signed
         return np.where(self.items < 0, -1.0, 1.0) * is_signed, is_nonzero
 
     def domain(self) -> tuple[Vector, Vector]:
@@ -176,7 +177,7 @@ class Point:
     def size_slopes(self) -> Vector:
         """The Jacobian of the rows' sizes, as the layout orders it."""
         nlp, layout = self.nlp, self.nlp.layout
-        of_nodes = nlp.derivatives.as_matrix(self._gradients)
+        of_nodes = nlp.derivatives.pattern.as_matrix(self._gradients)
         own = (nlp.summands @ sp.diags_array(np.sign(self.z)) @ of_nodes).tocoo()
         linear = nlp.linear.magnitudes.tocoo()
         places = np.append(own.row, linear.row), np.append(nlp.columns[own.col], linear.col)
@@ -192,7 +193,7 @@ class Point:
     def rounding(self) -> Vector:
         """By item: a bound on the error of its evaluation."""
         nlp, n = self.nlp, len(self.v)
-        of_terms = (nlp.magnitudes @ nlp.derivatives.rounding(nlp.constants, self.z))[:-1]
+        of_terms = (nlp.magnitudes @ nlp.derivatives.rounding(nlp.constants, self.z, self._partials))[:-1]
         counts = np.diff(nlp.linear.matrix.indptr) + np.diff(nlp.weights.indptr)[:-1]
         return np.append(np.zeros(n), of_terms + EPS * counts * self.sizes[n:])
 
@@ -228,6 +229,11 @@ class Point:
         jacobian.eliminate_zeros()
         goal = None if self.nlp.linear.objective is None else Objective(jacobian[[-1]].toarray()[0])
         return _shifted(replace(self.nlp.linear, matrix=jacobian[:-1], objective=goal), self.items)
+
+
+def _rows(matrix: sp.csr_array) -> Indices:
+    """Of each entry."""
+    return np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr))
 
 
 def _shifted(problem: Problem, offsets: Vector) -> Problem:

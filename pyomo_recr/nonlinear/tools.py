@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.nonlinear.checks.judge import Judge
+from pyomo_recr.nonlinear.equilibria.chord import Chord
 from pyomo_recr.nonlinear.linear_solves import LinearSolver
 from pyomo_recr.nonlinear.problem import Point
 from pyomo_recr.options import Options
@@ -19,6 +20,7 @@ class Tools(NamedTuple):
     options: Options
     monitor: Monitor
     judge: Judge
+    chord: Chord
     solve_linear: LinearSolver
     settle: Callable[[Vector], Vector]
     note: Callable[[Point], None]

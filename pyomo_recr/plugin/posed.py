@@ -10,6 +10,7 @@ from pyomo_recr.driver.solve import Memory, solve_again
 from pyomo_recr.driver.two_readings import Doubt, solve_both
 from pyomo_recr.lcp_forms import Start
 from pyomo_recr.monitor import Log
+from pyomo_recr.nonlinear.equilibria.chord import Chord
 from pyomo_recr.nonlinear.problem import NonlinearProblem
 from pyomo_recr.options import Options
 from pyomo_recr.problem import Problem, Vector
@@ -18,7 +19,7 @@ from pyomo_recr.result import Outcome
 
 @dataclass(frozen=True, eq=False)
 class Posed:
-    """Beside an `nlp`, `problem` is its linear conditions. `values` are the variables' own, or NaN."""
+    """Beside an `nlp`, `problem` is its linear part, in the wider reading. `values` are the variables' own, or NaN."""
 
     problem: Problem
     doubt: Doubt | None
@@ -37,6 +38,7 @@ class Posed:
         last = memory.point if memory.point is not None and len(memory.point) == len(self.start) else None
         starts = [self.start] if last is None or np.array_equal(last, self.start) else [last, self.start]
         is_warm = self.is_warm or last is not None
-        task = NonlinearTask(self.nlp, self.problem, starts, is_warm, self.doubt is None, self.settle)
+        chord = Chord() if last is None or memory.chord is None else memory.chord
+        task = NonlinearTask(self.nlp, self.problem, starts, is_warm, self.doubt is None, chord, self.settle)
         outcome, _ = solve_again(self.nlp.linear, options, Memory(), None, log, began, sense, nonlinear=task)
-        return outcome, Memory(memory.point if outcome.point is None else outcome.point)
+        return outcome, Memory(memory.point) if outcome.point is None else Memory(outcome.point, chord=chord)

@@ -42,6 +42,7 @@ class Memory:
     solvers: Solvers | None = None
     factor: LastFactor = field(default_factory=LastFactor)
     values: Vector | None = None
+    chord: Any = None  # of a nonlinear solve
 
 
 class Task:

@@ -11,7 +11,6 @@ from pyomo.mpec import ComplementarityList, complements
 
 from benchmarks import nonlinear_models
 from benchmarks.economy import economy
-from pyomo_recr import ModelError
 from tests.support.model_judge import violation
 from tests.support.tiny_models import solve, tiny, verdict
 
@@ -203,12 +202,3 @@ def test_a_start_that_is_far_out_is_no_solution_either(start):
     assert verdict(tiny(lambda x, y: [(x >= 0, -exp(-x) >= 0)], start=(start, None)), timelimit=1) != "optimal"
     m = tiny(lambda x, y: [(x >= 0, exp(-x) >= 0)], start=(start, None))
     assert verdict(m) == "optimal" and m.x.value == pytest.approx(0, abs=1e-6)
-
-
-def test_integers_are_refused_by_name():
-    m = tiny(lambda x, y: [exp(x) == y])
-    m.y.domain = pyo.Integers
-    with pytest.raises(ModelError, match=r"'rows\[1\]' has the nonlinear term 'exp\(x\)'.*'y'"):
-        solve(m)
-    m.y.fix(2)
-    assert verdict(m) == "optimal" and m.x.value == pytest.approx(log(2))

@@ -25,7 +25,7 @@ DOUBLINGS = 20  # of a step's length, while that gains: Newton's own is too shor
 KEPT = 0.01  # of a variable that must not be zero: what one step leaves of it at least
 WORK, FEWEST_STEPS, MOST_STEPS = 100_000, 2, 30  # the steps times the Jacobian's entries, within these limits
 CANCELLED = 1e-13  # of a variable: what a step leaves of it only by rounding
-DUST = 1e-20, 1e-15, 1e-12, 1e-9
+DUST = 1e-20, 1e-15, 1e-12, 1e-9  # the sizes up to which variables are tried at zero
 SMALLEST = 1e-150  # a row whose terms are below this is met: their products would underflow
 
 
@@ -116,15 +116,16 @@ class Guess:
         return self._at(target)
 
     def without_dust(self) -> "Guess":
-        """With the smallest variables set to zero, if that leaves no miss that is worth a step. An interior point leaves
-        such dust, and a row that has no other terms would seem to be missed by all of them.
+        """With the smallest variables set to zero, if that leaves no miss that is worth a step.
+
+        An interior point leaves such dust, and a row that has no other terms would seem to be missed by all of them.
         """
-        v, may_vanish = self.point.v, ~self.point.signs[1][: len(self.point.v)]
-        counts = {np.count_nonzero(may_vanish & (np.abs(v) <= dust)): dust for dust in (*DUST[::-1], 0.0)}
-        for dust in sorted(filter(None, counts.values())):
-            swept = self._at(np.where(may_vanish & (np.abs(v) <= dust), 0.0, v))
-            if swept.point.residual <= self.tolerance and swept.is_polished:
-                return swept
+        v, swept = self.point.v, self.point.v
+        for dust in DUST:
+            last, swept = swept, np.where((np.abs(v) <= dust) & ~self.point.signs[1][: len(v)], 0.0, v)
+            guess = self._at(swept) if (swept != last).any() else self
+            if guess.point.residual <= self.tolerance and guess.is_polished:
+                return guess
         return self
 
     def _at(self, v: Vector) -> "Guess":

@@ -22,6 +22,7 @@ SHARP = 1e-3  # of the tolerance: a solution with a larger error gets more steps
 ROUGH, EXACT = 0.5, 1e-6  # of a linearisation's violation: what the active set must get below
 MANY_PAIRS = 1000  # with more, an active set that does not settle at once is slower than the interior path
 PATH_STEPS = 3  # that the interior path gets to halve a small error; any other method gets one
+CHORDS, SETTLING = 2, 0.3  # tries of the chord method, once a step keeps its piece and leaves this share of the error
 SETTLED = 1e-8  # of the worst violation: the square part is solved to this
 NEAR = 0.1  # of each row's terms: a method that ends this near a solution is finished by Newton's
 
@@ -34,7 +35,7 @@ class Attempts:
         self._options, self._monitor, self._tolerance = options, monitor, options.tolerance
         self.nearest: Point | None = None
         self.unfinished: Point | None = None
-        self._judge = tools.judge
+        self._judge, self._chord = tools.judge, tools.chord
         self._newton: Method = partial(newton, solve=partial(by_active_set, monitor, ROUGH), last_proximal=0.1)
         self._strict: Method = partial(newton, solve=partial(by_active_set, monitor, EXACT), last_proximal=0.0)
         self._full: Method = partial(newton, solve=partial(by_schedule, tools.solve_linear, options))
@@ -42,6 +43,17 @@ class Attempts:
     def quickly(self, start: Point) -> Point | None:
         """A solution, or None once the quick methods have stalled."""
         return self._from_start(start, self._quick_methods)
+
+    def again(self, start: Point) -> Point | None:
+        """From the solution of a problem like this one, on its piece."""
+        if start.error <= SHARP * self._tolerance or (point := self._by_chord(start)) is None:
+            return None
+        self._monitor.record("warm start", *point.progress())
+        return self._judge.solution(point)
+
+    def _by_chord(self, start: Point) -> Point | None:
+        point = self._chord.followed(start, self._monitor) if self._options.method == "auto" else None
+        return point if point is not None and point.error <= SHARP * self._tolerance else None
 
     def briefly(self, start: Point, is_thorough: bool) -> Point | None:
         """By Newton's method alone. Unless it `is_thorough`, that gives up at its first failure."""
@@ -73,7 +85,11 @@ class Attempts:
 
     def _quick_methods(self, equations: Equations) -> Methods:
         """A linear method that the user has chosen gets every linearisation, and goes first."""
-        by_newton, inside, logarithms = ("newton", self._newton), ("interior path", interior_path), ("logarithms", in_logarithms)
+        by_newton, inside, logarithms = (
+            ("newton", self._newton),
+            ("interior path", interior_path),
+            ("logarithms", in_logarithms),
+        )
         if not equations.square:
             return []
         chosen: Methods = [] if self._options.method == "auto" else [("full newton", self._full)]
@@ -86,7 +102,11 @@ class Attempts:
         """The method's best iterate."""
         best, least, self._monitor.stage = start, start.point.error, name
         earlier = deque([np.inf] * (PATH_STEPS - 1), PATH_STEPS if name == "interior path" else 1)
+        chords = CHORDS * (name == "newton" and start.equations.size == start.equations.square)
         for here in method(start):
+            if chords and self._chord.remember(here.point) and here.point.error < SETTLING * least:
+                chords, point = chords - 1, self._by_chord(here.point)
+                here = here if point is None else here.equations.of(point)
             self._note(here.point)
             self._monitor.record(name, *here.point.progress())
             earlier.append(least)

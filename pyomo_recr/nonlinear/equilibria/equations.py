@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
+from pyomo_recr.linalg.storage import Matrix, is_dense
 from pyomo_recr.nonlinear.problem import NonlinearProblem, Point
 from pyomo_recr.problem import Indices, Mask, Problem, Vector
 from pyomo_recr.reductions.alignment import align
@@ -39,6 +40,7 @@ class Equations:
         self.row_lower, self.row_upper = system.lower[self.size :], system.upper[self.size :]
         self.entry_rows = np.repeat(np.arange(self._tags.shape[0]), np.diff(self._tags.indptr))
         self.entry_columns, self._sources = self._tags.indices, np.abs(self._tags.data).astype(int)
+        self._entry_signs, self._is_dense = np.sign(self._tags.data), is_dense(self._tags)
 
         ways, self.is_nonzero = start.signs[0][self._items], start.signs[1][self._items]
         self.lower[ways > 0], self.upper[ways < 0] = (
@@ -46,6 +48,7 @@ class Equations:
             np.minimum(self.upper, 0)[ways < 0],
         )
         self._is_soft = self.is_nonzero | (np.arange(self.size) >= self.pairs)
+        self._soft_bounds = [bound for bound in (self.lower, self.upper) if np.isfinite(bound[self._is_soft]).any()]
 
     def at_point(self, point: Point) -> "Iterate":
         return self.at(np.clip(point.items[self._items], self.lower, self.upper))
@@ -53,7 +56,12 @@ class Equations:
     def at(self, y: Vector) -> "Iterate":
         v = self._rest.copy()
         v[self._moving] = y[self._position]
-        point = self.nlp.at(v)
+        return self._iterate(y, self.nlp.at(v))
+
+    def of(self, solution: Point) -> "Iterate":
+        return self._iterate(solution.items[self._items], solution)
+
+    def _iterate(self, y: Vector, point: Point) -> "Iterate":
         F = self._signs * point.items[self._rows] + self._offsets
         F[self.pairs : self.pairs + len(self._copies)] -= y[self._copies]
         return Iterate(self, y, F, point)
@@ -62,7 +70,7 @@ class Equations:
         """A variable stays within its bounds. It stops short of one on which a function has no value, and of one that
         is no pair's and that it would overshoot, as a step along a bound is seldom a good one.
         """
-        for bound in self.lower, self.upper:
+        for bound in self._soft_bounds:
             left = np.where(np.isfinite(bound) & (y != bound), (target - bound) / (y - bound), 1.0)
             is_pole = self.is_nonzero & (np.abs(bound) <= KEPT * np.abs(y))
             kept = np.where(is_pole, np.maximum(left, KEPT), np.minimum(KEPT, -left))
@@ -70,7 +78,7 @@ class Equations:
         return self.at(np.clip(target, self.lower, self.upper))
 
     def entries(self, here: "Iterate") -> Vector:
-        return np.sign(self._tags.data) * np.append([0.0, 1.0], here.point.jacobian)[self._sources]
+        return self._entry_signs * np.append([0.0, 1.0], here.point.jacobian)[self._sources]
 
     def sizes(self, here: "Iterate") -> Vector:
         """For each row, the sum of the sizes of its terms."""
@@ -85,6 +93,14 @@ class Equations:
 
     def matrix(self, entries: Vector) -> sp.csr_array:
         return sp.csr_array((entries, self._tags.indices, self._tags.indptr), shape=self._tags.shape)
+
+    def stored(self, entries: Vector) -> Matrix:
+        """As an array, if that suits it."""
+        if not self._is_dense:
+            return self.matrix(entries)
+        array = np.zeros(self._tags.shape)
+        array[self.entry_rows, self.entry_columns] = entries
+        return array
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from pyomo_recr.linalg.factor import Solve, factor_plus
 from pyomo_recr.linalg.mirror import mirrored_rows
 from pyomo_recr.linalg.shifted import Pattern, Shifted
-from pyomo_recr.linalg.storage import is_dense
+from pyomo_recr.linalg.storage import dense, is_dense
 from pyomo_recr.nonlinear.equilibria.equations import Iterate
 from pyomo_recr.nonlinear.equilibria.merit import MEMORY, Units
 from pyomo_recr.problem import Vector, scatter
@@ -38,9 +38,9 @@ class Tangents:
         """The diagonal is zero on the equations."""
         K = units.matrix(here)[: self._size, : self._size]
         if self._rows is None:
-            return factor_plus(K.toarray(), diagonal)
+            return factor_plus(dense(K), diagonal)
         order, signs = self._rows
-        solve = Shifted(sp.csr_array(sp.diags_array(signs) @ K[order]), self._pattern).factor(diagonal)
+        solve = Shifted(sp.csr_array(sp.diags_array(signs) @ sp.csr_array(K)[order]), self._pattern).factor(diagonal)
         return lambda b: solve(signs * b[order])
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pyomo_recr.linalg.factor import Ordering, damped_least_squares
+from pyomo_recr.linalg.storage import Matrix
 from pyomo_recr.nonlinear.equilibria.equations import Iterate
 from pyomo_recr.nonlinear.equilibria.merit import Progress, Units
 from pyomo_recr.problem import Vector
@@ -35,14 +36,15 @@ def least_squares(here: Iterate) -> Iterator[Iterate]:
             return
 
 
-def _linearised(here: Iterate, units: Units) -> tuple[Vector, sp.csr_array]:
+def _linearised(here: Iterate, units: Units) -> tuple[Vector, Matrix]:
     """A variable on a bound that the gradient presses it against is held there."""
     equations, (residuals, by_x, by_F) = here.equations, units.residuals(here)
     K = units.matrix(here)
-    jacobian = sp.diags_array(by_F) @ K + sp.diags_array(by_x[: min(K.shape)], shape=K.shape)
+    own = sp.diags_array(by_x[: min(K.shape)], shape=K.shape)
+    jacobian = K * by_F[:, None] + (own.toarray() if isinstance(K, np.ndarray) else own)
     gradient = residuals @ jacobian
     is_held = np.where(gradient > 0, here.y <= equations.lower, here.y >= equations.upper)
-    return residuals, sp.csr_array(jacobian @ sp.diags_array(1.0 - is_held))
+    return residuals, jacobian * (1.0 - is_held)
 
 
 def _along(here: Iterate, step: Vector, length: float) -> Iterate:

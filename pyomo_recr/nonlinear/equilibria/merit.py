@@ -2,11 +2,11 @@
 
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
-import scipy.sparse as sp
 
+from pyomo_recr.linalg.storage import Matrix
 from pyomo_recr.nonlinear.equilibria.equations import Iterate
 from pyomo_recr.problem import Vector, scatter
 
@@ -24,6 +24,7 @@ class Units:
 
     rows: Vector
     columns: Vector
+    _merits: dict[tuple[Iterate, int | None], float] = field(default_factory=dict)
 
     @classmethod
     def at(cls, here: Iterate, last: "Units | None" = None) -> "Units":
@@ -56,16 +57,15 @@ class Units:
             rows, columns = rows * np.sqrt(by_row + (by_row == 0)), columns / np.sqrt(by_column + (by_column == 0))
         return cls(rows, columns)
 
-    def matrix(self, here: Iterate) -> sp.csr_array:
+    def matrix(self, here: Iterate) -> Matrix:
         equations = here.equations
-        return equations.matrix(here.entries * self.columns[equations.entry_columns] / self.rows[equations.entry_rows])
+        return equations.stored(here.entries * self.columns[equations.entry_columns] / self.rows[equations.entry_rows])
 
     def residuals(self, here: Iterate) -> tuple[Vector, Vector, Vector]:
         """For each row, and its derivatives by the row's own variable and by its function."""
         equations, count, columns = here.equations, here.equations.pairs, self.columns[: here.equations.pairs]
         x, F = here.y[:count], here.F
-        residuals = (F - np.clip(F, equations.row_lower, equations.row_upper)) / self.rows
-        residuals[: equations.count] = (F / self.rows)[: equations.count]
+        residuals = self._of_rows(here)
         by_x, by_F = np.zeros(len(F)), np.where(np.arange(len(F)) < equations.count, 1.0, residuals != 0)
         inner, by_above, by_inner = _fischer((equations.high - x) / columns, -residuals[:count])
         residuals[:count], by_below, by_outer = _fischer((x - equations.low) / columns, -inner)
@@ -73,16 +73,40 @@ class Units:
         return residuals, by_x, by_F
 
     def merit(self, here: Iterate, rows: int | None = None) -> float:
-        """Of the first rows, or of all."""
-        return float(np.linalg.norm(self.residuals(here)[0][:rows])) if here.point.has_value else np.inf
+        """Of the first rows, or of all. It is the norm of the `residuals`."""
+        if (here, rows) not in self._merits:
+            self._merits[here, rows] = self._merit(here, rows) if here.point.has_value else np.inf
+        return self._merits[here, rows]
+
+    def _merit(self, here: Iterate, rows: int | None) -> float:
+        equations, count, columns = here.equations, here.equations.pairs, self.columns[: here.equations.pairs]
+        x, residuals = here.y[:count], self._of_rows(here)
+        for slacks, sign in ((equations.high - x) / columns, -1), ((x - equations.low) / columns, 1):
+            if not (is_free := np.isinf(slacks)).all():
+                values = sign * residuals[:count]
+                residuals[:count] = sign * np.where(is_free, values, _fischer_value(slacks, values))
+        return float(np.sqrt(residuals[:rows] @ residuals[:rows]))
+
+    def _of_rows(self, here: Iterate) -> Vector:
+        """F, or for an inequality what it is missed by."""
+        equations, F, count = here.equations, here.F.copy(), here.equations.count
+        if len(F) > count:
+            F[count:] -= np.clip(F[count:], equations.row_lower[count:], equations.row_upper[count:])
+        return F / self.rows
+
+
+def _fischer_value(a: Vector, b: Vector) -> Vector:
+    """a + b - |(a, b)|, which is zero just where min(a, b) is."""
+    total, norm = a + b, np.hypot(a, b)
+    return np.where(total > 0, 2 * a * b / (total + norm), total - norm)
 
 
 def _fischer(a: Vector, b: Vector) -> tuple[Vector, Vector, Vector]:
-    """a + b - |(a, b)|, which is zero just where min(a, b) is, and its derivatives. It is b if a is infinite."""
+    """The value, and its derivatives. It is b if a is infinite."""
     is_free = np.isinf(a)
     a = np.where(is_free, 0.0, a)
     norm = np.hypot(a, b) + 1e-300
-    value = np.where(a + b > 0, 2 * a * b / (a + b + norm), a + b - norm)
+    value = _fischer_value(a, b)
     return np.where(is_free, b, value), np.where(is_free, 0.0, 1 - a / norm), np.where(is_free, 1.0, 1 - b / norm)
 
 
@@ -99,14 +123,15 @@ class Progress:
     def search(self, units: Units, trial: Callable[[float], Iterate], shortest: float) -> tuple[Iterate | None, float]:
         """The first acceptable trial, from a length of 1 down, and that length. After idle steps it must descend."""
         recent = [self._recent[-1]] if self._idle >= MEMORY else self._recent
-        merits, length = [units.merit(iterate, self._rows) for iterate in recent], 1.0
+        last, length = units.merit(recent[-1], self._rows), 1.0
         while length >= shortest:
             found = trial(length)
             merit = units.merit(found, self._rows)
-            if merit <= (max(merits) if length == 1 else merits[-1]) - DECREASE * length * merits[-1]:
+            rivals = (units.merit(iterate, self._rows) for iterate in reversed(recent)) if length == 1 else [last]
+            if any(merit <= rival - DECREASE * length * last for rival in rivals):
                 self._accept(units, found)
                 return found, length
-            length /= 2 if merit < 10 * merits[-1] else 4
+            length /= 2 if merit < 10 * last else 4
         return None, 0.0
 
     def _accept(self, units: Units, found: Iterate) -> None:

@@ -45,7 +45,7 @@ def _tangents(here: Iterate, units: Units, proximal: float) -> System:
     K = K if K.shape == (size, size) else K[:size, :size]
     if proximal:
         signs = np.where((np.arange(size) >= count) & (K.diagonal() < 0), -1.0, 1.0)
-        K = sp.csr_array(K + sp.diags_array(proximal * signs))
+        K = K + (np.diag if isinstance(K, np.ndarray) else partial(sp.diags_array, format="csr"))(proximal * signs)
     low, high = ((end - here.y[:count]) / units.columns[:count] for end in (equations.low, equations.high))
     free = np.full(2 * size, np.inf)
     return System(K, (here.F / units.rows)[:size], low, high, size - count, -free, free)

@@ -21,7 +21,7 @@ DIFFERENCE = 1e-7  # of an argument's size or of 1: the step for a second deriva
 
 @dataclass(frozen=True, eq=False)
 class Call:
-    """The callbacks are as Pyomo's `ExternalFunction` takes them. The operands go to these `places` of the `arguments`."""
+    """The callbacks are those of Pyomo's `ExternalFunction`. The operands go to these `places` of the `arguments`."""
 
     name: str
     function: Callable[..., Any] | None

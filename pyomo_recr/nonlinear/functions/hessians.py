@@ -7,7 +7,9 @@ diagonal of S halved, one triangle of it gives a matrix M, and the Hessian is M 
 import numpy as np
 import scipy.sparse as sp
 
-from pyomo_recr.nonlinear.functions.derivatives import Derivatives, times
+from pyomo_recr.nonlinear.functions.operations import BENDS
+from pyomo_recr.nonlinear.functions.pattern import Pattern, times
+from pyomo_recr.nonlinear.functions.tape import Tape
 from pyomo_recr.problem import Indices, Vector, scatter, spans
 
 MOST_PRODUCTS = 3_000_000  # in G'(SG): a list of more would take too much memory, and SciPy multiplies instead
@@ -17,10 +19,10 @@ HALVES = np.array([0.5, 1.0, 0.5])  # for f_aa, f_ab and f_bb
 class Hessians:
     """`rows` and `columns` place the entries of the upper triangle, by the tape's variables."""
 
-    def __init__(self, derivatives: Derivatives) -> None:
-        self._derivatives, tape, pattern = derivatives, derivatives.tape, derivatives.pattern
-        self._width = width = len(tape.variables)
-        kinds, self._nodes = np.nonzero(derivatives.bends())
+    def __init__(self, tape: Tape, pattern: Pattern) -> None:
+        self._pattern, self._width = pattern, (width := len(tape.variables))
+        first, second = tape.varies[tape.a], tape.varies[tape.b]
+        kinds, self._nodes = np.nonzero(BENDS[tape.codes].T & np.array([first, first & second, second]))
         self._slots, self._halves = kinds * len(tape.codes) + self._nodes, HALVES[kinds]
         a, b = tape.a[self._nodes], tape.b[self._nodes]
         a, b = np.where(kinds == 2, b, a), np.where(kinds == 0, a, b)
@@ -29,7 +31,9 @@ class Hessians:
 
         # SG has a row for each node that is a left factor.
         self._counts, self._right = pattern.counts[right], spans(pattern.starts[right], pattern.counts[right])
-        keys, self._sums = np.unique(left.repeat(self._counts) * width + pattern.columns[self._right], return_inverse=True)
+        keys, self._sums = np.unique(
+            left.repeat(self._counts) * width + pattern.columns[self._right], return_inverse=True
+        )
         self._owners, self._inner = np.divmod(keys, max(width, 1))
         self._lengths = pattern.counts[self._owners]
 
@@ -43,10 +47,9 @@ class Hessians:
         self.rows, self.columns = np.divmod(self._keys, max(width, 1))
         self._doubled = 1.0 + (self.rows == self.columns)
 
-    def entries(self, z: Vector, partials: Vector, gradients: Vector, weights: Vector) -> Vector:
-        """For weights @ z."""
-        adjoints = self._derivatives.adjoints(partials, weights)
-        bends = times(adjoints[self._nodes], self._derivatives.seconds(z).ravel()[self._slots]) * self._halves
+    def entries(self, adjoints: Vector, seconds: Vector, gradients: Vector) -> Vector:
+        """`seconds` has each node's f_aa, f_ab and f_bb, as three rows."""
+        bends = times(adjoints[self._nodes], seconds.ravel()[self._slots]) * self._halves
         inner = scatter(self._sums, times(bends.repeat(self._counts), gradients[self._right]), len(self._inner))
         if self._left is None:
             keys, products = self._by_scipy(gradients, inner)
@@ -56,7 +59,7 @@ class Hessians:
         return scatter(targets, products, len(self._keys)) * self._doubled
 
     def _by_scipy(self, gradients: Vector, inner: Vector) -> tuple[Indices, Vector]:
-        G, used = self._derivatives.as_matrix(gradients), inner != 0
+        G, used = self._pattern.as_matrix(gradients), inner != 0
         half = (G.T @ sp.csr_array((inner[used], (self._owners[used], self._inner[used])), shape=G.shape)).tocoo()
         return self._folded(half.row.astype(np.int64), half.col.astype(np.int64)), half.data
 

@@ -41,6 +41,10 @@ def _power_second(a: Vector, b: Vector, z: Vector) -> tuple[Vector, Vector, Vect
     return _times_power(b * (b - 1), a, b - 2), a ** (b - 1) * (1 + b * np.log(a)), z * _log_of_base(a, z) ** 2
 
 
+def _constant_power_second(a: Vector, b: Vector, z: Vector) -> tuple[Vector, float, float]:
+    return _times_power(b * (b - 1), a, b - 2), 0.0, 0.0
+
+
 def _choice(value: Any, takes_first: Any) -> Operation:
     return Operation(value, lambda a, b, z: (takes_first(a, b) * 1.0, 1.0 - takes_first(a, b)), kink=np.subtract)
 
@@ -58,6 +62,7 @@ OPERATIONS = {
     "product": Operation(np.multiply, lambda a, b, z: (b, a), lambda a, b, z: (0.0, 1.0, 0.0)),
     "quotient": Operation(np.divide, lambda a, b, z: (1 / b, -z / b), lambda a, b, z: (0.0, -1 / b**2, 2 * z / b**2)),
     "power": Operation(np.power, _power_first, _power_second),
+    "constant power": Operation(np.power, lambda a, b, z: (_times_power(b, a, b - 1), 0.0), _constant_power_second),
     "max": _choice(np.maximum, np.greater_equal),
     "min": _choice(np.minimum, np.less_equal),
     "abs": Operation(lambda a, b: np.abs(a), lambda a, b, z: (np.where(a < 0, -1.0, 1.0), 0.0), kink=lambda a, b: a),

@@ -18,6 +18,7 @@ _SPECIAL: dict[str, Callable[[Any, Any], Any]] = {
     "product": operator.mul,
     "quotient": operator.truediv,
     "power": operator.pow,
+    "constant power": operator.pow,
     "max": lambda a, b: a if a.mid() >= b.mid() else b,
     "min": lambda a, b: a if a.mid() <= b.mid() else b,
     "abs": lambda a, b: abs(a),

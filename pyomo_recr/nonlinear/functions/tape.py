@@ -9,9 +9,10 @@ import scipy.sparse as sp
 
 from pyomo_recr.nonlinear.functions.calls import Call, Calls
 from pyomo_recr.nonlinear.functions.operations import CALL, LEAF, NAMES, OPERATIONS, SUM, Operation
-from pyomo_recr.problem import Indices, Mask, Vector, scatter
+from pyomo_recr.problem import Indices, Mask, Vector, entries_of
 
 WIDE, FILL = 50, 200_000  # a gradient's length, and that times its copies: with less, the dense form is as quick
+WITH_DOMAINS = {"quotient", "power", "constant power", "log", "log10", "sqrt"}
 VERY_WIDE = 1000  # a function of one such term alone has a million entries in its Hessian
 
 
@@ -64,7 +65,11 @@ class Tape:
     def _group(self, nodes: Indices) -> Group:
         code = self.codes[nodes[0]]
         name = f"call {nodes[0]}" if code == CALL else NAMES[code]
-        return Group(name, nodes, self.a[nodes], self.b[nodes], self.terms[nodes] if code == SUM else None)
+        return Group(name, nodes, self.a[nodes], self.b[nodes], self._terms_of(nodes) if code == SUM else None)
+
+    def _terms_of(self, nodes: Indices) -> sp.csr_array:
+        (at, counts), shape = entries_of(self.terms, nodes), (len(nodes), len(self.codes))
+        return sp.csr_array((self.terms.data[at], self.terms.indices[at], np.append(0, counts.cumsum())), shape)
 
     @cached_property
     def shared(self) -> Indices:
@@ -87,7 +92,7 @@ class Tape:
         lengths, is_shared = np.zeros(size + 1), np.zeros(size, bool)
         lengths[self.variables] = 1
         for _, nodes, a, b, terms in self.groups:
-            added = lengths[a] + lengths[b] if terms is None else (terms != 0) @ lengths[:-1]
+            added = lengths[a] + lengths[b] if terms is None else _summed(terms, lengths)
             length = np.minimum(added, len(self.variables))
             fills_jacobian = (uses[nodes] > 1) & (length >= WIDE) & (length * copies[nodes] >= FILL)
             is_shared[nodes] = fills_jacobian | ((in_operations[nodes] > 0) & (length >= VERY_WIDE))
@@ -130,27 +135,34 @@ class Tape:
                 )
         return float(least)
 
-    def signed(self, z: Vector) -> tuple[Mask, Mask]:
+    def signed(self, constants: Vector) -> tuple[Mask, Mask]:
         """The variables that cannot change sign within the functions' domains, and those that cannot even be zero."""
-        size, lone = len(z), np.diff(self.terms.indptr) == 1
-        kept, nonzero = np.zeros((2, size), bool)
+        kept, nonzero = np.zeros((2, len(constants)), bool)
+        if not any(group.name in WITH_DOMAINS for group in self.groups):
+            return kept[self.variables], kept[self.variables]
+        z = self.values(constants, np.full(len(self.variables), np.nan))  # of the nodes on data alone
         for name, nodes, a, b, terms in reversed(self.groups):
+            if name not in WITH_DOMAINS and not (kept[nodes] | nonzero[nodes]).any():
+                continue
             if terms is not None:
-                at = np.flatnonzero(lone[nodes])
-                at = at[(terms @ z)[at] == z[nodes[at]]]  # a multiple of its one term
+                at = np.flatnonzero((np.diff(terms.indptr) == 1) & (constants[nodes] == 0))  # a multiple of one term
                 passes = [(terms.indices[terms.indptr[at]], kept[nodes[at]], nonzero[nodes[at]])]
             elif name == "product":
                 passes = [(side, kept[nodes], nonzero[nodes]) for side in (a, b)]
             elif name == "quotient":
                 passes = [(a, kept[nodes], nonzero[nodes]), (b, True, True)]
-            elif name == "power":
+            elif name in ("power", "constant power"):
                 is_pole = (z[b] < 0) | self.varies[b]
                 passes = [(a, is_pole | (z[b] % 1 != 0), is_pole | nonzero[nodes])]
-            elif name in ("log", "log10", "sqrt"):
+            elif name in WITH_DOMAINS:
                 passes = [(a, True, nonzero[nodes] | (name != "sqrt"))]
             else:
                 continue
             for operands, is_kept, is_nonzero in passes:
-                kept |= scatter(operands, np.ones(len(operands)) * is_kept, size) > 0
-                nonzero |= scatter(operands, np.ones(len(operands)) * is_nonzero, size) > 0
+                kept[operands[is_kept]] = nonzero[operands[is_nonzero]] = True
         return kept[self.variables], (kept & nonzero)[self.variables]
+
+
+def _summed(terms: sp.csr_array, values: Vector) -> Vector:
+    """For each sum, with no regard to the weights."""
+    return np.diff(np.append(0, values[terms.indices].cumsum())[terms.indptr])

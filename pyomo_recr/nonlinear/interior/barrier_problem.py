@@ -17,7 +17,8 @@ from pyomo_recr.nonlinear.problem import Point
 from pyomo_recr.problem import Choices, Indices, Mask, Vector, scatter
 
 STEEPEST, LARGEST = 100.0, 100.0  # no scaled gradient exceeds this at the start (section 3.8), and no variable
-FLAT, LEAST_SCALE = 1e-2, 1e-14
+FLAT = 1e-2  # an objective whose slopes and bends are all below this is scaled up to it
+LEAST_SCALE = 1e-14
 KEPT = 0.1  # of a positive value: what is left at least, where it is moved apart from the others
 
 
@@ -28,6 +29,9 @@ class BarrierProblem:
     sign is 1 if it is a lower one. Product k is of the two entries of x in `factors[k]`. Sections 3.6 to 3.8
     have the start, the damping and the scaling.
     """
+
+    weight: float  # of the objective
+    damping: Vector  # by bound
 
     def __init__(self, start: Point, lower: Vector, upper: Vector, settings: Settings) -> None:
         self.nlp, n, choices = start.nlp, len(start.v), start.nlp.linear.choices
@@ -91,7 +95,10 @@ class BarrierProblem:
 
     def hessian(self, point: Point, y: Vector, share: float = 1.0) -> Vector:
         """Of the rows and this share of the objective: the entries at `hessian_places`."""
-        return _finite(point.hessian_entries(np.append(-self.duals(y), share) * self.weight)[self._bends]) * self._bend_units
+        return (
+            _finite(point.hessian_entries(np.append(-self.duals(y), share) * self.weight)[self._bends])
+            * self._bend_units
+        )
 
     def multipliers(self, duals: Vector) -> Vector:
         """The inverse of `duals`."""
@@ -106,7 +113,9 @@ class BarrierProblem:
 
     def _inside(self, items: Vector) -> Vector:
         lower, upper = self._lower, self._upper
-        below, above = (self._push * np.minimum(np.maximum(np.abs(ends), 1.0), upper - lower) for ends in (lower, upper))
+        below, above = (
+            self._push * np.minimum(np.maximum(np.abs(ends), 1.0), upper - lower) for ends in (lower, upper)
+        )
         return np.fmin(np.fmax(items, lower + below), upper - above)
 
     def _find_scales(self, start: Point) -> None:

@@ -12,7 +12,7 @@ from pyomo_recr.problem import Vector
 GAMMA_THETA, GAMMA_PHI, GAMMA_ALPHA = 1e-5, 1e-8, 0.05
 S_THETA, S_PHI, ETA = 1.1, 2.3, 1e-8
 SMALL, LARGE, CAUTIOUS = 1e-4, 1e4, 10.0  # theta_min, and two choices of theta_max, for the violation at the start
-SHORTEST = 1e-12
+SHORTEST = 1e-12  # length: (23) gives none where theta is zero
 
 
 class Filter:

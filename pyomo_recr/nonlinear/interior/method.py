@@ -11,9 +11,9 @@ import numpy as np
 
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.nonlinear.interior.barrier_problem import KEPT, BarrierProblem
-from pyomo_recr.nonlinear.interior.settings import Settings
 from pyomo_recr.nonlinear.interior.filter import Filter, to_boundary
 from pyomo_recr.nonlinear.interior.restoration import restoration
+from pyomo_recr.nonlinear.interior.settings import Settings
 from pyomo_recr.nonlinear.interior.step import NewtonSystem
 from pyomo_recr.nonlinear.problem import Point
 from pyomo_recr.problem import Vector, scatter
@@ -24,11 +24,10 @@ JAMS, RELIEF = 5, 30.0  # mu is raised by this factor after a jam, and so many t
 MOST_WARM_MU = 1e-3  # with more, a warm start would be forgotten
 SWAY = 0.01  # for each bound: the change in the objective that a doubling of x may make, after a jam at the start
 RESTORED, DEEPLY = 0.9, 1e-3  # of the violation: what a restoration must get below, and its aim after a crawl
-KAPPA_EPSILON, KAPPA_SIGMA, S_MAX, Y_MAX = 10.0, 1e10, 100.0, 1e3
-DIVERGED = 1e20
-NOISE = 1e-11  # of the residuals, as the scaled gradients reach 100
+KAPPA_EPSILON, KAPPA_SIGMA, S_MAX, Y_MAX = 10.0, 1e10, 100.0, 1e3  # as in the paper
+DIVERGED = 1e20  # for x
+NOISE = 1e-13  # of the largest term: what rounding leaves of a residual
 TINY = 1e-14  # of x: section 3.9 takes such a step with no search
-X = dict(log=0)
 
 
 class Centre(NamedTuple):
@@ -42,30 +41,24 @@ class Centre(NamedTuple):
 
 class End(Enum):
     SOLVED = auto()
-    LEFT = auto()
-    JAMMED = auto()
+    LEFT = auto()  # unsolved, for the next mu
+    JAMMED = auto()  # short of the constraints
 
 
 class InteriorPoint:
     """y are the multipliers of the constraints, and z those of the bounds. Nothing that it finds is trusted."""
 
-    def __init__(self, problem: BarrierProblem, settings: Settings, monitor: Monitor, duals: Vector | None = None) -> None:
+    def __init__(
+        self, problem: BarrierProblem, settings: Settings, monitor: Monitor, duals: Vector | None = None
+    ) -> None:
         self._problem, self._settings, self._monitor, self._system = problem, settings, monitor, NewtonSystem(problem)
         self._mu, self.steps = settings.first, 0
         self._here = problem.first(self._level)
         self._y = np.zeros(problem.count) if duals is None else problem.multipliers(duals)
         self._z = self._mu / self._here.distances if settings.is_warm else np.ones(len(problem.bounded))
         self._scale = max(1.0, float(np.abs(self._here.constraints(self._level)).sum()))
-
         if settings.is_cautious:
             self._estimate_multipliers()
-
-    def _estimate_multipliers(self) -> None:
-        """By least squares, as in (36). Without them, the first Hessian would be the objective's alone."""
-        p, here = self._problem, self._here
-        if self._system.factor(here, np.ones(p.size), np.zeros(len(p.hessian_places[0])), np.zeros(len(p.factors))):
-            y = self._system.solve(here.gradient - scatter(p.bounded, p.signs * self._z, p.size), np.zeros(p.count))[1]
-            self._y = y if _norm(y) <= Y_MAX else self._y
 
     @property
     def _level(self) -> float:
@@ -91,71 +84,71 @@ class InteriorPoint:
                 self._mu *= self._settings.shrink
 
     def _solve_barrier_problem(self) -> End:
-        judge, lengths = Filter(self._mu, self._level, self._scale, self._settings.is_cautious), []
+        the_filter, lengths = Filter(self._mu, self._level, self._scale, self._settings.is_cautious), list[float]()
         for number in range(INFEASIBLE * self._settings.patience):
             self._monitor.check()
             dual, primal, centre = self._errors()
-            if X["log"]:
-                print(self.steps, "mu %.1e f %.7g d %.1e p %.1e c %.1e y %.1e x %.1e" % (self._mu, self._here.point.value, dual, primal, centre, _norm(self._y), _norm(self._here.x)), lengths[-1:], getattr(self, "info", ""))
-            if max(max(dual, primal) - NOISE, centre) <= KAPPA_EPSILON * self._mu:
+            if max(dual, primal, centre) <= KAPPA_EPSILON * self._mu:
                 return End.SOLVED
             is_feasible = primal <= self._mu
             if number >= CRAWL_STEPS and sum(lengths[-CRAWL_STEPS:]) < CRAWL:
                 if is_feasible:
                     break
-                self._restore(judge, DEEPLY)
+                self._restore(the_filter, DEEPLY)
                 return End.JAMMED
             if (number >= self._settings.patience and is_feasible) or not self._can_go_on:
                 break
             self.steps += 1
-            lengths.append(self._step(judge))
+            lengths.append(self._step(the_filter))
             if not lengths[-1] and is_feasible:
                 break
-            if not lengths[-1] and not self._restore(judge, RESTORED):
+            if not lengths[-1] and not self._restore(the_filter, RESTORED):
                 return End.JAMMED
         return End.LEFT
 
     def _errors(self) -> tuple[float, float, float]:
-        """The three parts of (5). What rounding explains is left out of the violation."""
+        """The three parts of (5). What rounding explains is left out."""
         p, here, y, z = self._problem, self._here, self._y, self._z
         dual = here.gradient + here.pull(y) - scatter(p.bounded, p.signs * (z - self._mu * p.damping), p.size)
         s_d = max(1.0, (np.abs(y).sum() + z.sum()) / max(len(y) + len(z), 1) / S_MAX)
         s_c = max(1.0, z.sum() / max(len(z), 1) / S_MAX)
-        primal = _norm(here.constraints(self._level)) - TINY * _norm(here.x)
-        return _norm(dual) / s_d, primal, _norm(here.distances * z - self._mu) / s_c
+        primal = _norm(here.constraints(self._level)) - NOISE * max(1.0, _norm(here.x))
+        noise = NOISE * max(_norm(here.gradient), _norm(y), _norm(z))
+        return (_norm(dual) - noise) / s_d, primal, _norm(here.distances * z - self._mu) / s_c
 
-    def _step(self, judge: Filter) -> float:
+    def _step(self, the_filter: Filter) -> float:
         """Steps A-4 to A-7. Returns the length, which is 0 if none is acceptable."""
         p, here, mu, y, z, d = self._problem, self._here, self._mu, self._y, self._z, self._here.distances
         if not self._system.factor(here, scatter(p.bounded, z / d, p.size), p.hessian(here.point, y), y[len(p.rows) :]):
             return 0.0
         gradient = here.gradient + here.barrier_gradient(mu)
         dx, dy = self._system.solve(gradient + here.pull(y), here.constraints(self._level))
-        self.info = (self._system._last_delta, _norm(dx))
         if not np.isfinite(dx).all():
             return 0.0
         moves = p.signs * dx[p.bounded]
         length = to_boundary(d, moves, mu)
         if _norm(dx / (1 + np.abs(here.x))) >= TINY:
-            if (found := judge.search(here, dx, float(gradient @ dx), length)) is None:
+            if (found := the_filter.search(here, dx, float(gradient @ dx), length)) is None:
                 return 0.0
             self._here, length = found
         dz = mu / d - z - z / d * moves  # (12)
-        own_length = to_boundary(z, dz, mu)  # it must not lag behind x, so only those that would block are held back
-        z = z + own_length * dz if own_length >= length else np.maximum(z + length * dz, KEPT * z)
+        if (own_length := to_boundary(z, dz, mu)) >= length:
+            z = z + own_length * dz
+        else:  # z must not lag behind x, so only the entries that would block are held back
+            z = np.maximum(z + length * dz, KEPT * z)
         central = mu / self._here.distances
         self._y, self._z = y + length * dy, np.clip(z, central / KAPPA_SIGMA, central * KAPPA_SIGMA)  # (16)
         return length
 
-    def _restore(self, judge: Filter, aim: float) -> bool:
+    def _restore(self, the_filter: Filter, aim: float) -> bool:
         """Step A-9. It goes on until the violation has fallen to this share, if it can."""
-        (theta, phi), is_restored = judge.measure(self._here), False
-        judge.add(theta, phi)
-        for self._here in restoration(self._here, self._level, self._system):
+        (theta, phi), is_restored = the_filter.measure(self._here), False
+        the_filter.add(theta, phi)
+        for found in restoration(self._here, self._level, self._system):
             self._monitor.check()
-            self.steps += 1
-            new_theta, new_phi = judge.measure(self._here)
-            is_restored = new_theta <= RESTORED * theta and judge.accepts(new_theta, new_phi)
+            self._here, self.steps = found, self.steps + 1
+            new_theta, new_phi = the_filter.measure(self._here)
+            is_restored = new_theta <= RESTORED * theta and the_filter.accepts(new_theta, new_phi)
             if is_restored and new_theta <= aim * theta:
                 break
         self._centre_multipliers()
@@ -172,6 +165,13 @@ class InteriorPoint:
             self._here = replace(here)
         self._mu = min(MOST_WARM_MU if self._settings.is_warm else self._settings.first, RELIEF * self._mu)
         self._centre_multipliers()
+
+    def _estimate_multipliers(self) -> None:
+        """By least squares, as in (36). Without them, the first Hessian would be the objective's alone."""
+        p, here = self._problem, self._here
+        if self._system.factor(here, np.ones(p.size), np.zeros(len(p.hessian_places[0])), np.zeros(len(p.factors))):
+            y = self._system.solve(here.gradient - scatter(p.bounded, p.signs * self._z, p.size), np.zeros(p.count))[1]
+            self._y = y if _norm(y) <= Y_MAX else self._y
 
     def _centre_multipliers(self) -> None:
         self._y, self._z = np.zeros(len(self._y)), self._mu / self._here.distances

@@ -14,9 +14,10 @@ from pyomo_recr.nonlinear.interior.step import NewtonSystem
 from pyomo_recr.problem import Vector, scatter
 
 STEPS, HALVINGS = 50, 12
-FIRST_DAMPING, LEAST_DAMPING = 1.0, 1e-10
-DECREASE = 1e-4
-BARRIER = 0.1  # of the mean squared violation
+FIRST_DAMPING, LEAST_DAMPING = 1.0, 1e-10  # times |c|, on each variable's relative change
+DECREASE = 1e-4  # Armijo's share of the decrease that a step promises
+BARRIER = 0.1  # of |c|^2 for each bound: with 1 it outweighs the violation, and with 0.01 the bounds block the steps
+SPREAD = 1e5  # the most that a bound's multiplier may be off its central value
 
 
 def restoration(here: Iterate, level: float, system: NewtonSystem) -> Iterator[Iterate]:
@@ -24,8 +25,8 @@ def restoration(here: Iterate, level: float, system: NewtonSystem) -> Iterator[I
     no_hessian, no_bends, z = np.zeros(len(p.hessian_places[0])), np.zeros(len(p.factors)), None
     for _ in range(STEPS):
         c, d = here.constraints(level), here.distances
-        mu = BARRIER * (c @ c) / max(len(d), 1)
-        z = mu / d if z is None else np.clip(z, 1e-5 * mu / d, 1e5 * mu / d)
+        mu = BARRIER * float(c @ c) / max(len(d), 1)
+        z = mu / d if z is None else np.clip(z, mu / d / SPREAD, mu / d * SPREAD)
         sigma = scatter(p.bounded, z / d, p.size) + damping * np.sqrt(c @ c) / np.maximum(here.x**2, 1.0)
         if not mu > 0 or not system.factor(here, sigma, no_hessian, no_bends, softness=1.0):
             return

@@ -22,4 +22,4 @@ STRONG = Settings()
 WEAK = Settings(first=1e-3, width=1e9, damping=1e-4)  # from the same t, for an objective that the barrier would drown
 NARROW = Settings(first=1e-2, width=1e3, push=1e-3, is_cautious=True)  # it keeps to the pieces near its start
 DEEP = Settings(push=0.3)
-ON_PIECE = Settings(first=1e-7, last=1e-13, shrink=0.01, width=0.0, push=1e-5, patience=15, steps=200, is_warm=True)
+ON_PIECE = Settings(first=1e-7, last=1e-17, shrink=0.01, width=0.0, push=1e-5, patience=15, steps=200, is_warm=True)

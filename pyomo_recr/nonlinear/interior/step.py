@@ -17,10 +17,10 @@ from pyomo_recr.linalg.work import sparse_fits
 from pyomo_recr.nonlinear.interior.barrier_problem import BarrierProblem, Iterate
 from pyomo_recr.problem import Vector, scatter
 
-PRIMAL_SHIFT, DUAL_SHIFT = 1e-9, 1e-8
-FIRST_DELTA, LEAST_DELTA, MOST_DELTA = 1e-4, 1e-12, 1e20
-FIRST_GROWTH, GROWTH, DECAY = 100.0, 8.0, 3.0
-REFINEMENTS, ACCURACY = 3, 1e-10
+PRIMAL_SHIFT, DUAL_SHIFT = 1e-9, 1e-8  # with less, pivots in a fixed order lose too many digits
+FIRST_DELTA, LEAST_DELTA, MOST_DELTA = 1e-4, 1e-12, 1e20  # delta_w
+FIRST_GROWTH, GROWTH, DECAY = 100.0, 8.0, 3.0  # its factors, as in the paper
+REFINEMENTS, ACCURACY = 3, 1e-10  # of the right-hand side
 
 
 class NewtonSystem:
@@ -32,7 +32,9 @@ class NewtonSystem:
         every, (a, b), (i, j) = np.arange(size), problem.factors.T, problem.hessian_places
         rows = np.concatenate([every, a, i, problem.entry_columns])
         columns = np.concatenate([every, b, j, self._primal + problem.entry_rows])
-        keys, self._targets = np.unique(np.maximum(rows, columns) * size + np.minimum(rows, columns), return_inverse=True)
+        keys, self._targets = np.unique(
+            np.maximum(rows, columns) * size + np.minimum(rows, columns), return_inverse=True
+        )
         starts = np.searchsorted(keys, np.arange(size + 1) * size)
         self._upper = sp.csc_matrix((np.ones(len(keys)), keys % size, starts), (size, size))
         self._lower, self._diagonal = self._upper.T, starts[1:] - 1

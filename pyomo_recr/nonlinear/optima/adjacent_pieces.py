@@ -29,7 +29,11 @@ class Descent(NamedTuple):
 
 
 def descent(
-    point: Point, bounds: tuple[Vector, Vector], guesses: list[Vector | None], options: Options, solve_linear: LinearSolver
+    point: Point,
+    bounds: tuple[Vector, Vector],
+    guesses: list[Vector | None],
+    options: Options,
+    solve_linear: LinearSolver,
 ) -> Descent:
     """The `guesses` are at the rows' duals."""
     duals = [guess for guess in guesses if guess is not None]

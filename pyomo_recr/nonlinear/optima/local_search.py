@@ -45,7 +45,7 @@ class LocalSearch:
 
     def __init__(self, nlp: NonlinearProblem, tools: Tools, depth: int = 0) -> None:
         self._nlp, self._tools, self._depth, self._choices = nlp, tools, depth, nlp.linear.choices
-        self._options, self._monitor, self._judge, self._solve_linear, self._settle, self._note = tools
+        self._options, self._monitor, self._judge, self._note = tools.options, tools.monitor, tools.judge, tools.note
         self._rng = np.random.default_rng(tools.options.seed)
         self._redundant: Indices = np.arange(0)  # items; they are checked like any other
         self.relaxed: Point | None = None
@@ -97,7 +97,7 @@ class LocalSearch:
 
     def _settled(self, solution: Point) -> Point:
         """A slack that is larger than it need be would hide that the point lies where two cases meet."""
-        v = self._settle(solution.v)
+        v = self._tools.settle(solution.v)
         point = solution if np.array_equal(v, solution.v) else self._nlp.at(v)
         return point if point.residual <= self._options.tolerance else solution
 
@@ -111,7 +111,7 @@ class LocalSearch:
         point, self._monitor.stage = here.point, "pieces"
         duals = np.zeros(self._nlp.linear.m) if here.duals is None else here.duals
         bounds = self._bounds(real_domain(point))
-        items, is_level = descent(point, bounds, [duals, here.relaxed_duals], self._options, self._solve_linear)
+        items, is_level = descent(point, bounds, [duals, here.relaxed_duals], self._options, self._tools.solve_linear)
         if items is not None and (
             here.duals is None or self._piece_of(items, point) != self._piece_of(point.items, point)
         ):
@@ -173,9 +173,7 @@ class LocalSearch:
     def _cases(self, items: Vector) -> Indices:
         return self._choices.slacks(items).argmin(axis=1)
 
-    def _on_piece(
-        self, near: Local, cases: Indices, start: Vector, must_gain: bool = True
-    ) -> Local | None:
+    def _on_piece(self, near: Local, cases: Indices, start: Vector, must_gain: bool = True) -> Local | None:
         tolerance, n = self._options.tolerance, len(start)
         side = self._nlp.at(start) if (start * near.point.signs[0][:n] < 0).any() else near.point
         lower, upper = self._bounds((side if side.has_value else near.point).domain())

@@ -13,8 +13,8 @@ from pyomo_recr.options import Options
 from pyomo_recr.problem import Vector
 
 LATE, NEAR = 1e-4, 1e-3  # the mu and the violation from which a relaxed solution tells its piece
-FALL = 1e-6  # of the objective
-EARLY_TRIES = 2
+FALL = 1e-6  # of the objective: with less, it has stopped falling
+EARLY_TRIES = 2  # crossovers before the path has ended: one that fails mostly fails again
 
 
 class Relaxation:

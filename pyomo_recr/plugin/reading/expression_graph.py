@@ -1,4 +1,4 @@
-"""Compiles nonlinear Pyomo expressions into a tape. A node that several of them share is compiled once.
+"""Compiles nonlinear Pyomo expressions into a tape. A term that occurs several times is compiled once.
 
 Params and fixed variables are leaves, whose values are read at each solve.
 """
@@ -31,6 +31,7 @@ from pyomo_recr.problem import Vector
 CONSTANT, AFFINE, NONLINEAR = range(3)
 DEEPEST = 200  # calls; a chain of named Expressions can be deeper than Python's stack
 PRODUCT, QUOTIENT, POWER = CODES["product"], CODES["quotient"], CODES["power"]
+CONSTANT_POWER = CODES["constant power"]
 
 
 class _TooDeep(Exception):
@@ -50,6 +51,7 @@ class Graph:
         self.has_kinks = False
         self._nodes: list[tuple[int, int, int, int, float]] = []  # code, depth, a, b, constant
         self._terms: list[tuple[int, int, float]] = []
+        self._alike: dict[Any, int] = {}  # the numbers, sums and operations so far, by what they hold
         self._calls: dict[int, Call] = {}
 
     def add(self, expression: Any) -> int:
@@ -76,6 +78,7 @@ class Graph:
     @cached_property
     def derivatives(self) -> Derivatives:
         """Nothing may be added after this."""
+        self._alike.clear()
         size, table = len(self._nodes), self._table
         rows, columns, weights = np.fromiter(chain.from_iterable(self._terms), float).reshape(-1, 3).T
         terms = sp.csr_array((weights, (rows.astype(int), columns.astype(int))), shape=(size, size))
@@ -90,9 +93,9 @@ class Graph:
 
     def flaw(self, constants: Vector) -> tuple[int, Any] | None:
         """A node whose data make no sense, and its Pyomo leaf if it has one."""
-        terms = self.derivatives.tape.terms.tocoo()
+        terms = self.derivatives.tape.terms
         is_flawed = np.isnan(constants) & ("if negative" not in (group.name for group in self.derivatives.tape.groups))
-        is_flawed[terms.row[~np.isfinite(terms.data)]] = True
+        is_flawed[np.searchsorted(terms.indptr, np.flatnonzero(~np.isfinite(terms.data)), "right") - 1] = True
         for number in np.flatnonzero(is_flawed)[:1].tolist():
             return number, next((leaf for leaf in self.data if self.number[id(leaf)] == number), None)
         return None
@@ -125,7 +128,8 @@ class Graph:
 
     def _visit(self, node: Any, calls: int) -> int:
         if type(node) in native_numeric_types:
-            return self._new(LEAF, 0, CONSTANT, constant=node)
+            known = self._alike.setdefault(node, len(self.degrees))
+            return known if known < len(self.degrees) else self._new(LEAF, 0, CONSTANT, constant=node)
         number = self.number.get(id(node))
         if number is not None:
             return number
@@ -153,6 +157,9 @@ class Graph:
         for term in node.args:
             if type(term) in native_numeric_types:
                 constant += term
+            elif type(term) is E.MonomialTermExpression and type(term.args[0]) in native_numeric_types:
+                terms.append((self._visit(term.args[1], calls), term.args[0]))  # it needs no node of its own
+                self.branches.append(term)
             else:
                 terms.append((self._visit(term, calls), 1.0))
         self.branches.append(node)
@@ -160,6 +167,8 @@ class Graph:
 
     def _weighted(self, terms: list[tuple[int, float]], constant: float = 0.0) -> int:
         number, nodes, degrees = len(self.degrees), self._nodes, self.degrees
+        if (known := self._alike.setdefault((*terms, constant), number)) != number:
+            return known
         depth = degree = 0
         for term, weight in terms:
             self._terms.append((number, term, weight))
@@ -167,9 +176,12 @@ class Graph:
         return self._new(SUM, depth + 1, degree, constant=constant)
 
     def _operation(self, code: int, a: int, b: int = -1) -> int:
+        if (known := self._alike.setdefault((code, a, b), len(self.degrees))) != len(self.degrees):
+            return known
         nodes, left, right = self._nodes, self.degrees[a], CONSTANT if b < 0 else self.degrees[b]
         is_scaling = (code == PRODUCT and not (left and right)) or (code == QUOTIENT and not right)
         degree = max(left, right) if is_scaling or not (left or right) else NONLINEAR
+        code = CONSTANT_POWER if code == POWER and not right else code  # it needs no logarithms
         return self._new(code, 1 + max(nodes[a][1], 0 if b < 0 else nodes[b][1]), degree, a, b)
 
     def _negation(self, node: Any, calls: int) -> int:

@@ -88,7 +88,7 @@ class _Hessians:
             v[self._of_equations], v[self._of_inequalities] = 0.0, multiplier
             with np.errstate(all="ignore"):
                 z = derivatives.tape.values(constants, v)
-                slopes = derivatives.as_matrix(derivatives.gradients(derivatives.partials(z)))[self._nodes]
+                slopes = derivatives.pattern.as_matrix(derivatives.gradients(derivatives.partials(z)))[self._nodes]
             if np.isfinite(z[self._nodes]).all() and np.isfinite(slopes.data).all():
                 yield sp.csr_array(self._linear + self._to_rows @ slopes @ self._to_columns)
 

@@ -5,7 +5,7 @@ import weakref
 from dataclasses import replace
 from itertools import compress
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,9 +13,9 @@ from pyomo.common.gc_manager import PauseGC
 
 from pyomo_recr.errors import ModelError
 from pyomo_recr.plugin.reading.active_components import Parts, find_parts, listed
-from pyomo_recr.plugin.reading.expression_table import NonlinearModel, Table, refused, same
+from pyomo_recr.plugin.reading.expression_table import NonlinearModel, Table, Watch, refused, same
 from pyomo_recr.plugin.reading.kkt_doubts import kkt_doubts
-from pyomo_recr.plugin.reading.linear_terms import Form
+from pyomo_recr.plugin.reading.linear_terms import Form, NonlinearTerm
 from pyomo_recr.plugin.reading.model_reading import Reading
 from pyomo_recr.plugin.reading.nonlinear_table import NonlinearTable
 from pyomo_recr.plugin.reading.pairs import build_pairs, check_unscaled, find_shapes
@@ -27,6 +27,21 @@ from pyomo_recr.problem import Indices, Mask, Objective, Problem, Vector
 logger = logging.getLogger("pyomo.recr")
 
 
+class Witness(NamedTuple):
+    """An expression in which a nonlinear term was found, with a watch on its data."""
+
+    source: Any
+    is_objective: bool
+    is_side: bool
+    watch: Watch | None
+    reason: str
+
+    def still_holds(self) -> bool:
+        """A product with a binary variable is linear, so a variable's domain counts too."""
+        watch = self.watch
+        return watch is not None and not any(watch.changes()) and all(v.is_continuous() for v in watch.variables)
+
+
 class Reader:
     """Reads a model again and again, each time parsing only what has changed."""
 
@@ -34,9 +49,7 @@ class Reader:
         self._table, self._nonlinear_table = Table(self._check_linear), NonlinearTable()
         self._last: Reading | None = None
         self._translated_rows: sp.csr_array | None = None
-        self._last_nonlinear: tuple[Any, bool, bool] | None = (
-            None  # the arguments with which a nonlinear term was found
-        )
+        self._witness: Witness | None = None
         self._warned: set[int] = set()
         self._cautions: tuple[str, ...] = ()
 
@@ -73,18 +86,25 @@ class Reader:
             raise error from None
 
     def _check_linear(self, form: Form, is_side: bool) -> None:
-        self._last_nonlinear = form.source, form.mutable is not None and form.mutable.is_objective, is_side
-        check_linear(form, is_side)
-        self._last_nonlinear = None
+        assert form.mutable is not None
+        try:
+            check_linear(form, is_side)
+        except NonlinearTerm as term:
+            watch = None if form.mutable.volatile else Watch([form.mutable])
+            self._witness = Witness(form.source, form.mutable.is_objective, is_side, watch, str(term))
+            raise
 
     def _check_again(self, parts: Parts) -> None:
         """A model that was nonlinear mostly still is, and its linear rows need not be parsed to see that."""
-        if self._last_nonlinear is None:
+        if self._witness is None:
             return
-        (source, is_objective, is_side), self._last_nonlinear = self._last_nonlinear, None
-        for row in (row for row, expression in enumerate(parts.expressions()) if expression is source):
+        witness, self._witness = self._witness, None
+        for row in (row for row, expression in enumerate(parts.expressions()) if expression is witness.source):
+            if witness.still_holds():
+                self._witness = witness
+                raise NonlinearModel(str(parts.refusal(row, witness.reason)))
             try:
-                self._check_linear(Form(source, is_objective), is_side)
+                self._check_linear(Form(witness.source, witness.is_objective), witness.is_side)
             except Exception as error:
                 raise refused(parts.owner(row), error) from None
 

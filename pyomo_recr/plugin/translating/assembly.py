@@ -12,7 +12,7 @@ from pyomo_recr.plugin.translating.auxiliaries import Origin
 from pyomo_recr.plugin.translating.builder import Builder, Pair
 from pyomo_recr.plugin.translating.nonlinear_rows import as_rows
 from pyomo_recr.plugin.translating.signs import Signs
-from pyomo_recr.problem import Indices, Objective, Pairs, Problem, Vector
+from pyomo_recr.problem import Indices, Objective, Pairs, Problem, Vector, entries_of
 
 
 class Assembly:
@@ -41,19 +41,15 @@ class Assembly:
         is_item = np.concatenate([is_kept, is_stated, np.ones(len(self._bodies), bool)])
         place = np.cumsum(is_item) - 1
 
-        written = sp.csr_array((base.matrix.data, base.matrix.indices, base.matrix.indptr), (base.m, builder.size))
         bodies, constants = as_rows(self._bodies, builder.size)
-        rows = sp.vstack([written[self.rows], bodies], format="csr")
-        matrix = sp.csr_array(rows[:, self.columns])
-        self.on_nonlinear = sp.vstack([rows, builder.costs()[None]], format="csr")[:, nonlinear]
+        rows = _stacked(base.matrix, self.rows, bodies, builder.costs())
+        matrix = _on_columns(rows, self.columns, rows.shape[0] - 1)
+        self.on_nonlinear = _on_columns(rows, np.array(nonlinear, int), rows.shape[0])
         lower, upper = self._bounds(constants)
         objective = _objective(builder, self.columns)
         self.constant = objective.constant
-        goal = (
-            objective
-            if objective.hessian is not None or objective.linear.any() or self.on_nonlinear[[-1]].nnz
-            else None
-        )
+        has_terms = self.on_nonlinear.indptr[-2] < self.on_nonlinear.nnz
+        goal = objective if objective.hessian is not None or objective.linear.any() or has_terms else None
         integers, pairs = place[base.integers[is_kept[base.integers]]], self._pairs(added, place)
         self.wider = Problem(matrix, lower[is_item], upper[is_item], pairs, integers, goal)
 
@@ -113,16 +109,34 @@ class Assembly:
 def _objective(builder: Builder, columns: Indices) -> Objective:
     """With a = A v + p and b = B v + q, the sum of the products a b is v'A'B v + (A'q + B'p)'v + p'q."""
     products, base = [product for part in builder.objective for product in part.products], builder.base.objective
-    A, p = as_rows([product.factors[0] * product.weight for product in products], builder.size)
-    B, q = as_rows([product.factors[1] for product in products], builder.size)
-    half = sp.csr_array(A.T @ B)
-    hessian = half + half.T
-    if base is not None and base.hessian is not None:
-        hessian = hessian + padded(base.hessian, builder.size)
-    hessian = sp.csr_array(hessian[columns][:, columns])
-    hessian.sum_duplicates()
-    linear = builder.costs() + A.T @ q + B.T @ p
-    constant = (
-        builder.written.sense * builder.written.constant + total(part.linear for part in builder.objective).constant
-    )
-    return Objective(linear[columns], hessian if hessian.nnz else None, constant + float(p @ q))
+    linear, hessian = builder.costs(), None if base is None else padded(base.hessian, builder.size)
+    constant = builder.written.sense * builder.written.constant
+    constant += total(part.linear for part in builder.objective).constant
+    if products:
+        A, p = as_rows([product.factors[0] * product.weight for product in products], builder.size)
+        B, q = as_rows([product.factors[1] for product in products], builder.size)
+        half = sp.csr_array(A.T @ B)
+        hessian = half + half.T if hessian is None else half + half.T + hessian
+        linear, constant = linear + A.T @ q + B.T @ p, constant + float(p @ q)
+    if hessian is not None:
+        hessian = sp.csr_array(hessian[columns][:, columns])
+        hessian.sum_duplicates()
+    return Objective(linear[columns], hessian if hessian is not None and hessian.nnz else None, constant)
+
+
+def _stacked(written: sp.csr_array, rows: Indices, added: sp.csr_array, last: Vector) -> sp.csr_array:
+    """These written rows, the added ones, and the last. On a small model SciPy's own would take far longer."""
+    (at, counts), used = entries_of(written, rows), np.flatnonzero(last)
+    data = np.concatenate([written.data[at], added.data, last[used]])
+    indices = np.concatenate([written.indices[at], added.indices, used], dtype=np.int32)
+    starts = np.cumsum(np.concatenate([[0], counts, np.diff(added.indptr), [len(used)]]), dtype=np.int32)
+    return sp.csr_array((data, indices, starts), shape=(len(starts) - 1, len(last)))
+
+
+def _on_columns(matrix: sp.csr_array, columns: Indices, count: int) -> sp.csr_array:
+    """Its first `count` rows, on these columns in increasing order."""
+    place = np.full(matrix.shape[1], -1, np.int32)
+    place[columns] = np.arange(len(columns))
+    at = np.flatnonzero(place[matrix.indices[: matrix.indptr[count]]] >= 0)
+    starts = np.searchsorted(at, matrix.indptr[: count + 1]).astype(np.int32)
+    return sp.csr_array((matrix.data[at], place[matrix.indices[at]], starts), shape=(count, len(columns)))

@@ -37,7 +37,7 @@ class NonlinearReading(Translated):
         if self.problem.objective is not None and any(auxiliary.arguments for auxiliary in auxiliaries):
             settle = partial(_settled, self.nlp, auxiliaries.without_origins(), self.assembly.columns)
         start = self.completed(values, fills=False)
-        return Posed(self.widest, self.doubt, start, self.nlp, warmstart, settle=settle)
+        return Posed(self.assembly.wider, self.doubt, start, self.nlp, warmstart, settle=settle)
 
     def frozen_at(self, point: Vector) -> Reading:
         return replace(self, problem=self.nlp.at(point).frozen())

@@ -102,12 +102,15 @@ def expand_rows(table: Table, parts: Parts, variables: Variables, deadline: floa
         check_time(deadline)
 
     variables, rows = _with_more(variables, len(auxiliaries)), np.array(list(left_out))
-    matrix, constant = table.matrix.copy(), table.constant.copy()
-    matrix.resize(len(constant), len(variables.kept))
-    added, constants = as_rows(additions, int(variables.kept.sum()))
-    entries, columns = added.tocoo(), np.flatnonzero(variables.kept)
-    matrix += sp.csr_array((entries.data, (rows[entries.row], columns[entries.col])), matrix.shape)
-    matrix.sum_duplicates()
+    (added, constants), constant, own = (
+        as_rows(additions, int(variables.kept.sum())),
+        table.constant.copy(),
+        table.matrix,
+    )
+    counts, shape = np.zeros(len(constant) + 1, np.int32), (len(constant), len(variables.kept))
+    counts[rows + 1], columns = np.diff(added.indptr), np.flatnonzero(variables.kept).astype(np.int32)
+    matrix = sp.csr_array((own.data, own.indices, own.indptr), shape)
+    matrix += sp.csr_array((added.data, columns[added.indices], counts.cumsum(dtype=np.int32)), shape)
     constant[rows] += constants
     objective = products.pop(len(constant) - 1, ()) if parts.objectives else ()
     return Expanded(matrix, constant, variables, auxiliaries, products, objective, expander if graph else None)

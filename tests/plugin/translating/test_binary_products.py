@@ -8,7 +8,6 @@ import pytest
 from pyomo.mpec import Complementarity, complements
 
 import pyomo_recr
-from pyomo_recr import ModelError
 
 
 def solve(model, **options):
@@ -78,8 +77,7 @@ def test_a_change_of_domain_is_seen_by_the_next_solve():
     m, solver = switch(), pyo.SolverFactory("recr")
     assert pyo.check_optimal_termination(solver.solve(m))
     m.on.domain = pyo.NonNegativeIntegers
-    with pytest.raises(ModelError, match="integer variables"):
-        solver.solve(m)
+    assert solver.solve(m).stage == "branching"
     m.on.domain = pyo.Binary
     assert pyo.check_optimal_termination(solver.solve(m))
 

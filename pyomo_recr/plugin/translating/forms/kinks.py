@@ -18,7 +18,8 @@ Wishes = set[tuple[int, int]]
 
 
 def translate(builder: Builder, signs: Signs) -> None:
-    wishes, auxiliaries = _wishes(builder), builder.auxiliaries
+    auxiliaries = builder.auxiliaries
+    wishes = _wishes(builder) if len(auxiliaries) > len(auxiliaries.nonlinear) else Wishes()
     for j, auxiliary in reversed(list(enumerate(auxiliaries, auxiliaries.first))):  # users before what they use
         if j in auxiliaries.nonlinear or auxiliary.switch is not None:
             continue
