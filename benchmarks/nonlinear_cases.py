@@ -43,8 +43,15 @@ def terms(case: Case, v: Any, library: Any = np) -> Callable[[Case], list[Any]]:
     return summands
 
 
-def to_pyomo(case: Case) -> Any:
-    initial = case["starts"][0]
+def scattered(case: Case, seed: int) -> list[float]:
+    """A harder start: each entry of the first one times a factor between 1/10 and 10, within its bounds."""
+    start, (lower, upper) = np.array(case["starts"][0]), np.array([case["lower"], case["upper"]], float)
+    start = np.where(start == 0, 1.0, start) * 10 ** np.random.default_rng(seed).uniform(-1, 1, len(start))
+    return np.fmin(np.fmax(start, lower), upper).tolist()
+
+
+def to_pyomo(case: Case, start: list[float] | None = None) -> Any:
+    initial = start or case["starts"][0]
     m = pyo.ConcreteModel(case["name"])
     m.v = pyo.Var(range(len(initial)), bounds=lambda m, j: (case["lower"][j], case["upper"][j]))
     for j, value in enumerate(initial):
@@ -72,13 +79,21 @@ def to_pyomo(case: Case) -> Any:
 
 
 @np.errstate(all="ignore")
-def violation(case: Case, v: list[float]) -> float:
-    """The largest of any condition, or infinity outside a function's domain."""
+def violation(case: Case, v: list[float], is_scaled: bool = False) -> float:
+    """The largest of any condition, or infinity outside a function's domain.
+
+    If it `is_scaled`, each is divided by the sum of the sizes of its terms, where that exceeds 1.
+    """
     summands = terms(case, np.asarray(v, float))
 
     def measure(row: Case) -> tuple[float, float, float]:
-        lower, upper = row["lower"], row["upper"]
-        return np.sum(summands(row)), -math.inf if lower is None else lower, math.inf if upper is None else upper
+        lower, upper, values = row["lower"], row["upper"], np.array(summands(row))
+        unit = max(1.0, np.abs(values).sum()) if is_scaled else 1.0
+        return (
+            values.sum() / unit,
+            -math.inf if lower is None else lower / unit,
+            math.inf if upper is None else upper / unit,
+        )
 
     bounds = [
         {"coef": [(j, 1.0)], "nonlinear": [], "constant": 0.0, "lower": lower, "upper": upper}
@@ -103,6 +118,8 @@ def objective(case: Case, v: list[float]) -> float:
 
 
 def reaches(case: Case, v: list[float]) -> bool:
-    """Whether the objective is at least as good as the recorded one, within 1e-4 of it."""
+    """Whether the objective is at least as good as the recorded one, within 1e-4 of it, if there is one."""
+    if case["expected"].get("objective") is None:
+        return True
     recorded, sense = case["expected"]["objective"], 1 if case["objective"]["sense"] == "min" else -1
     return bool(sense * (objective(case, v) - recorded) <= 1e-4 * max(abs(recorded), 1e-2))

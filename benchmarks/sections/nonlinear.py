@@ -1,18 +1,15 @@
 """Models with nonlinear terms, timed from the Pyomo model."""
 
-import sys
-from collections import Counter
 from collections.abc import Callable
 from functools import partial
 from importlib.util import find_spec
 from math import inf
-from pathlib import Path
 from statistics import geometric_mean, median
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 
-from benchmarks import cases, nonlinear_cases, nonlinear_models
+from benchmarks import nonlinear_models
 from benchmarks.bench import Bench, duration, table
 from benchmarks.contest import OURS, warm_up
 from benchmarks.economy import economy
@@ -70,21 +67,6 @@ def starts(bench: Bench) -> None:
     table(["Model", "Solved", "Median", "Slowest"], rows)
 
 
-def mpeclib(bench: Bench) -> None:
-    """Public nonlinear problems with an objective, for 30 s each, after a plain install and with Ipopt."""
-    paths, rows = [] if bench.reference is None else bench.sample(cases.paths(bench.reference, "mpeclib")), []
-    for has_ipopt in [False, True][: 1 + bool(find_spec("cyipopt"))] if paths else ():
-        ends = {path.name.split(".")[0]: isolated(_public, path, bench.pick(30, 2), has_ipopt) for path in paths}
-        statuses, are_feasible, do_reach, seconds = zip(*ends.values(), strict=True)
-        name, points, reached = "with Ipopt" if has_ipopt else "plain", sum(are_feasible), sum(do_reach)
-        verdicts = ", ".join(f"{count} {status}" for status, count in Counter(statuses).most_common())
-        missed = ", ".join(problem for problem, reaches in zip(ends, do_reach, strict=True) if not reaches)
-        rows.append([name, f"{points} of {len(paths)}", reached, missed or "-", verdicts, duration(median(seconds))])
-        is_met = points == len(paths) and reached >= 24
-        bench.target(f"mpeclib, {name}", "a point for all, 24 at the recorded value", f"{points}, {reached}", is_met)
-    table(["Install", "Points", "At the recorded value", "Short of it", "Verdicts", "Median"], rows)
-
-
 def _scattered(family: Callable[[int], Any], seed: int) -> Any:
     return nonlinear_models.scattered(family(seed), seed)
 
@@ -112,16 +94,3 @@ def _scholtes(model: Any) -> None:
     from benchmarks import scholtes
 
     scholtes.solve(model, LIMIT)
-
-
-def _public(path: Path, limit: float, has_ipopt: bool) -> tuple[str, bool, bool, float]:
-    if not has_ipopt:
-        sys.modules["cyipopt"] = None  # type: ignore[assignment]
-    warm_up()
-    case = cases.read(path)
-    model = nonlinear_cases.to_pyomo(case)
-    results, seconds = timed(partial(pyo.SolverFactory("recr").solve, model, timelimit=limit))
-    point = [variable.value for variable in model.v.values()]
-    is_feasible = nonlinear_cases.violation(case, point) <= TOLERANCE
-    reaches = is_feasible and nonlinear_cases.reaches(case, point)
-    return str(results.solver.termination_condition), is_feasible, reaches, seconds

@@ -102,3 +102,15 @@ def test_the_system_in_logarithms_has_the_right_jacobian(paired):
     system = Logarithms(Equations(reading.nlp, start, 1e-6).at_point(start))
     expected = differences(lambda y: system.at(y).F, system.first.y)
     assert system.matrix(system.first.entries).toarray() == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(10))
+@np.errstate(all="ignore")
+def test_a_hessian_with_too_many_products_to_list_is_the_same(seed, monkeypatch):
+    def hessian():
+        nlp = Reader().read(random_model(np.random.default_rng(seed), 10)).nlp
+        return nlp.at(np.array([0.3, -0.8, 1.1])[: nlp.linear.n]).hessian(np.array([1.0, 0.0, -2.0])).toarray()
+
+    listed = hessian()
+    monkeypatch.setattr("pyomo_recr.nonlinear.functions.hessians.MOST_PRODUCTS", 0)
+    assert listed.any() and hessian() == pytest.approx(listed)

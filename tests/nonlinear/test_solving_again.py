@@ -149,3 +149,18 @@ def test_a_linear_model_never_enters(monkeypatch):
     monkeypatch.delattr("pyomo_recr.plugin.posed.NonlinearTask")
     m = tiny(lambda x, y: [(x >= 0, y >= 1), x * y == 0, abs(x - y) <= 2], lambda x, y: (y - 5) ** 2)
     assert verdict(m) == "optimal" and m.y.value == pytest.approx(2)
+
+
+def test_a_small_change_keeps_the_factors_and_a_change_of_piece_is_followed(monkeypatch):
+    m, solver = market(), pyo.SolverFactory("recr")
+    m.demand.set_value(m.size * exp(-m.p) - 1)
+    solver.solve(m)
+    m.tax = 0.01
+    assert solver.solve(m).stage == "warm start"
+    with monkeypatch.context() as patch:
+        patch.setattr("pyomo_recr.nonlinear.equilibria.chord.factor", None)
+        m.tax = 0.02
+        assert solver.solve(m).stage == "warm start" and m.q.value == pytest.approx(64 * exp(-2.02) - 1, abs=1e-12)
+    m.tax = 5
+    assert solver.solve(m).solver.termination_condition == "optimal"
+    assert (m.q.value, m.p.value) == pytest.approx((0, pyo.log(64)))
