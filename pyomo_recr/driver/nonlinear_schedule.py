@@ -92,14 +92,18 @@ class NonlinearSchedule:
         return self._by_branching(first, local) if self._has_integers else self._verdict(self._local.finished(local))
 
     def _by_branching(self, first: Point, relaxed: Local) -> Outcome:
-        if (point := Branching(self._whole, self._tools).solve(first, relaxed.point)) is None:
+        tree = Branching(self._whole, self._tools)
+        tree.try_nearest(first.v)
+        tree.try_nearest(relaxed.point.v)
+        if (point := tree.solve(self._local.finished(relaxed).point)) is None:
             return Outcome(Status.STALLED, "branching", NOT_WHOLE)
         if self._whole.linear.objective is None:
             return Outcome(Status.SOLVED, "branching", point=point.v)
         solve = LocalSolve(point.nlp, self._tools)
-        if better := solve.first(point, is_warm=False):
-            self._note(solve.finished(better).point)
-        return Outcome(Status.FEASIBLE, "branching", BY_BRANCHING, self._monitor.point)
+        last = solve.finished(solve.first(point, is_warm=False) or Local(point))
+        self._note(last.point)
+        message = NOT_SHOWN.format(self._doubt(last)) if last.runs_away else BY_BRANCHING
+        return Outcome(Status.FEASIBLE, "branching", message, self._monitor.point)
 
     def _note(self, solution: Point) -> None:
         """One whose objective has another origin, or whose integers were relaxed, does not count."""

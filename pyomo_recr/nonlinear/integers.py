@@ -55,11 +55,10 @@ class Branching:
         self._best: Point | None = None
         self._numbers, self._tried = count(0, -1), set[bytes]()  # of equal nodes, the newest goes first
 
-    def solve(self, given: Point, relaxed: Point) -> Point | None:
-        """From the user's start, and a solution with the integers relaxed."""
+    def solve(self, relaxed: Point) -> Point | None:
+        """From a solution with the integers relaxed."""
         options, monitor, waiting = self._tools.options, self._tools.monitor, list[Node]()
-        self._fix(relaxed.v)
-        self._fix(given.v)
+        self.try_nearest(relaxed.v)
         children = list(self._children(*self._bounds, relaxed))
         for number in count(1):
             for child in children[1:]:
@@ -82,7 +81,7 @@ class Branching:
         if point is None or not self._may_gain(point.value):
             return []
         if rounds or self._fractions(point).max() <= self._tools.options.tolerance:
-            self._fix(point.v)
+            self.try_nearest(point.v)
         return list(self._children(node.lower, node.upper, point))
 
     def _children(self, lower: Vector, upper: Vector, point: Point) -> Iterator[Node]:
@@ -97,8 +96,8 @@ class Branching:
             if low[k] <= high[k]:
                 yield Node(point.value, next(self._numbers), low, high, point.v)
 
-    def _fix(self, v: Vector) -> None:
-        """Tries the nearest whole numbers, once."""
+    def try_nearest(self, v: Vector) -> None:
+        """Fixes the integers at the nearest whole numbers, unless those have been tried."""
         whole = np.clip(np.round(v[self._integers]), *self._bounds) + 0.0
         if whole.tobytes() in self._tried or not self._may_gain(-np.inf):
             return

@@ -12,6 +12,7 @@ from pyomo_recr.nonlinear.optima.local_search import Local, LocalSearch
 from pyomo_recr.nonlinear.problem import NonlinearProblem, Point
 from pyomo_recr.nonlinear.tools import Tools
 
+STEPS, NODE_STEPS = 400, 100  # for the relaxation of a small problem
 SMALL = 300  # variables: so few are worth every run, even if the first has gone well
 RELAXED = {0: WEAK, 1: STRONG, 6: DEEP}  # without an objective, the slower relaxation runs only from these starts
 MANY_REJECTIONS = 4  # after so many points that pass only in a limit, the slow methods would only find one more
@@ -52,10 +53,12 @@ class LocalSolve:
         return self._best(known, found, nearby, self._relaxed(start, WEAK))
 
     def briefly(self, start: Point) -> Local | None:
-        """For a node of a tree."""
-        if not self._has_objective:
-            return _as_local(self._attempts.briefly(start, is_thorough=True)) or self._relaxed(start, NARROW)
-        return self._relaxed(start, STRONG) or self._relaxed(start, NARROW)
+        """For a node of a tree, which often has no solution."""
+        if self._has_objective:
+            found = self._relaxed(start, STRONG, NODE_STEPS)
+        else:
+            found = _as_local(self._attempts.briefly(start, is_thorough=True))
+        return found or self._relaxed(start, NARROW, NODE_STEPS)
 
     def again(self, first: Point, later: Iterator[Point]) -> Local | None:
         """After `first` has failed."""
@@ -100,8 +103,8 @@ class LocalSolve:
         known = self._search.first_look(solution)
         return known if known.is_optimal else self._best(known, self._relaxed(solution.point, NARROW))
 
-    def _relaxed(self, start: Point, settings: Settings) -> Local | None:
-        return self._search.by_relaxation(with_slopes(start), settings) if start.has_value else None
+    def _relaxed(self, start: Point, settings: Settings, steps: int = STEPS) -> Local | None:
+        return self._search.by_relaxation(with_slopes(start), settings, steps) if start.has_value else None
 
     def _best(self, *found: Local | None) -> Local | None:
         best = min(filter(None, found), key=lambda local: local.point.value, default=None)

@@ -111,3 +111,15 @@ def test_a_faulty_callback_is_named(callbacks, words):
     with pytest.raises(ModelError, match=words):
         solve(m)
     assert m.p.value is None
+
+
+def test_a_param_may_hold_a_label_and_the_value_may_be_an_array_of_one():
+    m, solver, powers = pyo.ConcreteModel(), pyo.SolverFactory("recr"), {"cube": 3, "square": 2}
+    m.x, m.kind = pyo.Var(initialize=1), pyo.Param(initialize="cube", within=pyo.Any, mutable=True)
+    m.f = pyo.ExternalFunction(
+        function=lambda kind, x: np.array([x ** powers[kind]]),
+        gradient=lambda args, fixed: [None, powers[args[0]] * args[1] ** (powers[args[0]] - 1)],
+    )
+    m.pair = Complementarity(expr=complements(m.x >= 0, m.f(m.kind, m.x) >= 64))
+    for m.kind, root in ("cube", 4), ("square", 8):
+        assert solver.solve(m).solver.termination_condition == "optimal" and m.x.value == pytest.approx(root)

@@ -275,3 +275,23 @@ def test_the_check_alone_refuses_every_lookalike(seed):
         start[: len(reading.variables)][[v.name == "w" for v in reading.variables]] = 1.7392038612166938
         with np.errstate(all="ignore"):
             assert Judge(1e-6, Monitor()).solution(reading.nlp.at(start)) is None, start.tolist()
+
+
+def test_a_pole_beside_a_dominant_term_is_no_optimum():
+    assert solve(Landscape(86).model).termination_condition not in CLAIMS  # it has 0.3 * log(x[2] - 1)
+
+
+@pytest.mark.parametrize(("factor", "constant"), [(1e-4, 0), (1, 1e5)])
+def test_a_variable_in_tiny_units_does_not_stay_near_its_start(factor, constant):
+    m = model(x=(-2e8, 2e8), y=None)
+    m.goal = pyo.Objective(expr=constant + factor * (pyo.cosh(m.x / 1e8 - 1) + (m.y - 1) ** 2))
+    assert solve(m).termination_condition == "locallyOptimal" and m.x.value == pytest.approx(1e8, rel=1e-4)
+
+
+def test_a_revenue_that_only_the_tolerance_allows_is_no_optimum():
+    """The best tax is the cost. The output is below the tolerance, so the firm's pair passes at any price."""
+    m = model(q=None, p=None, tax=(0, None))
+    m.firm = Complementarity(expr=complements(m.q >= 0, 1e4 + m.tax + m.q / 2 >= m.p))
+    m.market = Complementarity(expr=complements(m.p >= 0, m.q >= 64 / m.p**2))
+    m.goal = pyo.Objective(expr=m.tax * m.q, sense=pyo.maximize)
+    assert solve(m).termination_condition not in CLAIMS or m.tax.value == pytest.approx(1e4, rel=0.01)

@@ -71,3 +71,13 @@ def test_the_linear_conditions_may_still_prove_that_there_is_none():
 def test_a_large_coefficient_does_not_make_a_trace_count_as_zero():
     m = with_whole_y(lambda x, y: [x >= 0, x <= 1e9 * y, y <= 1], lambda x, y: y - 2 * pyo.log(1 + x) + x / 2)
     assert verdict(m) == "feasible" and (m.x.value, m.y.value) == pytest.approx((3, 1), abs=1e-5)
+
+
+def test_a_start_on_a_stationary_point_is_left():
+    m = with_whole_y(lambda x, y: [pyo.inequality(-10, y, 10)], lambda x, y: -(y**4))
+    assert verdict(m) == "feasible" and abs(m.y.value) == 10
+
+
+def test_an_objective_that_runs_away_is_named_as_one():
+    m = with_whole_y(lambda x, y: [x >= 0, pyo.inequality(0, y, 1)], lambda x, y: y - x**1.5)
+    assert "may be unbounded" in solve(m).solver.termination_message

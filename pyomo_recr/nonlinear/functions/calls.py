@@ -81,14 +81,15 @@ class Call:
             raise self._refusal(f"raised {type(error).__name__} ({error}) for its {what} at {arguments}") from error
         if answer is None and order == 2:
             return np.full(count, np.nan)
-        numbers = np.ravel(answer)
+        is_list = isinstance(answer, list | tuple)
+        numbers = np.ravel([0.0 if entry is None else entry for entry in answer] if is_list else answer)
         if numbers.dtype.kind not in "biufc" or len(numbers) != count:
             raise self._refusal(f"returned {answer!r} as its {what}, which must be {count} number{'s' * (count > 1)}")
         return np.where(numbers.imag == 0, numbers.real, np.nan)
 
     def _answer(self, arguments: list[Any], order: int) -> Any:
         if self.fgh is not None:
-            return self.fgh(arguments, order, self.fixed.copy())[order]
+            return (*self.fgh(arguments, order, self.fixed.copy()), None)[order]
         callback = (self.function, self.gradient, self.hessian)[order]
         assert callback is not None
         return callback(arguments, self.fixed.copy()) if order else callback(*arguments)

@@ -12,13 +12,11 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_recr.linalg.sums import EPS
+from pyomo_recr.nonlinear.interior.scaling import find_scales, finite
 from pyomo_recr.nonlinear.interior.settings import Settings
 from pyomo_recr.nonlinear.problem import Point
 from pyomo_recr.problem import Choices, Indices, Mask, Vector, scatter
 
-STEEPEST, LARGEST = 100.0, 100.0  # no scaled gradient exceeds this at the start (section 3.8), and no variable
-FLAT = 1e-2  # an objective whose slopes and bends are all below this is scaled up to it
-LEAST_SCALE = 1e-14
 KEPT = 0.1  # of a positive value: what is left at least, where it is moved apart from the others
 
 
@@ -86,17 +84,17 @@ class BarrierProblem:
         return values
 
     def gradient(self, point: Point) -> Vector:
-        slopes = _finite(point.jacobian[self._cost_sources]) * self._cost_units
+        slopes = finite(point.jacobian[self._cost_sources]) * self._cost_units
         return scatter(self._cost_columns, self.weight * slopes, self.size)
 
     def jacobian(self, point: Point) -> Vector:
         """Of the rows: the entries at `entry_rows` and `entry_columns`."""
-        return _finite(np.append(point.jacobian, -1.0)[self._sources]) * self._entry_scales
+        return finite(np.append(point.jacobian, -1.0)[self._sources]) * self._entry_scales
 
     def hessian(self, point: Point, y: Vector, share: float = 1.0) -> Vector:
         """Of the rows and this share of the objective: the entries at `hessian_places`."""
         return (
-            _finite(point.hessian_entries(np.append(-self.duals(y), share) * self.weight)[self._bends])
+            finite(point.hessian_entries(np.append(-self.duals(y), share) * self.weight)[self._bends])
             * self._bend_units
         )
 
@@ -119,18 +117,9 @@ class BarrierProblem:
         return np.fmin(np.fmax(items, lower + below), upper - above)
 
     def _find_scales(self, start: Point) -> None:
-        """An objective that is flat and straight is also scaled up, or the barrier would decide the pieces."""
-        nlp, layout, n = self.nlp, self.nlp.layout, len(start.v)
-        units, steepest = np.maximum(np.abs(start.v) / LARGEST, 1.0), np.zeros(nlp.linear.m + 1)
-        moving = units * (self._place[:n] >= 0)
-        np.maximum.at(steepest, layout.rows, np.abs(_finite(start.jacobian)) * moving[layout.columns])
-        scales = np.clip(STEEPEST / steepest, LEAST_SCALE, 1.0)
+        units, scales = find_scales(start, self._place[: len(start.v)] >= 0)
         self._scales, self._row_scales = np.append(1 / units, scales[:-1]), scales[self.rows]
         self.weight = float(scales[-1])
-        if steepest[-1] < FLAT:
-            (i, j), bends = nlp.hessian_places, _finite(start.hessian_entries(np.append(np.zeros(nlp.linear.m), 1.0)))
-            size = np.abs(bends * moving[i] * moving[j]).max(initial=steepest[-1])
-            self.weight = float(np.clip(FLAT / size, 1.0, 1 / LEAST_SCALE)) if size else 1.0
 
     def _list_bounds(self, products: int, damping: float) -> None:
         lower = np.append(self._scaled(self._lower[self.items], self.items), np.zeros(products))
@@ -234,8 +223,3 @@ def _undecided(choices: Choices, lower: Vector, upper: Vector) -> Indices:
             return np.flatnonzero(is_open & ~choices.met(lower, upper).any(axis=1))
         choices.rule_out(is_out, lower, upper)
         is_open &= ~is_out.any(axis=1)
-
-
-def _finite(entries: Vector) -> Vector:
-    """The iterates keep off the bounds, so only a variable that is held on one can cause a slope with no value."""
-    return entries if np.isfinite(entries.sum()) else np.nan_to_num(entries, nan=0.0, posinf=0.0, neginf=0.0)

@@ -25,6 +25,7 @@ HIDDEN, CLEARLY = 1e-4, 1e3  # beside a term that is so many times larger, such 
 SLIGHT = 1e-6  # a coordinate search that gains less is not followed up
 STEEPEST = 1e150  # stands for an infinite slope
 POLE = 1e-3  # what a variable's last digit is worth only at a pole
+ROUGH, FAIR = 1e-8, 1e-2  # a miss that an accurate solution lacks, and such a share
 OWED = 1e-9  # of the objective: what the misses of an accurate solution are worth, away from a pole
 
 
@@ -116,6 +117,12 @@ class Look:
         is_steep = np.abs(self.costs) * np.spacing(np.abs(self._point.v)) > POLE
         is_steep |= self._point.signs[1][: self._n] & (np.abs(self.costs) >= STEEPEST / 2)
         return bool((is_steep & (self._room > 0))[columns].any())
+
+    def owes_its_value(self) -> bool:
+        """Whether a fair share of the objective is bought by misses that the tolerance allows."""
+        misses = np.abs(self._point.items - np.clip(self._point.items, self._lower, self._upper))
+        bought = np.abs(np.append(self.costs, self.duals)) @ np.where(misses > ROUGH, misses, 0.0)
+        return bool(bought > FAIR * abs(self._point.value))
 
     def _change(self, other: Point, duals: Vector) -> float:
         """Of the Lagrangian, term by term."""

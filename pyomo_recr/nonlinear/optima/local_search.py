@@ -15,11 +15,11 @@ from pyomo_recr.nonlinear.problem import NonlinearProblem, Point
 from pyomo_recr.nonlinear.tools import Tools
 from pyomo_recr.problem import Indices, Vector
 
-FEWEST_STEPS = 400  # of a relaxation; a larger problem gets one for each variable
 NUDGE = 1e-2  # of a variable's unit: enough to slide off a saddle or an inflection
 GAIN = 1e-9  # of the objective: a point that gains less is no better
 MOVES = 200  # from piece to piece
 STEEP_MOVES = 3  # moves that only a coordinate search finds: after more, the objective is taken to fall toward a pole
+ROUGH_MOVES = 8  # in a row, to pieces that could not be solved to the end: more only crawl
 DEEPEST = 3  # such searches, one within another
 FAR = 1e13  # a variable beyond this has run away, and rounding hides what its rows miss
 
@@ -58,8 +58,9 @@ class LocalSearch:
         duals = tight.duals_if_isolated()
         return replace(here, point=solution) if duals is None else Local(solution, duals, is_optimal=True)
 
-    def by_relaxation(self, start: Point, settings: Settings) -> Local | None:
-        settings = settings._replace(steps=int(np.clip(len(start.v), FEWEST_STEPS, settings.steps)))
+    def by_relaxation(self, start: Point, settings: Settings, fewest_steps: int) -> Local | None:
+        """A larger problem gets a step for each variable, up to the settings' own."""
+        settings = settings._replace(steps=int(np.clip(len(start.v), fewest_steps, settings.steps)))
         relaxation, found = Relaxation(start, self._bounds(start.domain()), settings), None
         self._monitor.stage = "relaxation"
         try:
@@ -85,11 +86,14 @@ class LocalSearch:
         if here.duals is None:
             found = self._on_piece(here, self._cases(here.point.items), here.point.v, must_gain=False)
             here = found if found and not self._is_better(here, found) else here
-        steep_moves = 0
+        steep_moves = rough_moves = 0
         for _ in range(MOVES):
             self._note(here.point)
             found = self._moved(here)
             steep_moves += found.is_steep
+            rough_moves = rough_moves + 1 if found.duals is None else 0
+            if rough_moves > ROUGH_MOVES:
+                return found
             if found.point is here.point or found.is_optimal or found.runs_away or steep_moves > STEEP_MOVES:
                 return found
             here = found
@@ -124,21 +128,25 @@ class LocalSearch:
                 return found
         self._choices.impose(np.arange(len(self._choices)), self._cases(point.items), *bounds)
         look = Look(point, *bounds)
-        if found := self._beside_dominant(look, point, is_level) or self._along_coordinates(look, point):
+        hidden, gain = self._beside_dominant(look, point)
+        if found := hidden if gain > SLIGHT else self._along_coordinates(look, point):
             return found
-        return replace(here, is_optimal=is_level and not look.is_at_pole(), is_steep=look.is_at_pole())
+        is_steep = look.is_at_pole() or bool(hidden and hidden.is_steep)
+        return replace(
+            hidden or here, is_optimal=is_level and not (is_steep or look.owes_its_value()), is_steep=is_steep
+        )
 
-    def _beside_dominant(self, look: Look, point: Point, is_level: bool) -> Local | None:
-        """A better solution, by a search on what the largest terms have hidden. A slight gain keeps the verdict."""
+    def _beside_dominant(self, look: Look, point: Point) -> tuple[Local | None, float]:
+        """A better solution and its gain, by a search on what the largest terms have hidden."""
         if self._depth == DEEPEST or not (rest := look.without_dominant()):
-            return None
+            return None, 0.0
         nlp, taken = rest
         found = LocalSearch(nlp, self._tools, self._depth + 1).descend(Local(nlp.at(point.v)))
         gain = -found.point.value
         if gain <= self._options.abs_gap or not (solution := self._judge.solution(self._nlp.at(found.point.v))):
-            return None
+            return None, 0.0
         duals = None if found.duals is None else found.duals + taken
-        return Local(solution, duals, is_level and gain <= SLIGHT, found.is_steep)
+        return Local(solution, duals, is_steep=found.is_steep), gain
 
     def _along_coordinates(self, look: Look, near: Point) -> Local | None:
         """A better solution by a move of one variable, which the others follow."""

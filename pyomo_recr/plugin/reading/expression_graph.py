@@ -7,6 +7,7 @@ from collections.abc import Callable
 from functools import cached_property, reduce
 from itertools import chain
 from math import isfinite, nan
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -52,7 +53,9 @@ class Graph:
         self._nodes: list[tuple[int, int, int, int, float]] = []  # code, depth, a, b, constant
         self._terms: list[tuple[int, int, float]] = []
         self._alike: dict[Any, int] = {}  # the numbers, sums and operations so far, by what they hold
-        self._calls: dict[int, Call] = {}
+        self._calls: dict[int, Call] = {}  # by the first of their nodes
+        self._call_of: dict[int, Call] = {}  # and by the id of Pyomo's
+        self._labels: list[tuple[Any, Any]] = []  # their arguments that hold no number, each with what it held
 
     def add(self, expression: Any) -> int:
         waiting = [expression]
@@ -69,6 +72,7 @@ class Graph:
         """Whether the same variables are fixed, and the named Expressions hold the same."""
         is_fixed = all(leaf.fixed for leaf in self.data if leaf.is_variable_type())
         holds_same = all(named.args[0] is held for named, held in self.named)
+        holds_same = holds_same and all(leaf() is held for leaf, held in self._labels)
         return is_fixed and holds_same and not any(variable._fixed for variable in self.variables)
 
     @property
@@ -114,7 +118,10 @@ class Graph:
         for node in self.branches:
             try:
                 operands = [a if type(a) in native_types else known.get(id(a), a) for a in node.args]
-                result = float(node._apply_operation(operands))
+                if call := self._call_of.get(id(node)):
+                    result = call.value(np.array([operands[place] for place in call.places]))
+                else:
+                    result = float(node._apply_operation(operands))
             except (ArithmeticError, TypeError, ValueError):
                 result = nan
             known[id(node)] = result if isfinite(result) else nan
@@ -244,7 +251,7 @@ class Graph:
             return self._other(node, calls)
         check_callable(node)
         own, arguments = node._fcn, node.args[:-1]  # Pyomo adds the function's number
-        places = [k for k, a in enumerate(arguments) if type(a) not in native_types and a.is_numeric_type()]
+        places = [k for k, a in enumerate(arguments) if _is_operand(a)]
         operands = [self._visit(arguments[k], calls) for k in places]
         varying = {k for k, operand in zip(places, operands, strict=True) if self.degrees[operand] > CONSTANT}
         given = [None if k in places else a if type(a) in native_types else a() for k, a in enumerate(arguments)]
@@ -252,6 +259,10 @@ class Graph:
         call = Call(own.name, own._fcn, own._grad, own._hess, own._fgh, given, places, fixed)
         depth, self._calls[len(self.degrees)] = 1 + max(self._nodes[operand][1] for operand in operands), call
         sides = [(operand, -1) for operand in operands] + [(operands[i], operands[j]) for i, j in call.mixed]
+        self._call_of[id(node)] = call
+        self._labels += [
+            (a, held) for a, held in zip(arguments, given, strict=True) if held is not None and held is not a
+        ]
         self.branches.append(node)
         return self._weighted([(self._new(CALL, depth, NONLINEAR, a, b), 1.0) for a, b in sides])
 
@@ -292,6 +303,14 @@ def _rule_for(node: Any) -> Callable[[Graph, Any, int], int]:
     if node.is_named_expression_type():
         return Graph._named
     return Graph._other if node.is_potentially_variable() else Graph._leaf
+
+
+def _is_operand(argument: Any) -> bool:
+    """Of an external function: whether it is a number that can change."""
+    if type(argument) in native_types or not argument.is_numeric_type():
+        return False
+    is_label = argument.is_parameter_type() and not lacks_value(argument) and not isinstance(argument(), Real)
+    return not is_label
 
 
 def _datum(leaf: Any) -> float:
