@@ -13,6 +13,7 @@ from pyomo_recr.nonlinear.problem import NonlinearProblem, Point
 from pyomo_recr.nonlinear.tools import Tools
 
 STEPS, NODE_STEPS = 400, 100  # for the relaxation of a small problem
+TIE = 1e-7  # of the objective
 SMALL = 300  # variables: so few are worth every run, even if the first has gone well
 RELAXED = {0: WEAK, 1: STRONG, 6: DEEP}  # without an objective, the slower relaxation runs only from these starts
 MANY_REJECTIONS = 4  # after so many points that pass only in a limit, the slow methods would only find one more
@@ -35,20 +36,22 @@ class LocalSolve:
         """From the user's start. If it `is_warm`, it is mostly next to the answer."""
         if not self._has_objective:
             return _as_local(self._attempts.again(start) if is_warm else None) or self._any_solution(start)
-        search, solution = self._search, self._attempts.briefly(start, is_thorough=self._tries_all or is_warm)
+        solution = self._attempts.briefly(start, is_thorough=self._tries_all or is_warm)
         known = _as_local(solution) or self._finished_on_piece()
         if is_warm and known is None and start.has_value:
-            known = search.on_nearest_piece(Local(start))
-        known = known and search.first_look(known)
+            known = self._search.on_nearest_piece(Local(start))
+        known = known and self._search.first_look(known)
         if known and (is_warm or (known.is_optimal and not self._tries_all)):
             return known
-        if known and known.is_optimal:  # another isolated solution may be better
-            return self._best(known, self._relaxed(start, STRONG))
+        return self._by_runs(start, solution or start, known)
+
+    def _by_runs(self, start: Point, near: Point, known: Local | None) -> Local | None:
+        """One is enough if it has gone well on a large problem, or only looks for a better isolated solution."""
         found = self._relaxed(start, STRONG)
-        if found and found.is_trusted and not self._tries_all:
+        if (known and known.is_optimal) or (found and found.is_trusted and not self._tries_all):
             return self._best(known, found)
-        nearby = self._relaxed(solution or start, NARROW) if self._tries_all else None
-        if not (known or found or nearby) and self._tries_all and (found := self._near_relaxed()):
+        nearby = self._relaxed(near, NARROW) if len(start.v) <= SMALL else None
+        if self._tries_all and not (known or found or nearby) and (found := self._near_relaxed()):
             return found
         return self._best(known, found, nearby, self._relaxed(start, WEAK))
 
@@ -61,7 +64,7 @@ class LocalSolve:
         return found or self._relaxed(start, NARROW, NODE_STEPS)
 
     def again(self, first: Point, later: Iterator[Point]) -> Local | None:
-        """After `first` has failed."""
+        """After `first` has failed. The slowest method lags by one start, as a new start is the better bet."""
         if self._has_objective:
             runs = zip(chain([first], later), cycle([DEEP, NARROW, STRONG, WEAK]))
             return next(filter(None, (self._by_any_solution(*run) for run in runs)), None)
@@ -69,9 +72,7 @@ class LocalSolve:
             found = self._relaxed(before, RELAXED[number]) if number in RELAXED and not self._is_in_vain() else None
             if found := found or self._any_solution(start):
                 return found
-            if not self._is_in_vain() and (
-                solution := self._attempts.thoroughly(before)
-            ):  # a new start is the better bet
+            if not self._is_in_vain() and (solution := self._attempts.thoroughly(before)):
                 return Local(solution)
         return None
 
@@ -107,11 +108,16 @@ class LocalSolve:
         return self._search.by_relaxation(with_slopes(start), settings, steps) if start.has_value else None
 
     def _best(self, *found: Local | None) -> Local | None:
-        best = min(filter(None, found), key=lambda local: local.point.value, default=None)
+        """Of two that are all but equal, it is the one whose piece has been solved to the end."""
+        best = min(filter(None, found), key=_handicapped, default=None)
         return best if best is None or best.is_optimal else self._search.first_look(best)
 
     def _is_in_vain(self) -> bool:
         return self._tools.judge.rejections >= MANY_REJECTIONS
+
+
+def _handicapped(local: Local) -> float:
+    return local.point.value + TIE * abs(local.point.value) * (local.duals is None)
 
 
 def _as_local(solution: Point | None) -> Local | None:

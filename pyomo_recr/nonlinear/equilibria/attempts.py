@@ -51,12 +51,10 @@ class Attempts:
         self._monitor.record("warm start", *point.progress())
         return self._judge.solution(point)
 
-    def _by_chord(self, start: Point) -> Point | None:
-        point = self._chord.followed(start, self._monitor) if self._options.method == "auto" else None
-        return point if point is not None and point.error <= SHARP * self._tolerance else None
-
     def briefly(self, start: Point, is_thorough: bool) -> Point | None:
-        """By Newton's method alone. Unless it `is_thorough`, that gives up at its first failure."""
+        """By the first of the quick methods alone. With spare variables, that is Newton's, and unless it `is_thorough`
+        it gives up at its first failure.
+        """
 
         def methods(equations: Equations) -> Methods:
             if equations.size > equations.count and not is_thorough:
@@ -83,13 +81,14 @@ class Attempts:
                 return found
         return None
 
+    def _by_chord(self, start: Point) -> Point | None:
+        point = self._chord.followed(start, self._monitor) if self._options.method == "auto" else None
+        return point if point is not None and point.error <= SHARP * self._tolerance else None
+
     def _quick_methods(self, equations: Equations) -> Methods:
         """A linear method that the user has chosen gets every linearisation, and goes first."""
-        by_newton, inside, logarithms = (
-            ("newton", self._newton),
-            ("interior path", interior_path),
-            ("logarithms", in_logarithms),
-        )
+        by_newton, inside = ("newton", self._newton), ("interior path", interior_path)
+        logarithms = "logarithms", in_logarithms
         if not equations.square:
             return []
         chosen: Methods = [] if self._options.method == "auto" else [("full newton", self._full)]

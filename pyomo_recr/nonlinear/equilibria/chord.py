@@ -19,7 +19,7 @@ from pyomo_recr.problem import Indices, Mask, Vector
 MOST_VARIABLES = 2000  # with more, a piece that is singular can take seconds to factorise
 STEPS, FACTORISATIONS = 30, 3
 SLOW = 0.05  # of the residual: a step that leaves more calls for new factors
-ROUNDED = 4 * EPS  # of a row's terms
+ROUNDED, NEARLY_ROUNDED = 4 * EPS, 4e-13  # of a row's terms: the aim, and a miss that is not worth new factors
 
 
 @dataclass(eq=False)
@@ -53,7 +53,7 @@ class Chord:
 
     def _iterated(
         self, here: Point, rows: Indices, free: Indices, ends: Vector, signs: Vector, monitor: Monitor
-    ) -> Point | None:
+    ) -> Point:
         sizes, factorisations, is_fresh = here.sizes[rows] + np.abs(ends) + 1e-300, 0, False
         error = np.abs((here.items[rows] - ends) / sizes).max()
         for _ in range(STEPS):
@@ -68,9 +68,11 @@ class Chord:
             share = np.abs((there.items[rows] - ends) / sizes).max() / error if (v * signs >= 0).all() else np.inf
             if share < 1:
                 here, error = there, share * error
-            if not share < SLOW and (error < ROUNDED / SLOW**2 or (is_fresh and not share < 1)):
-                break
-            self._solve, is_fresh = self._solve if share < SLOW else None, False
+            if not share < SLOW:
+                if error < NEARLY_ROUNDED or (is_fresh and not share < 1):
+                    break
+                self._solve = None
+            is_fresh = False
         return here
 
 

@@ -46,7 +46,7 @@ class BarrierProblem:
         self.size, self.count = len(self.items) + len(undecided), len(self.rows) + len(undecided)
 
         inner = self.nlp.at(self._inside(start.items)[:n])
-        self._find_scales(inner)
+        self._find_scales(inner, settings.is_warm)
         self._start = self._scaled(self._inside(inner.items)[self.items], self.items)
         self.factors = self._place[choices.item[undecided]]
         self._ends = self._scaled(choices.value[undecided], choices.item[undecided])
@@ -116,8 +116,8 @@ class BarrierProblem:
         )
         return np.fmin(np.fmax(items, lower + below), upper - above)
 
-    def _find_scales(self, start: Point) -> None:
-        units, scales = find_scales(start, self._place[: len(start.v)] >= 0)
+    def _find_scales(self, start: Point, is_warm: bool) -> None:
+        units, scales = find_scales(start, self._place[: len(start.v)] >= 0, is_warm)
         self._scales, self._row_scales = np.append(1 / units, scales[:-1]), scales[self.rows]
         self.weight = float(scales[-1])
 

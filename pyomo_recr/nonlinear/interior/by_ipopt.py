@@ -7,40 +7,42 @@ import numpy as np
 
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.nonlinear.interior.barrier_problem import BarrierProblem, Iterate
+from pyomo_recr.nonlinear.interior.filter import CAUTIOUS
 from pyomo_recr.nonlinear.interior.method import Centre
 from pyomo_recr.nonlinear.interior.settings import Settings
 from pyomo_recr.problem import Indices, Vector
 
 SHRINK = 1e-2  # of t, from one solve to the next
-FAILURES = 2
 ROOM = 1e-10  # by which the constraints are widened if they outnumber the variables, which Ipopt refuses
 OPTIONS = {
     "print_level": 0,
     "sb": "yes",  # no banner
     "option_file_name": "",
     "bound_relax_factor": 0.0,  # a function may have no value beyond a bound
-    "diverging_iterates_tol": 1e14,
+    "diverging_iterates_tol": 1e10,  # the scaled start is at most 100, and so far off rounding decides
     "max_iter": 300,
 }
 
 
 def ipopt_path(problem: BarrierProblem, settings: Settings, monitor: Monitor) -> Iterator[Centre]:
-    """Each solve starts from the last that has converged. Its t stands for mu."""
+    """Each solve starts from the one before. Its t stands for mu."""
     level = max(settings.first, settings.width * settings.first**2) if len(problem.factors) else settings.last
-    x, failures, room = problem.first(level).x, 0, ROOM * (problem.count >= problem.size)
-    while problem.size and failures < FAILURES:
+    x, room = problem.first(level).x, ROOM * (problem.count >= problem.size)
+    options = OPTIONS | ({"theta_max_fact": CAUTIOUS} if settings.is_cautious else {})
+    while problem.size:
         rows = np.append(np.full(problem.count, room), np.inf)
         callbacks = _Callbacks(problem, level, monitor)
         handle = cyipopt.Problem(problem.size, len(rows), callbacks, problem.lower, problem.upper, -rows, rows)
-        for name, value in (OPTIONS | {"tol": float(np.clip(level / 100, 1e-11, 1e-7))}).items():
+        for name, value in (options | {"tol": float(np.clip(level / 100, 1e-11, 1e-7))}).items():
             handle.add_option(name, value)
         found, info = handle.solve(x)
         handle.close()
+        monitor.check()
         is_solved = info["status"] in (0, 1)
         yield Centre(problem.at(found).point, problem.duals(info["mult_g"]), level, is_solved)
-        if level <= settings.last:
+        if level <= settings.last or not is_solved:
             return
-        x, failures, level = found if is_solved else x, failures + (not is_solved), SHRINK * level
+        x, level = found, SHRINK * level
 
 
 class _Callbacks:

@@ -11,11 +11,11 @@ from pyomo_recr.problem import Indices, Mask, Vector
 
 STEEPEST, LARGEST = 100.0, 100.0  # no scaled slope exceeds the first, and no scaled variable the second
 FLAT = 1e-2  # an objective whose slopes and bends are all below this is scaled up to it
-FAINT = 1e-3  # and so is a variable
+FAINT = 1e-3  # and so is a variable, on a warm start: at a cold one, many are faint only by chance
 LEAST_SCALE = 1e-14
 
 
-def find_scales(start: Point, can_move: Mask) -> tuple[Vector, Vector]:
+def find_scales(start: Point, can_move: Mask, is_warm: bool) -> tuple[Vector, Vector]:
     """The variables' units, and the factors on the rows and then on the objective."""
     nlp, layout = start.nlp, start.nlp.layout
     (i, j), units = nlp.hessian_places, np.maximum(np.abs(start.v) / LARGEST, 1.0) * can_move
@@ -29,7 +29,7 @@ def find_scales(start: Point, can_move: Mask) -> tuple[Vector, Vector]:
 
     influences = _largest(layout.columns, slopes * scales[layout.rows], len(units))
     influences = np.maximum(influences, np.sqrt(_largest(i, bends * scales[-1] * (i == j), len(units))))
-    stretches = np.where(influences > 0, np.clip(FAINT / influences, 1.0, 1 / LEAST_SCALE), 1.0)
+    stretches = np.where(is_warm & (influences > 0), np.clip(FAINT / influences, 1.0, 1 / LEAST_SCALE), 1.0)
     return np.where(can_move, units * stretches, 1.0), scales
 
 

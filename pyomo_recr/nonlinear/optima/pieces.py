@@ -42,10 +42,13 @@ class Relaxation:
             yield self.best
 
     def _path(self, options: Options, monitor: Monitor) -> Iterator[Centre]:
+        """Ours also takes over where Ipopt has failed."""
         if options.qo_solver == "ipopt":
             from pyomo_recr.nonlinear.interior.by_ipopt import ipopt_path
 
-            return ipopt_path(self._problem, self._settings, monitor)
+            centres = list(ipopt_path(self._problem, self._settings, monitor))
+            if any(centre.is_solved and centre.mu <= LATE for centre in centres):
+                return iter(centres)
         return InteriorPoint(self._problem, self._settings, monitor).path()
 
 
