@@ -181,3 +181,8 @@ def test_a_game_on_which_newtons_method_stalls():
 def test_a_spare_variable_moves_to_meet_a_side_condition():
     m = tiny(lambda x, y: [(x >= 0, exp(x) >= 5), y >= x**3 + 1, y <= 100], start=(1, 0))
     assert verdict(m) == "optimal" and m.x.value == pytest.approx(np.log(5)) and violation(m) <= 1e-6
+
+
+def test_a_warm_start_on_the_top_of_a_sine_stays_there():
+    m = tiny(lambda x, y: [x == 3 * pyo.sin(y)], lambda x, y: -exp(x), start=(3, np.pi / 2))
+    assert verdict(m, warmstart=True) == "locallyOptimal" and m.y.value == pytest.approx(np.pi / 2)

@@ -19,7 +19,7 @@ OPTIONS = {
     "sb": "yes",  # no banner
     "option_file_name": "",
     "bound_relax_factor": 0.0,  # a function may have no value beyond a bound
-    "diverging_iterates_tol": 1e10,  # the scaled start is at most 100, and so far off rounding decides
+    "diverging_iterates_tol": 1e14,
     "max_iter": 300,
 }
 

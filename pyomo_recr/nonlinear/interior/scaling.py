@@ -12,6 +12,7 @@ from pyomo_recr.problem import Indices, Mask, Vector
 STEEPEST, LARGEST = 100.0, 100.0  # no scaled slope exceeds the first, and no scaled variable the second
 FLAT = 1e-2  # an objective whose slopes and bends are all below this is scaled up to it
 FAINT = 1e-3  # and so is a variable, on a warm start: at a cold one, many are faint only by chance
+MOST_STRETCH = 1e10  # a variable that would need more has no influence but for rounding
 LEAST_SCALE = 1e-14
 
 
@@ -27,10 +28,19 @@ def find_scales(start: Point, can_move: Mask, is_warm: bool) -> tuple[Vector, Ve
     if 0 < (size := bends.max(initial=steepest[-1])) < FLAT:
         scales[-1] = min(FLAT / size, 1 / LEAST_SCALE)
 
-    influences = _largest(layout.columns, slopes * scales[layout.rows], len(units))
-    influences = np.maximum(influences, np.sqrt(_largest(i, bends * scales[-1] * (i == j), len(units))))
-    stretches = np.where(is_warm & (influences > 0), np.clip(FAINT / influences, 1.0, 1 / LEAST_SCALE), 1.0)
-    return np.where(can_move, units * stretches, 1.0), scales
+    if is_warm:
+        units = units * _stretches(start, units, slopes * scales[layout.rows], scales)
+    return np.where(can_move, units, 1.0), scales
+
+
+def _stretches(start: Point, units: Vector, slopes: Vector, scales: Vector) -> Vector:
+    """A variable at the top of a sine has no slope, but is not faint. Uneven weights keep the bends from cancelling."""
+    (i, j), weights = start.nlp.hessian_places, scales * np.random.default_rng(0).uniform(0.5, 1.5, len(scales))
+    bends = np.abs(finite(start.hessian_entries(weights))) * units[i] * units[j]
+    bends = np.where(i == j, np.sqrt(bends), bends)
+    variables = np.concatenate([start.nlp.layout.columns, i, j])
+    influences = _largest(variables, np.concatenate([slopes, bends, bends]), len(units))
+    return np.where(influences > FAINT / MOST_STRETCH, np.maximum(FAINT / influences, 1.0), 1.0)
 
 
 def finite(entries: Vector) -> Vector:
