@@ -111,6 +111,30 @@ class LastFactor:
         return self._last[1]
 
 
+class KeptLdl:
+    """LDL' of matrices of one pattern, with no pivoting. The order of elimination is found once."""
+
+    def __init__(self) -> None:
+        self._solver: Any = None
+
+    def factor(self, upper: sp.csc_matrix) -> bool:
+        """From the upper triangle, in place of the last factors. False if qdldl refuses it, as for a zero pivot."""
+        try:
+            if self._solver is None:
+                self._solver = qdldl.Solver(upper, upper=True)
+            else:
+                self._solver.update(upper, upper=True)
+        except RuntimeError:
+            return False
+        return True
+
+    def solve(self, b: Vector) -> Vector:
+        return self._solver.solve(b)
+
+    def pivots(self) -> Vector:
+        return self._solver.factors()[1]
+
+
 def _equal(a: Matrix, b: Matrix) -> bool:
     if a.shape != b.shape or type(a) is not type(b):
         return False

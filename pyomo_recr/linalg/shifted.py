@@ -6,13 +6,12 @@ Where factors on the rows make the matrix symmetric, it is quasi-definite, and L
 """
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 import qdldl
 import scipy.sparse as sp
 
-from pyomo_recr.linalg.factor import Ordering, Solve, factor_plus, is_sound, pivoted_lu
+from pyomo_recr.linalg.factor import KeptLdl, Ordering, Solve, factor_plus, is_sound, pivoted_lu
 from pyomo_recr.linalg.mirror import symmetrising
 from pyomo_recr.linalg.storage import Indices, Matrix, Vector
 from pyomo_recr.linalg.work import CALL, FILL, charge, sparse_fits
@@ -96,20 +95,15 @@ class _QuasiDefinite:
         symmetric = sp.diags_array(self._signs * self._roots) @ matrix @ sp.diags_array(1 / self._roots)
         self._upper = sp.csc_matrix(sp.triu(symmetric, 1) + sp.eye_array(len(factors))).sorted_indices()
         self._own, self._places = symmetric.diagonal(), self._upper.indptr[1:] - 1
-        self._solver: Any = None
+        self._ldl = KeptLdl()
 
     def factor(self, diagonal: Vector) -> Solve | None:
         """None if a pivot is zero."""
         charge(10 * CALL + 10 * FILL * self._upper.nnz)
         self._upper.data[self._places] = self._own + self._signs * diagonal
-        try:
-            if self._solver is None:
-                self._solver = qdldl.Solver(self._upper, upper=True)
-            else:
-                self._solver.update(self._upper, upper=True)
-        except RuntimeError:
+        if not self._ldl.factor(self._upper):
             return None
-        return lambda b: self._solver.solve(self._signs * self._roots * b) / self._roots
+        return lambda b: self._ldl.solve(self._signs * self._roots * b) / self._roots
 
 
 def _by_least_residuals(solve: Solve, multiply: Solve) -> Solve:

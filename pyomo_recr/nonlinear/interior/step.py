@@ -7,12 +7,10 @@ Each product's r and multiplier are eliminated first, which leaves a 2 by 2 bloc
 matrix quasi-definite, so that LDL' needs no pivoting (Vanderbei, 1995), and the signs of D give the inertia.
 """
 
-from typing import Any
-
 import numpy as np
-import qdldl
 import scipy.sparse as sp
 
+from pyomo_recr.linalg.factor import KeptLdl
 from pyomo_recr.linalg.work import sparse_fits
 from pyomo_recr.nonlinear.interior.barrier_problem import BarrierProblem, Iterate
 from pyomo_recr.problem import Vector, scatter
@@ -40,7 +38,7 @@ class NewtonSystem:
         self._lower, self._diagonal = self._upper.T, starts[1:] - 1
         self._shifts = np.where(every < self._primal, PRIMAL_SHIFT, -DUAL_SHIFT)
         self._shares = 1 / np.bincount(problem.factors.ravel(), minlength=size)[problem.factors]
-        self._solver: Any = None
+        self._ldl = KeptLdl()
         self._fits, self._last_delta = size > 0 and sparse_fits(sp.csc_array(self._upper), pivots=False), 0.0
 
     def factor(self, here: Iterate, sigma: Vector, hessian: Vector, bends: Vector, softness: float = 0.0) -> bool:
@@ -80,14 +78,9 @@ class NewtonSystem:
     def _has_inertia(self, entries: Vector) -> bool:
         entries[self._diagonal] += self._shifts
         self._upper.data[:] = entries
-        try:
-            if self._solver is None:
-                self._solver = qdldl.Solver(self._upper, upper=True)
-            else:
-                self._solver.update(self._upper, upper=True)
-        except RuntimeError:
+        if not self._ldl.factor(self._upper):
             return False
-        pivots = self._solver.factors()[1]
+        pivots = self._ldl.pivots()
         return bool(np.count_nonzero(pivots > 0) == self._primal and np.isfinite(pivots).all() and pivots.all())
 
     def _refined(self, b: Vector) -> Vector:
@@ -97,10 +90,10 @@ class NewtonSystem:
         def missed(x: Vector) -> Vector:
             return b - self._upper @ x - self._lower @ x + twice * x
 
-        x, goal = self._solver.solve(b), ACCURACY * np.abs(b).max()
+        x, goal = self._ldl.solve(b), ACCURACY * np.abs(b).max()
         size = np.abs(error := missed(x)).max()
         for _ in range(REFINEMENTS if size > goal else 0):
-            better = x + self._solver.solve(error)
+            better = x + self._ldl.solve(error)
             before, size = size, np.abs(error := missed(better)).max()
             x = better if size < before else x
             if not goal < size < before / 2:

@@ -103,14 +103,14 @@ class Look:
         """By more than its violation, or the rounding of the terms that have changed, can have bought it."""
         has_moved = other.v != self._point.v
         slope = np.abs(self._gradient * self._point.v) @ has_moved
-        misses = np.abs(other.items - np.clip(other.items, self._lower, self._upper))[self._n :]
+        misses = self._misses(other)[self._n :]
         return bool(self._change(other, 0 * self.duals) < -SLIGHT - ROUNDING * slope - np.abs(self.duals) @ misses)
 
     def is_at_pole(self) -> bool:
         """Whether the objective falls so steeply that no double lies between the point and where it has no value, or
         owes its value to the hair by which the point misses its piece.
         """
-        misses = np.abs(self._point.items - np.clip(self._point.items, self._lower, self._upper))
+        misses = self._misses(self._point)
         if np.abs(np.append(self.costs, self.duals)) @ misses > POLE + OWED * abs(self._point.value):
             return True
         columns = self._point.nlp.columns
@@ -120,9 +120,13 @@ class Look:
 
     def owes_its_value(self) -> bool:
         """Whether a fair share of the objective is bought by misses that the tolerance allows."""
-        misses = np.abs(self._point.items - np.clip(self._point.items, self._lower, self._upper))
+        misses = self._misses(self._point)
         bought = np.abs(np.append(self.costs, self.duals)) @ np.where(misses > ROUGH, misses, 0.0)
         return bool(bought > FAIR * abs(self._point.value))
+
+    def _misses(self, point: Point) -> Vector:
+        """By item: how far it lies outside the piece."""
+        return np.abs(point.items - np.clip(point.items, self._lower, self._upper))
 
     def _change(self, other: Point, duals: Vector) -> float:
         """Of the Lagrangian, term by term."""
