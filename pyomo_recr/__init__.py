@@ -1,5 +1,6 @@
 """A Pyomo solver for complementarity constraints. Importing it registers `SolverFactory("recr")`."""
 
+from pyomo_recr.agents.component import Agent
 from pyomo_recr.errors import ModelError, OptionError, RecrError
 from pyomo_recr.matrices import solve_lcp, solve_slcc
 from pyomo_recr.plugin import compile_model
@@ -8,5 +9,5 @@ from pyomo_recr.studies.all_solutions import all_solutions
 from pyomo_recr.studies.sweep import sweep
 from pyomo_recr.version import __version__
 
-__all__ = ["all_solutions", "compile_model", "solve_lcp", "solve_slcc", "sweep"]
+__all__ = ["Agent", "all_solutions", "compile_model", "solve_lcp", "solve_slcc", "sweep"]
 __all__ += ["ModelError", "OptionError", "RecrError", "Status", "__version__"]

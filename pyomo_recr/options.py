@@ -3,7 +3,7 @@
 import difflib
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from numbers import Real
 from typing import Any
 
@@ -49,6 +49,10 @@ class Options:
         if options.executor is not None and not hasattr(options.executor, "submit"):
             raise OptionError("Option 'executor' must be a concurrent.futures.Executor or a Dask Client.")
         return options
+
+    def less(self, seconds: float) -> "Options":
+        """With what is left of the time limit after so long."""
+        return self if self.time_limit is None else replace(self, time_limit=max(0.0, self.time_limit - seconds))
 
 
 def suggest(wrong: object, known: list[str]) -> str:

@@ -26,6 +26,7 @@ LAYERS = [
     {"certificates"},
     {"matrices"},
     {"plugin"},
+    {"agents"},
     {"studies", "cli"},
     {"__init__"},
 ]
@@ -40,13 +41,14 @@ NEVER = {
     "certificates": ENGINE | {"driver", "nonlinear"},
     "matrices": ENGINE - {"reductions"} | {"nonlinear"},
     "plugin": ENGINE - {"reductions"} | {"matrices"},
-    "cli": ENGINE | {"driver", "nonlinear", "matrices", "plugin", "studies"},
+    "agents": ENGINE - {"reductions"} | {"matrices", "driver"},
+    "cli": ENGINE | {"driver", "nonlinear", "matrices", "plugin", "agents", "studies"},
 }
 EXCEPTIONS = {"pyomo_recr.certificates.minimize": {"driver"}}  # shrinking a conflict means solving its parts
 EXCEPTIONS["pyomo_recr.cli"] = {"search"}  # to compile the kernel
 CONFINED = {"highspy": {"subsolvers"}, "piqp": {"subsolvers"}, "cyipopt": {"subsolvers", "nonlinear"}}
 CONFINED["numba"] = {"search"}
-CONFINED["pyomo"] = {"studies", "plugin", "subsolvers"}
+CONFINED["pyomo"] = {"studies", "agents", "plugin", "subsolvers"}
 
 
 def imports(module):

@@ -12,7 +12,7 @@ from pyomo_recr.driver.summary import summarize
 from pyomo_recr.monitor import Log
 from pyomo_recr.options import Options
 from pyomo_recr.plugin.model_cache import Cache, find_cache, private
-from pyomo_recr.plugin.reading.active_components import check_model
+from pyomo_recr.plugin.reading.active_components import Parts, check_model
 from pyomo_recr.plugin.reading.expression_table import NonlinearModel, OutOfTime
 from pyomo_recr.plugin.reading.model_reading import Reading
 from pyomo_recr.plugin.writing.conflict_suffix import ModelCertificate, certify, mark_conflict, outdate
@@ -22,6 +22,7 @@ from pyomo_recr.problem import Vector
 from pyomo_recr.result import Outcome, Status
 
 CAUTIONS = 5  # in a termination message; the log has them all
+SPARED = 0.05  # of a time limit, for the log's line on a leader's worst case
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,15 +51,18 @@ def run(model: Any, solver: Any, options: Options, warmstart: bool, log: Log, be
     except (OutOfTime, KeyboardInterrupt) as stop:
         return _unread(model, isinstance(stop, OutOfTime), log)
     read, private(model).caches[solver] = perf_counter(), cache
+    if log is not None and reading.parts.game:
+        log(reading.parts.game.introduction)
 
+    own = _sparing(options) if log is not None and reading.parts.game and reading.parts.objectives else options
     try:
-        reading, outcome = _solved(reading, cache, options, warmstart, log, began)
+        reading, outcome = _solved(reading, cache, own, warmstart, log, began)
     except NonlinearModel as witness:
         try:
-            reading = cache.reader.read_as_nonlinear(model, witness, deadline)
+            reading = cache.reader.read_as_nonlinear(reading.parts, witness, deadline)
         except (OutOfTime, KeyboardInterrupt) as stop:
             return _unread(model, isinstance(stop, OutOfTime), log)
-        reading, outcome = _solved(reading, cache, options, warmstart, log, began)
+        reading, outcome = _solved(reading, cache, own, warmstart, log, began)
     summarize(log, reading.problem, outcome, reading.sense, reading.constant if reading.parts.objectives else None)
     solved = perf_counter()
 
@@ -66,8 +70,25 @@ def run(model: Any, solver: Any, options: Options, warmstart: bool, log: Log, be
     certificate = certify(reading, outcome, options.tolerance)
     if isinstance(certificate, ModelCertificate):
         mark_conflict(model, reading, certificate)
-    results = make_results(model.name, reading, outcome, certificate, options.tolerance)
+    results = make_results(model.name, reading, outcome, certificate, options)
+    if log is not None and results._review is not None:
+        for line in results._review.remarks(None if deadline == inf else deadline - perf_counter()):
+            log(line)
     return Run(reading, outcome, results, read, solved)
+
+
+def solve_parts(parts: Parts, options: Options, warmstart: bool = False) -> tuple[Reading, Outcome]:
+    """A solve of some of a model's components, which leaves no trace."""
+    cache, began = Cache(), perf_counter()
+    try:
+        return _solved(cache.reader.read_parts(parts), cache, options, warmstart, None, began)
+    except NonlinearModel as witness:
+        return _solved(cache.reader.read_as_nonlinear(parts, witness), cache, options, warmstart, None, began)
+
+
+def _sparing(options: Options) -> Options:
+    limit = options.time_limit
+    return options if limit is None else replace(options, time_limit=(1 - SPARED) * limit)
 
 
 def _solved(
@@ -77,13 +98,15 @@ def _solved(
     if reading.nonlinear and not _starts_from(memory.point, posed.start, len(reading.variables)):
         memory = Memory()  # values that the user has set since the last solve must count
     outcome, cache.memory = posed.solve(options, memory, log, began, reading.sense)
-    return concluded(reading, outcome, options.tolerance)
+    return concluded(reading, outcome, options.less(perf_counter() - began))
 
 
 @np.errstate(all="ignore")
-def concluded(reading: Reading, outcome: Outcome, tolerance: float) -> tuple[Reading, Outcome]:
+def concluded(reading: Reading, outcome: Outcome, options: Options) -> tuple[Reading, Outcome]:
     """The outcome of the problem as one of the model, and the reading to report it by."""
-    outcome = with_most_violated(reading, reading.settled(outcome, tolerance), tolerance)
+    outcome = with_most_violated(reading, reading.settled(outcome, options.tolerance), options.tolerance)
+    if reading.parts.game and outcome.point is not None:
+        reading.parts.game.check(reading.solution(outcome.point), options)
     outcome = replace(outcome, message=" Warning: ".join([outcome.message, *reading.cautions[:CAUTIONS]]))
     return reading if outcome.point is None else reading.frozen_at(outcome.point), outcome
 

@@ -1,7 +1,6 @@
 """Every solution of a model, one for each piece of its solution set."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from itertools import islice
 from math import inf
 from numbers import Integral
@@ -48,7 +47,7 @@ class Solutions(Iterator[Solution]):
         )
         refuse_objective(reading, "Deactivate it to list the solutions, or solve the model for the best one.")
         self._status, self._limit = Status.FEASIBLE, limit
-        self._solutions = islice(self._search(reading, _less(tried(options), began)), limit)
+        self._solutions = islice(self._search(reading, tried(options).less(perf_counter() - began)), limit)
 
     @property
     def complete(self) -> bool:
@@ -69,7 +68,7 @@ class Solutions(Iterator[Solution]):
         agreement = Status.SOLVED if doubt is None else have_same_solutions(reading.problem, doubt, options, began)
         with tqdm(unit=" solutions", disable=None, leave=False, delay=QUIET, miniters=0) as bar:
             log = None if bar.disable else lambda line: bar.update(0)
-            pieces = Pieces(reading.problem, _less(options, began), reading.hidden_choices(), log)
+            pieces = Pieces(reading.problem, options.less(perf_counter() - began), reading.hidden_choices(), log)
             for found, isolated in pieces:
                 point = reading.settled(Outcome(Status.SOLVED, point=found), options.tolerance).point
                 if point is None:
@@ -90,12 +89,6 @@ class Solutions(Iterator[Solution]):
 
     def __repr__(self) -> str:
         return f"<Solutions: {self._found} found, {'complete' if self.complete else 'there may be more'}>"
-
-
-def _less(options: Options, began: float) -> Options:
-    """With what is left of the time limit."""
-    seconds = options.time_limit
-    return options if seconds is None else replace(options, time_limit=max(0.0, seconds - (perf_counter() - began)))
 
 
 def all_solutions(

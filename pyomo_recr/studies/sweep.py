@@ -165,11 +165,11 @@ class _Sweep:
     def conclude(self, job: _Job, outcome: Outcome) -> tuple[Reading, Outcome]:
         """A scenario that turns out to be nonlinear is solved again, here."""
         try:
-            return concluded(job.reading, outcome, self.options.tolerance)
+            return concluded(job.reading, outcome, self.options)
         except NonlinearModel as witness:
             with applied(job.settings):
-                reading = self.reader.read_as_nonlinear(self.model, witness)
-            return concluded(reading, reading.posed().solve(self.options, Memory())[0], self.options.tolerance)
+                reading = self.reader.read_as_nonlinear(job.reading.parts, witness)
+            return concluded(reading, reading.posed().solve(self.options, Memory())[0], self.options)
 
     def fail(self, position: int, message: str) -> None:
         self.records[position] |= {"status": "error", "message": message}

@@ -1,5 +1,6 @@
 """Walks a model and lists its active parts. Whatever is active and not understood is refused."""
 
+import weakref
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,12 +12,15 @@ from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity
 
 from pyomo_recr.errors import ModelError
+from pyomo_recr.plugin.reading.games import AgentBlock, Game
 from pyomo_recr.plugin.reading.kkt_origins import is_kkt
+from pyomo_recr.plugin.reading.linear_terms import Form
 from pyomo_recr.plugin.reading.paired_variable import paired_variable
+from pyomo_recr.plugin.reading.stand_ins import is_derived, source_of
 
 _DAE = "Discretise the model first, for example with 'dae.finite_difference'."
 _ADVICE = {
-    "SubModel": "Write the follower as a Block, and turn it into pairs with 'core.kkt'.",
+    "SubModel": "Write the follower as a pyomo_recr.Agent.",
     "LogicalConstraint": "Apply 'contrib.logical_to_disjunctive' first, or deactivate it.",
     "Arc": "Apply 'network.expand_arcs' first, or deactivate it.",
     "DerivativeVar": _DAE,
@@ -41,12 +45,18 @@ class Parts:
     scopes: dict[int, Any] = field(default_factory=dict)  # by a component's id: the Disjunct that it is part of
     kkts: list[Any] = field(default_factory=list)  # the blocks that 'core.kkt' has added
     scalings: list[Any] = field(default_factory=list)  # the factors that 'core.scale_model' has applied
+    agents: list[Any] = field(default_factory=list)
+    mentioned: list[Any] = field(default_factory=list)  # variables that need a value even if no condition has them
+    parsed: list[Form] = field(default_factory=list)  # those of their expressions that have been read already
+    game: Game | None = None  # once the agents' problems have been restated as conditions
+    model: weakref.ref[Any] | None = None
 
     def members(self) -> list[Any]:
         """The variables that conditions use outside expressions."""
         indicators = [disjunct.binary_indicator_var for disjunct in self.disjuncts]
         paired = [paired_variable(block) for block in self.rewritten]
-        return [v for group in (indicators, paired, *(s.variables for s in self.sets)) for v in group if v is not None]
+        groups = indicators, paired, *(s.variables for s in self.sets)
+        return [v for group in groups for v in group if v is not None] + self.mentioned
 
     def expressions(self) -> list[Any]:
         """Those of the constraints, then the two sides of each pair, then that of the objective."""
@@ -57,7 +67,7 @@ class Parts:
             raise ModelError(
                 f"Complementarity '{empty.name}' has no value. Give it one with complements(a, b), or deactivate it."
             ) from None
-        return list(map(_relation, self.constraints)) + sides + [goal.args[0] for goal in self.objectives]
+        return list(map(relation_of, self.constraints)) + sides + [goal.args[0] for goal in self.objectives]
 
     def owner(self, position: int) -> Any:
         """The component that holds `expressions()[position]`."""
@@ -71,12 +81,15 @@ class Parts:
 
 
 def refusal(component: Any, reason: object) -> ModelError:
-    return ModelError(f"{component.ctype.__name__} '{component.name}' {reason}")
+    source = source_of(component)
+    if is_derived(component) and component.name != source.name:
+        return ModelError(f"The {component.description.removeprefix('the ')} {reason}")
+    return ModelError(f"{source.ctype.__name__} '{source.name}' {reason}")
 
 
 def find_parts(model: Any) -> Parts:
     check_model(model)
-    parts, blocks, seen, has_references = Parts(), [model], set(), False
+    parts, blocks, seen, has_references = Parts(model=weakref.ref(model)), [model], set(), False
     if model.ctype is Complementarity:
         parts.pairs.append(model)
     for block in blocks:  # grows as sub-blocks are found
@@ -85,6 +98,8 @@ def find_parts(model: Any) -> Parts:
         seen.add(id(block))
         if is_kkt(block):
             parts.kkts.append(block)
+        if isinstance(block, AgentBlock):
+            parts.agents.append(block)
         scope = block if block.ctype is Disjunct and block is not model else parts.scopes.get(id(block))
         for component, _ in block._decl_order:
             if component is None or not component.active:
@@ -110,9 +125,17 @@ def find_parts(model: Any) -> Parts:
     repeating = [parts.variables, parts.pairs, parts.rewritten, *(getattr(parts, name) for name in _LISTS.values())]
     for members in [parts.disjuncts, *repeating] if has_references else [parts.disjuncts]:
         members[:] = {id(member): member for member in members}.values()
-    if len(parts.objectives) > 1:
-        raise ModelError(f"Several objectives are active: {listed(parts.objectives)}. Deactivate all but one.")
+    if not parts.agents:
+        check_one_objective(parts.objectives)
     return parts
+
+
+def check_one_objective(objectives: list[Any]) -> None:
+    if len(objectives) > 1:
+        raise ModelError(
+            f"Several objectives are active: {listed(objectives)}. Deactivate all but one, or declare each in the "
+            "pyomo_recr.Agent that pursues it."
+        )
 
 
 def check_model(model: Any) -> None:
@@ -130,7 +153,7 @@ def listed(components: list[Any], most: int = 5) -> str:
     return names + (f" and {len(components) - most} more" if len(components) > most else "")
 
 
-def _relation(constraint: Any) -> Any:
+def relation_of(constraint: Any) -> Any:
     try:
         return constraint.expr
     except AttributeError:  # a row of a MatrixConstraint stores no expression

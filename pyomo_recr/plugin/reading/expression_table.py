@@ -152,6 +152,7 @@ class Table:
             for row, form in enumerate(self._forms)
             if form.mutable is None or rewritten.isdisjoint(form.mutable.leaves)
         }
+        known |= {(id(form.source), False): form for form in parts.parsed if form.mutable is None}
         forms, sides = list[Form](), len(parts.constraints)
         for row, source in enumerate(sources):
             try:

@@ -4,6 +4,8 @@ from typing import Any
 
 from pyomo.core import Var
 
+from pyomo_recr.plugin.reading.stand_ins import is_derived
+
 _RECORD = "pyomo.core.plugins.transform.kkt"  # the key of the transformation's record in a Block's private data
 
 
@@ -17,7 +19,9 @@ def is_kkt(block: Any) -> bool:
 
 
 def described(component: Any) -> str:
-    """The component's name in quotes, or what it stands for if 'core.kkt' has made it."""
+    """The component's name in quotes, or what it stands for if it is derived, or if 'core.kkt' has made it."""
+    if is_derived(component):
+        return str(component.description)
     return _origin(component) or f"'{component.name}'"
 
 

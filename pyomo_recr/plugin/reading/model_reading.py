@@ -11,12 +11,12 @@ from pyomo.common.collections import ComponentMap
 from pyomo_recr.driver.two_readings import Doubt
 from pyomo_recr.plugin.posed import Posed
 from pyomo_recr.plugin.reading.active_components import Parts
+from pyomo_recr.plugin.reading.games import Values
 from pyomo_recr.plugin.reading.pairs import LOSSY, UNDECIDED, Shapes
+from pyomo_recr.plugin.reading.stand_ins import is_derived
 from pyomo_recr.problem import Indices, Problem, Vector
 from pyomo_recr.reductions.hidden_choices import HiddenChoices
 from pyomo_recr.result import Outcome
-
-Values = list[tuple[Any, float]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,6 @@ class Reading:
     shapes: Shapes
     sense: int
     constant: float
-    model: weakref.ref[Any]
     weak_pairs: list[weakref.ref[Any]]
     doubt: Doubt | None = None
     cautions: tuple[str, ...] = ()  # sentences for the log and the termination message
@@ -107,7 +106,7 @@ class Reading:
 
     @cached_property
     def _root(self) -> Any:
-        model = self.model()
+        model = None if self.parts.model is None else self.parts.model()
         return None if model is None else model.model()
 
     def completed(self, values: Vector, fills: bool = True) -> Vector:
@@ -135,7 +134,11 @@ class Reading:
 
     def values(self, point: Vector) -> ComponentMap:
         """The value of every variable that the model uses, the fixed ones included."""
-        return ComponentMap([*self.solution(point), *self.fixed])
+        return ComponentMap([*self.shown(self.solution(point)), *self.fixed])
+
+    def shown(self, values: Values) -> Values:
+        """Without those of derived conditions and internal variables."""
+        return values if self.parts.game is None else [entry for entry in values if not is_derived(entry[0])]
 
     def direction(self, point: Vector, ray: Vector) -> Values:
         return list(zip(self.variables, (ray + 0.0).tolist(), strict=False))

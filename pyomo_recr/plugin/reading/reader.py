@@ -19,6 +19,7 @@ from pyomo_recr.plugin.reading.linear_terms import Form, NonlinearTerm
 from pyomo_recr.plugin.reading.model_reading import Reading
 from pyomo_recr.plugin.reading.nonlinear_table import NonlinearTable
 from pyomo_recr.plugin.reading.pairs import build_pairs, check_unscaled, find_shapes
+from pyomo_recr.plugin.reading.stand_ins import is_derived
 from pyomo_recr.plugin.reading.variables import read_variables
 from pyomo_recr.plugin.translating.nonlinear_rows import Expanded, check_linear, expand_rows
 from pyomo_recr.plugin.translating.translation import translate, with_nonlinear_terms
@@ -52,36 +53,39 @@ class Reader:
         self._witness: Witness | None = None
         self._warned: set[int] = set()
         self._cautions: tuple[str, ...] = ()
+        self._deriver: Any = None
 
     def read(self, model: Any, deadline: float = inf) -> Reading:
         """Raises `OutOfTime` when `time.perf_counter()` passes the deadline."""
         with PauseGC():
             parts = find_parts(model)
-            try:
-                self._check_again(parts)
-                table, self._table = (
-                    self._table,
-                    Table(self._check_linear),
-                )  # one that is left half updated is not used again
-                table.update(parts, deadline)
-                self._table = table
-                reading = self._from_table(model, parts, table, deadline)
-            except NonlinearModel as witness:
-                reading = self._read_nonlinear(model, parts, str(witness), deadline)
+            if parts.agents:
+                self._deriver = self._deriver or parts.agents[0]._new_deriver()
+                parts = self._deriver.restated(parts, deadline)
+        reading = self.read_parts(parts, deadline)
         self._warn(reading)
         return reading
 
-    def read_as_nonlinear(self, model: Any, witness: NonlinearModel, deadline: float = inf) -> Reading:
-        """For a model whose solve has shown that a nonlinear term matters."""
+    def read_parts(self, parts: Parts, deadline: float = inf) -> Reading:
         with PauseGC():
-            return self._read_nonlinear(model, find_parts(model), str(witness), deadline)
+            try:
+                self._check_again(parts)
+                # A table that is left half updated is not used again.
+                table, self._table = self._table, Table(self._check_linear)
+                table.update(parts, deadline)
+                self._table = table
+                return self._from_table(parts, table, deadline)
+            except NonlinearModel as witness:
+                return self.read_as_nonlinear(parts, witness, deadline)
 
-    def _read_nonlinear(self, model: Any, parts: Parts, witness: str, deadline: float) -> Reading:
+    def read_as_nonlinear(self, parts: Parts, witness: NonlinearModel, deadline: float = inf) -> Reading:
+        """For a model whose reading or solve has shown that a nonlinear term matters."""
         table, self._nonlinear_table = self._nonlinear_table, NonlinearTable()
         try:
-            table.update(parts, deadline)
-            self._nonlinear_table = table
-            return with_nonlinear_terms(self._from_table(model, parts, table, deadline), table, witness)
+            with PauseGC():
+                table.update(parts, deadline)
+                self._nonlinear_table = table
+                return with_nonlinear_terms(self._from_table(parts, table, deadline), table, str(witness))
         except ModelError as error:
             raise error from None
 
@@ -108,15 +112,16 @@ class Reader:
             except Exception as error:
                 raise refused(parts.owner(row), error) from None
 
-    def _from_table(self, model: Any, parts: Parts, table: Table, deadline: float) -> Reading:
+    def _from_table(self, parts: Parts, table: Table, deadline: float) -> Reading:
         if parts.scalings:
             check_unscaled(table, parts)
         variables = read_variables(table.variables, table.used)
         expanded = _without_fixed(expand_rows(table, parts, variables, deadline), parts)
-        self._last = self._assemble(model, parts, table, expanded)
-        return replace(self._translated(self._last, expanded, deadline), cautions=tuple(kkt_doubts(parts, table)))
+        self._last = self._assemble(parts, table, expanded)
+        cautions = *kkt_doubts(parts, table), *(parts.game.cautions if parts.game else ())
+        return replace(self._translated(self._last, expanded, deadline), cautions=cautions)
 
-    def _assemble(self, model: Any, parts: Parts, table: Table, expanded: Expanded) -> Reading:
+    def _assemble(self, parts: Parts, table: Table, expanded: Expanded) -> Reading:
         matrix, constant, variables = expanded.matrix, expanded.constant, expanded.variables
         kept, fixed = variables.kept, variables.fixed[: len(table.used)] & table.used
         n, column = int(kept.sum()), np.cumsum(kept, dtype=np.int32) - 1
@@ -153,8 +158,8 @@ class Reader:
 
         columns, last = list(compress(table.variables, kept.tolist())), self._last
         values = [(table.variables[j], float(variables.values[j])) for j in np.flatnonzero(fixed).tolist()]
-        weak = last.weak_pairs if last and same(parts.pairs, last.parts.pairs) else list(map(weakref.ref, parts.pairs))
-        return Reading(problem, parts, columns, values, rows, shapes, sense, offset, weakref.ref(model), weak)
+        weak = last.weak_pairs if last and same(parts.pairs, last.parts.pairs) else _weak_pairs(parts)
+        return Reading(problem, parts, columns, values, rows, shapes, sense, offset, weak)
 
     def _translated(self, written: Reading, expanded: Expanded, deadline: float) -> Reading:
         reading = translate(written, expanded, deadline)
@@ -174,6 +179,11 @@ class Reader:
             if new := [pair for pair in pairs if id(pair) not in self._warned]:
                 logger.warning(f"Complementarity {listed(new)}: {text}")
         self._warned = {id(pair) for pairs in warnings.values() for pair in pairs}
+
+
+def _weak_pairs(parts: Parts) -> list[weakref.ref[Any]]:
+    """The user's own, which come first."""
+    return [weakref.ref(pair) for pair in parts.pairs if not is_derived(pair)]
 
 
 def _rows(

@@ -10,7 +10,8 @@ import numpy as np
 from pyomo_recr.driver.solve import MESSAGES
 from pyomo_recr.plugin.reading.active_components import refusal
 from pyomo_recr.plugin.reading.expression_table import NonlinearModel
-from pyomo_recr.plugin.reading.model_reading import Reading, Values
+from pyomo_recr.plugin.reading.games import Values
+from pyomo_recr.plugin.reading.model_reading import Reading
 from pyomo_recr.plugin.translating.affine import Affine, Polynomial, Product
 from pyomo_recr.plugin.translating.assembly import Assembly
 from pyomo_recr.plugin.translating.auxiliaries import Origin

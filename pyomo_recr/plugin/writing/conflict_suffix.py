@@ -15,6 +15,7 @@ from pyomo_recr.certificates.optimum import OptimumCertificate
 from pyomo_recr.plugin.model_cache import private
 from pyomo_recr.plugin.reading.model_reading import Reading
 from pyomo_recr.plugin.reading.reader import Reader, logger
+from pyomo_recr.plugin.reading.stand_ins import source_of
 from pyomo_recr.problem import Problem, Vector
 from pyomo_recr.proof import Proof
 from pyomo_recr.result import BlockBound, Outcome
@@ -70,8 +71,8 @@ class ModelOptimum(OptimumCertificate):
 
     def __init__(self, reading: Reading, optimality: list[BlockBound], point: Vector, tolerance: float) -> None:
         super().__init__(reading.widest, optimality, point, tolerance, reading, reading.sense)
-        if type(reading) is not Reading:
-            solution = enumerate(reading.solution(point))
+        if type(reading) is not Reading or reading.parts.game:
+            solution = enumerate(reading.shown(reading.solution(point)))
             self._shown = {reading.name_of(variable, f"variable {j}"): value for j, (variable, value) in solution}
 
     @property
@@ -101,10 +102,15 @@ class Marker:
         parts = ComponentMap()
         for member in certificate._conflict.members:
             for number, component in enumerate(self.reading.sources(member.kind, member.index)):
-                parts.setdefault(component, {})[GROUND if number else member.part] = None
+                parts.setdefault(source_of(component), {})[GROUND if number else _part(component, member)] = None
         self.suffix.clear()
         for component, texts in parts.items():
             self.suffix[component] = "; ".join(texts)
+
+
+def _part(component: Any, member: Member) -> str:
+    """A condition that is derived from a variable is marked on that variable, by its own name."""
+    return member.part if component.name == source_of(component).name else str(component.name)
 
 
 def certify(reading: Reading, outcome: Outcome, tolerance: float) -> ModelCertificate | ModelOptimum | None:

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from pyomo.common.collections import ComponentMap
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core import Suffix, SymbolMap, TraversalStrategy
 from pyomo.core.base.PyomoModel import ModelSolution, ModelSolutions
@@ -12,7 +13,8 @@ from pyomo.core.base.suffix import active_import_suffix_generator
 from pyomo.core.staleflag import StaleFlagManager
 from pyomo.opt import Solution, SolutionStatus
 
-from pyomo_recr.plugin.reading.model_reading import Reading, Values
+from pyomo_recr.plugin.reading.games import Values
+from pyomo_recr.plugin.reading.model_reading import Reading
 from pyomo_recr.plugin.writing.solver_results import Results
 from pyomo_recr.problem import Vector
 from pyomo_recr.result import Outcome, Status
@@ -70,8 +72,12 @@ def store(
             table[name] = {}
         return table[name]
 
-    for variable, value in reading.solution(point):
+    if reading.parts.game:
+        solution.variable = _Variables()
+    for variable, value in reading.shown(reading.solution(point)):
         entry(solution.variable, variable)["Value"] = value
+        if reading.parts.game and _is_unlisted(variable):
+            solution.variable.unlisted.add(symbols.getSymbol(variable))
     for goal in reading.parts.objectives:
         entry(solution.objective, goal)["Value"] = reading.objective_value(point)
     wanted = {*suffixes, *(name for name, _ in active_import_suffix_generator(model))}
@@ -82,8 +88,30 @@ def store(
     results._smap = symbols
 
 
+class _Variables(dict[str, Any]):
+    """A pickle is loaded by names, so it leaves out the multipliers that are not components of the model."""
+
+    def __init__(self) -> None:
+        self.unlisted: set[str] = set()
+
+    def __reduce__(self) -> tuple[type, tuple[dict[str, Any]]]:
+        return dict, ({name: entry for name, entry in self.items() if name not in self.unlisted},)
+
+
+def _is_unlisted(variable: Any) -> bool:
+    block, component = variable.parent_block(), variable.parent_component()
+    return block is not None and block.component(component.local_name) is not component
+
+
 def suffix_values(name: str, reading: Reading, outcome: Outcome, point: Vector) -> Values:
-    """A dual or a reduced cost is the rate at which the model's objective changes with a bound."""
+    """A dual or a reduced cost is the rate at which an objective changes with a bound: the model's, or an agent's."""
+    found, game = _of_problem(name, reading, outcome, point), reading.parts.game
+    if game is None or name not in SUFFIXES:
+        return found
+    return list(ComponentMap([*reading.shown(found), *game.suffix(name, reading.solution(point))]).items())
+
+
+def _of_problem(name: str, reading: Reading, outcome: Outcome, point: Vector) -> Values:
     problem = reading.problem
     if name == "slack":
         return reading.slacks(point)

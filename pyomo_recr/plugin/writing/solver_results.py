@@ -12,6 +12,8 @@ from pyomo.opt import SolverResults, SolverStatus, TerminationCondition, check_o
 
 from pyomo_recr.certificates.certificate import Certificate
 from pyomo_recr.errors import RecrError
+from pyomo_recr.options import Options
+from pyomo_recr.plugin.reading.games import Review
 from pyomo_recr.plugin.reading.model_reading import Reading
 from pyomo_recr.problem import Vector
 from pyomo_recr.reductions.standard_form import Witness, witness
@@ -61,6 +63,7 @@ class _Solved:
         self.is_linear = not reading.nonlinear
         self.written = reading.as_written(point)
         self.shapes, self.first_side = reading.shapes, len(reading.parts.constraints)
+        self.sides_end = self.first_side + 2 * len(reading.parts.pairs)
         self.pairs: list[Any] | None = reading.weak_pairs
 
     @cached_property
@@ -73,10 +76,10 @@ class _Solved:
         pairs = [reference() for reference in self.pairs or ()]
         if self.pairs is None or any(pair is None for pair in pairs):
             return None
-        shapes, tight = self.shapes, np.zeros(self.first_side + 2 * len(pairs), bool)
+        shapes, tight = self.shapes, np.zeros(self.sides_end, bool)
         tight[shapes.first], tight[shapes.second] = tight_sides(*self.written, self.tolerance)
         tight[shapes.plain] = True
-        return ByName(zip(pairs, map(tuple, tight[self.first_side :].reshape(-1, 2).tolist()), strict=True))
+        return ByName(zip(pairs, map(tuple, tight[self.first_side :].reshape(-1, 2).tolist()), strict=False))
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "tight": self.tight, "pairs": None}
@@ -92,6 +95,7 @@ class Results(SolverResults):
     _point: ByName | None = None
     _ray: ByName | None = None
     _objective: float | None = None
+    _review: Review | None = None
 
     @property
     def stage(self) -> str:
@@ -128,6 +132,16 @@ class Results(SolverResults):
     def ray(self) -> ByName | None:
         """If the model is unbounded, a direction that keeps every condition and improves the objective."""
         return self._ray
+
+    @property
+    def agents(self) -> Mapping[Any, Any] | None:
+        """For a solution and each Agent: its `value`, its `best_response` and its `regret`. It prints as a table."""
+        return None if self._review is None else self._review.agents
+
+    @property
+    def worst_case(self) -> float | None:
+        """The leader's objective at its decision, if its followers break every tie against it."""
+        return None if self._review is None else self._review.worst_case
 
     def __repr__(self) -> str:
         solver = self.solver
@@ -167,17 +181,19 @@ def bare_results(name: str, outcome: Outcome) -> Results:
 
 
 def make_results(
-    name: str, reading: Reading, outcome: Outcome, certificate: Certificate | None, tolerance: float
+    name: str, reading: Reading, outcome: Outcome, certificate: Certificate | None, options: Options
 ) -> Results:
     results = bare_results(name, outcome)
     results._certificate = certificate
     _describe(results.problem[0], reading, outcome)
     if outcome.point is not None and outcome.ray is not None:
         results._point = ByName(reading.values(outcome.point).items())
-        results._ray = ByName(reading.direction(outcome.point, outcome.ray))
+        results._ray = ByName(reading.shown(reading.direction(outcome.point, outcome.ray)))
     elif outcome.point is not None:
-        results._solved = _Solved(reading, outcome.point, tolerance)
+        results._solved = _Solved(reading, outcome.point, options.tolerance)
         results._objective = reading.objective_value(outcome.point) if reading.parts.objectives else None
+        if game := reading.parts.game:
+            results._review = game.review(reading.solution(outcome.point), outcome, options)
     return results
 
 

@@ -1,0 +1,85 @@
+"""What the plugin may ask about a model's agents."""
+
+from math import inf
+from time import perf_counter
+from typing import Any
+
+from pyomo_recr.agents.best_response import best_response
+from pyomo_recr.agents.convexity import not_convex
+from pyomo_recr.agents.players import Players
+from pyomo_recr.agents.review import Review
+from pyomo_recr.certificates.text import count, listing
+from pyomo_recr.options import Options
+from pyomo_recr.plugin.reading.active_components import listed
+from pyomo_recr.plugin.reading.games import Values
+from pyomo_recr.plugin.reading.variables import value_or_nan
+from pyomo_recr.result import Outcome
+
+CHECKED_AGENTS, CHECKED_VARIABLES = 10, 100  # in all: a check takes a few solves for each, and must not dwarf the solve
+CLEAR_GAIN = 1e-4  # of an objective's size: far more than a solution within the tolerance can leave
+
+
+class Game:
+    """`names` are those of all agents, in the model's order."""
+
+    def __init__(self, players: Players, names: list[str]) -> None:
+        self._players, self._names = players, names
+        self.cautions: tuple[str, ...] = ()
+        if undecided := [component for player in players.players for component in player.undecided]:
+            self.cautions = (
+                f"The convexity of {listed(undecided)} could not be decided, so the optimality conditions are only "
+                "necessary. results.agents says whether an agent would deviate.",
+            )
+
+    @property
+    def introduction(self) -> str:
+        roles, names = self._players.roles, [f"'{player.agent.name}'" for player in self._players.players]
+        text = f"Derived the optimality conditions of {count(len(names), 'agent')}: {listing(names)}."
+        if roles.leader is None:
+            return text
+        leader = "The model itself" if roles.leader.agent is None else f"'{roles.leader.agent.name}'"
+        return f"{text} {leader} leads, with the objective {listed(roles.leader.parts.objectives)}."
+
+    def check(self, solution: Values, options: Options) -> None:
+        began, agents, variables = perf_counter(), CHECKED_AGENTS, CHECKED_VARIABLES
+        values = _by_id(solution) if self.cautions else {}
+        for player in (player for player in self._players.players if player.undecided):
+            if not agents or (size := len(player.conditions.variables)) > variables:
+                continue
+            agents, variables = agents - 1, variables - size
+            found = best_response(self._players, player, values, options.less(perf_counter() - began))
+            if found.gain > max(CLEAR_GAIN, 100 * options.tolerance) * (1 + abs(found.value)):
+                evidence = f" (it gains {found.gain:.3g} by leaving a point that meets its conditions)"
+                is_objective = player.undecided[-1] is player.conditions.rows[-1].component
+                sense = player.conditions.sense if is_objective else 1
+                raise not_convex(player.undecided[-1], player.agent.name, sense, evidence)
+
+    def suffix(self, name: str, solution: Values) -> Values:
+        found, values, snapshot = list[tuple[Any, float]](), _by_id(solution), self._players.snapshot
+        for conditions in (player.conditions for player in self._players.players):
+            constraints, sense = conditions.statements.parts.constraints, conditions.sense
+            if name == "dual":
+                priced = (pair for pair in zip(constraints, conditions.prices, strict=True) if pair[1].states)
+                found += [(constraint, values.get(id(price.variable), 0.0)) for constraint, price in priced]
+                continue
+            with snapshot.restored([conditions.statements], values, (), (variable for variable, _ in solution)):
+                if name == "slack":
+                    found += [(constraint, _slack(constraint)) for constraint in constraints]
+                else:
+                    slopes = zip(conditions.variables, conditions.slopes, strict=True)
+                    found += [(variable, sense * value_or_nan(slope) + 0.0) for variable, slope in slopes]
+        return found
+
+    def review(self, solution: Values, outcome: Outcome, options: Options) -> Review:
+        return Review(self._players, self._names, solution, outcome, options)
+
+
+def _by_id(solution: Values) -> dict[int, float]:
+    return {id(variable): value for variable, value in solution}
+
+
+def _slack(constraint: Any) -> float:
+    """The bound less the body; of a range, the farther bound."""
+    body = value_or_nan(constraint.body)
+    slacks = [end - body for end in (constraint.lb, constraint.ub) if end is not None]
+    return float(max(slacks, key=abs, default=inf))

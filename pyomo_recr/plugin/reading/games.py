@@ -1,0 +1,51 @@
+"""What the plugin needs of a model's agents. `pyomo_recr.agents` supplies it, through the blocks themselves."""
+
+from collections.abc import Mapping
+from typing import Any, Protocol
+
+from pyomo.core.base.block import BlockData
+
+from pyomo_recr.options import Options
+from pyomo_recr.result import Outcome
+
+Values = list[tuple[Any, float]]
+
+
+class AgentBlock(BlockData):
+    """A block with an objective of its own."""
+
+    @staticmethod
+    def _new_deriver() -> Any:
+        """An object whose `restated(parts)` puts conditions in place of the agents' problems, at each reading."""
+        raise NotImplementedError
+
+
+class Review(Protocol):
+    """The agents' own view of a solution. It is worked out when it is asked for, and keeps no model alive."""
+
+    @property
+    def agents(self) -> Mapping[str, Any]: ...
+
+    @property
+    def worst_case(self) -> float | None: ...
+
+    def remarks(self, seconds: float | None) -> list[str]:
+        """Lines for the log, as far as they can be had in this time."""
+
+
+class Game(Protocol):
+    """The agents of a model as they stood at one reading."""
+
+    cautions: tuple[str, ...]
+
+    @property
+    def introduction(self) -> str:
+        """A line for the log."""
+
+    def check(self, solution: Values, options: Options) -> None:
+        """Raises `ModelError` if an agent whose convexity is undecided turns out to gain by deviating."""
+
+    def suffix(self, name: str, solution: Values) -> Values:
+        """The "dual", "rc" or "slack" of the components whose conditions were derived."""
+
+    def review(self, solution: Values, outcome: Outcome, options: Options) -> Review: ...
