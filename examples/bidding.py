@@ -6,7 +6,7 @@ The profit is price times quantity, and both come from the market. It is written
 import pyomo.environ as pyo
 from matplotlib import pyplot
 
-import pyomo_recr  # noqa: F401 (registers the solver)
+from pyomo_recr import Agent
 
 BUSES = ["north", "south", "city"]
 UNITS = {  # bus, cost in $/MWh, and capacity in MW
@@ -23,7 +23,7 @@ OUR_BUS, OUR_COST, _ = UNITS["ours"]
 model = pyo.ConcreteModel()
 model.offer = pyo.Var(LOAD, bounds=(0, 100))
 
-model.market = market = pyo.Block()
+model.market = market = Agent()
 market.output = pyo.Var(UNITS, LOAD, bounds=lambda market, unit, hour: (0, UNITS[unit][2]))
 market.angle = pyo.Var(BUSES, LOAD)
 
@@ -47,11 +47,7 @@ def balance(market, bus, hour):
 offers = {(unit, hour): model.offer[hour] if unit == "ours" else UNITS[unit][1] for unit, hour in market.output}
 market.cost = pyo.Objective(expr=sum(offers[key] * market.output[key] for key in offers))
 
-# core.kkt replaces the market's objective with its optimality conditions. A price is the multiplier of a balance.
-kkt = pyo.TransformationFactory("core.kkt")
-kkt.apply_to(market, parameterize_wrt=[model.offer])
-price = {hour: kkt.get_multiplier_from_object(market, market.balance[OUR_BUS, hour]) for hour in LOAD}
-
+price = {hour: market.multiplier_of(market.balance[OUR_BUS, hour]) for hour in LOAD}
 margins = ((price[hour] - OUR_COST) * market.output["ours", hour] for hour in LOAD)
 model.profit = pyo.Objective(expr=4 * sum(margins), sense=pyo.maximize)  # each period lasts four hours
 

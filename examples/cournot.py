@@ -1,27 +1,24 @@
 """A Cournot game: three firms with capacities each choose an output, knowing that it moves the price."""
 
 import pyomo.environ as pyo
-from pyomo.mpec import Complementarity, complements
 
-import pyomo_recr  # noqa: F401 (registers the solver)
+from pyomo_recr import Agent
 
 COST = {"hydro": 10, "gas": 20, "oil": 70}
 CAPACITY = {"hydro": 25, "gas": 60, "oil": 60}
 
 model = pyo.ConcreteModel()
-model.output = pyo.Var(list(COST))
-model.price = pyo.Expression(expr=100 - sum(model.output.values()))
+model.firm = Agent(list(COST))
+for name, firm in model.firm.items():
+    firm.output = pyo.Var(bounds=(0, CAPACITY[name]))
+model.price = pyo.Expression(expr=100 - sum(model.firm[:].output))
+for name, firm in model.firm.items():
+    firm.profit = pyo.Objective(expr=(model.price - COST[name]) * firm.output, sense=pyo.maximize)
 
-
-def best_reply(m, firm):
-    """The loss on one more unit is 0 inside the range, at least 0 for an idle firm, and at most 0 at capacity."""
-    marginal_loss = COST[firm] - (m.price - m.output[firm])
-    return complements(pyo.inequality(0, m.output[firm], CAPACITY[firm]), marginal_loss)
-
-
-model.best_reply = Complementarity(list(COST), rule=best_reply)
-pyo.assert_optimal_termination(pyo.SolverFactory("recr").solve(model))
+results = pyo.SolverFactory("recr").solve(model)
+pyo.assert_optimal_termination(results)
 
 print(f"price {model.price():.2f}")
-for firm, output in model.output.items():
-    print(f"{firm:<6} makes {output.value:5.2f} of {CAPACITY[firm]}")
+for name, firm in model.firm.items():
+    print(f"{name:<6} makes {firm.output.value:5.2f} of {CAPACITY[name]}")
+print(results.agents)

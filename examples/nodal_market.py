@@ -8,7 +8,7 @@ import math
 import pyomo.environ as pyo
 from matplotlib import pyplot
 
-import pyomo_recr  # noqa: F401 (registers the solver)
+from pyomo_recr import Agent
 
 HOURS, BUSES = range(24), ["coast", "hills", "town", "city"]
 UNITS = {  # bus, cost in $/MWh, and capacity in MW
@@ -30,17 +30,17 @@ LOAD = {(bus, t): PEAKS[bus] * (0.68 + 0.32 * math.cos(math.pi * (t - 18) / 12))
 model = pyo.ConcreteModel()
 model.price = price = pyo.Var(BUSES, HOURS)
 
-model.producers = producers = pyo.Block()
+model.producers = producers = Agent()
 producers.output = output = pyo.Var(UNITS, HOURS, bounds=lambda _, unit, t: (0, UNITS[unit][2]))
 margins = ((price[UNITS[unit][0], t] - UNITS[unit][1]) * output[unit, t] for unit, t in output)
 producers.profit = pyo.Objective(expr=sum(margins), sense=pyo.maximize)
 
-model.battery = battery = pyo.Block()  # in the city
+model.battery = battery = Agent()  # in the city
 battery.sold, battery.level = pyo.Var(HOURS, bounds=(-40, 40)), pyo.Var(HOURS, bounds=(0, 120))
 battery.keep = pyo.Constraint(HOURS, rule=lambda b, t: b.level[t] == b.level[(t - 1) % 24] - b.sold[t])
 battery.profit = pyo.Objective(expr=sum(price["city", t] * battery.sold[t] for t in HOURS), sense=pyo.maximize)
 
-model.operator = operator = pyo.Block()
+model.operator = operator = Agent()
 operator.angle = pyo.Var(BUSES, HOURS)
 flow = {(a, b, t): operator.angle[a, t] - operator.angle[b, t] for a, b in LINES for t in HOURS}
 operator.limit = pyo.Constraint(flow, rule=lambda _, a, b, t: (-LINES[a, b], flow[a, b, t], LINES[a, b]))
@@ -55,10 +55,6 @@ def clearing(model, bus, t):
     return made + received + (battery.sold[t] if bus == "city" else 0) == LOAD[bus, t]
 
 
-# core.kkt replaces each Block's objective with its optimality conditions, at the prices that the Block takes as given.
-kkt = pyo.TransformationFactory("core.kkt")
-for block, taken in (producers, price.values()), (battery, price["city", :]), (operator, price.values()):
-    kkt.apply_to(block, parameterize_wrt=list(taken))
 pyo.assert_optimal_termination(pyo.SolverFactory("recr").solve(model))
 
 figure, axes = pyplot.subplots(figsize=(7, 3), layout="constrained")

@@ -5,7 +5,7 @@ This is Braess's network. With no toll, all take the bridge and need 80 minutes;
 
 import pyomo.environ as pyo
 
-import pyomo_recr  # noqa: F401 (registers the solver)
+from pyomo_recr import Agent
 
 DRIVERS = 4  # thousands
 NARROW, WIDE = 10, 45  # minutes: a narrow road takes 10 for each thousand on it, and a wide one always 45
@@ -14,16 +14,16 @@ model = pyo.ConcreteModel()
 model.toll = pyo.Var(bounds=(0, 60))  # in minutes' worth
 
 # North is a narrow road and then a wide one, south is the reverse, and the bridge joins the two narrow roads.
-model.drivers = drivers = pyo.Block()
+model.drivers = drivers = Agent()
 drivers.flow = flow = pyo.Var(["north", "south", "bridge"], within=pyo.NonNegativeReals)
 drivers.total = pyo.Constraint(expr=sum(flow.values()) == DRIVERS)
 narrow = NARROW * ((flow["north"] + flow["bridge"]) ** 2 + (flow["south"] + flow["bridge"]) ** 2)
 wide = WIDE * (flow["north"] + flow["south"])
 
-# Where this is least, no driver gains by changing route. core.kkt turns that into pairs.
+# Where this is least, no driver gains by changing route.
 drivers.potential = pyo.Objective(expr=narrow / 2 + wide + model.toll * flow["bridge"])
-pyo.TransformationFactory("core.kkt").apply_to(drivers, parameterize_wrt=[model.toll])
 
+# An objective outside the agents leads them.
 model.minutes = pyo.Objective(expr=(narrow + wide) / DRIVERS)
 pyo.assert_optimal_termination(pyo.SolverFactory("recr").solve(model))
 

@@ -55,7 +55,8 @@ def test_tax_sweep(example):
 
 
 def test_cournot(example):
-    assert example["model"].output.extract_values() == pytest.approx({"hydro": 25, "gas": 27.5, "oil": 0}, abs=1e-6)
+    outputs = {name: firm.output.value for name, firm in example["model"].firm.items()}
+    assert outputs == pytest.approx({"hydro": 25, "gas": 27.5, "oil": 0}, abs=1e-6)
 
 
 def test_bimatrix_game(example):
