@@ -18,6 +18,8 @@ from pyomo_recr.result import Status
 
 SETTLED = Status.SOLVED, Status.LOCALLY_OPTIMAL
 NEAR_AN_END = 0.1  # of a range: where the other starts of a local solve lie
+SCANNED = 10  # variables that are also moved alone, in the search for a far start
+STEPS = np.outer([1, -1], np.geomspace(1e-2, 1e8, 31)).ravel()  # three for each power of ten
 
 
 class Response(NamedTuple):
@@ -58,10 +60,23 @@ def best_response(game: Players, player: Player, values: dict[int, float], optio
             boxed = solved(_lb=low, _ub=high)
             is_rounding = boxed.gain <= options.tolerance * np.abs(high - low).sum()
             found = boxed if boxed.status in SETTLED and is_rounding else found
-        for share in (NEAR_AN_END, 1 - NEAR_AN_END) if player.undecided and found.status is not Status.SOLVED else ():
-            other = solved(_value=low + share * (high - low))
-            found = other if other.gain > found.gain else found
+        if player.undecided and found.status is not Status.SOLVED:
+            starts = [low + share * (high - low) for share in (NEAR_AN_END, 1 - NEAR_AN_END)]
+            for start in starts + _best_far_off(parts, point, lower, upper, sense):
+                other = solved(_value=start)
+                found = other if other.gain > found.gain else found
     return found
+
+
+def _best_far_off(parts: Parts, point: Vector, lower: Vector, upper: Vector, sense: int) -> list[Vector]:
+    """A point with a better objective, if steps of every size find one. It need not meet the constraints."""
+    ways = np.vstack([np.ones(len(point)), np.eye(min(len(point), SCANNED), len(point))])
+    tried, costs = [point, *(np.clip(point + step * way, lower, upper) for way in ways for step in STEPS)], []
+    for each in tried:
+        with changed((variable, "_value", x) for variable, x in zip(parts.variables, each.tolist(), strict=True)):
+            costs.append(sense * value_or_nan(parts.objectives[0]))
+    best = int(np.argmin(np.nan_to_num(costs, nan=inf)))
+    return [tried[best]] if best else []
 
 
 def _solved(parts: Parts, value: float, sense: int, options: Options) -> Response:

@@ -5,7 +5,7 @@ from typing import Any
 from pyomo.core import Constraint
 from pyomo.core.base.block import declare_custom_block
 
-from pyomo_recr.agents.declarations import Declarations, agent_of, enlist, is_active, multiplier_family, multipliers
+from pyomo_recr.agents.declarations import Declarations, agent_of, enlist, multiplier_family, multipliers
 from pyomo_recr.agents.deriver import Deriver
 from pyomo_recr.agents.determination import LEADS
 from pyomo_recr.errors import ModelError
@@ -30,7 +30,7 @@ class AgentData(AgentBlock):
         It can be used in any expression, and a solve gives it its value. An indexed constraint has an indexed one.
         """
         _check_constraint(self, constraint, "multiplier_of")
-        if any(map(is_active, self._declared.followers)):
+        if self._declared.followers:
             raise ModelError(f"Agent '{self.name}' {LEADS}")
         each = list(constraint.values()) if constraint.is_indexed() else [constraint]
         shared = set() if agent_of(constraint) is self else set(map(id, self._declared.shared))
@@ -60,6 +60,7 @@ class AgentData(AgentBlock):
             raise ModelError(f"Agent '{self.name}': add_follower takes a pyomo_recr.Agent, not {_shown(agent)}.")
         if agent is self:
             raise ModelError(f"Agent '{self.name}' cannot follow itself. Give add_follower another agent.")
+        _check_declared(self, agent, "add_follower")
         self._declared.followers.append(agent)
 
 
@@ -69,6 +70,12 @@ def _check_constraint(agent: Any, constraint: Any, method: str) -> None:
         raise ModelError(f"Agent '{agent.name}': {method} takes a Constraint, not {_shown(constraint)}. {advice}")
     if constraint.is_reference():
         raise ModelError(f"Agent '{agent.name}': '{constraint.name}' is a Reference. Give {method} its members.")
+    _check_declared(agent, constraint, method)
+
+
+def _check_declared(agent: Any, component: Any, method: str) -> None:
+    if component.parent_block() is None:
+        raise ModelError(f"Agent '{agent.name}': what {method} is given is on no model. Declare it on one first.")
 
 
 def _shown(thing: Any) -> str:

@@ -134,8 +134,10 @@ class Curvature:
             return _signed(node, reduce(plus, map(self.slope, self._with_own(node))))
         if isinstance(node, E.ProductExpression | E.DivisionExpression):
             return self._by_leibniz(node, self.slope(node.args[0]), self._second_factor(node)[0])
+        if isinstance(node, E.MaxExpression | E.MinExpression):
+            return _hull(map(self.slope, node.args))
         outer, inner = self._outer(node)
-        return times(outer.first, self.slope(inner))
+        return ANY if inner is None else times(outer.first, self.slope(inner))
 
     @_remembered
     def _sole(self, node: Any) -> int:
@@ -151,7 +153,7 @@ class Curvature:
         return [branches[not value_or_nan(test)]] if type(test) in native_types or test.is_fixed() else branches
 
     def _outer(self, node: Any) -> tuple[Function, Any]:
-        """The node as a function of one of its operands."""
+        """The node as a function of the operand that has the own variables, or of None if it is no such thing."""
         if isinstance(node, E.UnaryFunctionExpression):
             return function("abs" if is_magnitude(node) else node.getname(), self.values(node.args[0])), node.args[0]
         if not isinstance(node, E.PowExpression):
@@ -161,8 +163,9 @@ class Curvature:
             return function("constant power", self.values(base), exponent), base
         rate = function("log", self.values(base)).values
         values = function("exp", times(rate, self.values(power))).values
-        is_exponential = not self._degrees.get(id(base))
-        return (Function(values, times(rate, POSITIVE), POSITIVE) if is_exponential else Function(values)), power
+        if self._degrees.get(id(base)):
+            return Function(values), None
+        return Function(values, times(rate, POSITIVE), POSITIVE), power
 
     def _number(self, node: Any) -> float | None:
         low, high = self.values(node)

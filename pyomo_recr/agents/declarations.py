@@ -43,6 +43,9 @@ def agent_of(component: Any) -> Any:
 
 
 def is_active(component: Any) -> bool:
+    """Whether it is neither deleted nor deactivated, by itself or with its block."""
+    if component.parent_block() is None:
+        return False
     while component is not None and component.active:
         component = component.parent_block()
     return component is None

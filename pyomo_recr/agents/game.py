@@ -28,13 +28,13 @@ class Game:
         if undecided := [component for player in players.players for component in player.undecided]:
             self.cautions = (
                 f"The convexity of {listed(undecided)} could not be decided, so the optimality conditions are only "
-                "necessary. results.agents says whether an agent would deviate.",
+                "necessary. results.agents looks for a better response, by local solves.",
             )
 
     @property
     def introduction(self) -> str:
         roles, names = self._players.roles, [f"'{player.agent.name}'" for player in self._players.players]
-        text = f"Derived the optimality conditions of {count(len(names), 'agent')}: {listing(names)}."
+        text = f"Derived the optimality conditions of {count(len(names), 'agent')}{': ' * bool(names)}{listing(names)}."
         if roles.leader is None:
             return text
         leader = "The model itself" if roles.leader.agent is None else f"'{roles.leader.agent.name}'"

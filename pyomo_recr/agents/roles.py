@@ -98,7 +98,7 @@ def _leader(roles: dict[int, Role], outside: Role) -> Role | None:
     except CycleError as error:
         cycle = " follows ".join(f"'{role.agent.name}'" for role in error.args[1])
         raise ModelError(f"The followers form a cycle: {cycle}. Leave out one call of add_follower.") from None
-    leaders = [role for role, own in followers.items() if own]
+    leaders = [role for role in roles.values() if role.agent._declared.followers]
     following = set(roles.values()) if outside.parts.objectives else set().union(*followers.values())
     for role in (role for role in leaders if role in following):
         above = [other.agent for other in leaders if role in followers[other]] or outside.parts.objectives

@@ -4,6 +4,8 @@ from dataclasses import replace
 from math import copysign, inf
 from typing import Any, NamedTuple
 
+from pyomo.core import Constraint
+
 from pyomo_recr.agents.players import Players
 from pyomo_recr.agents.roles import joined
 from pyomo_recr.agents.snapshot import changed
@@ -50,8 +52,9 @@ class Ties:
     def caveat(self) -> str | None:
         if not self.left_out:
             return None
-        text = f"The worst case holds all of the leader's variables fixed, and leaves out its {listed(self.left_out)}."
-        if self._leader.agent is not None:
+        text = f"The worst case holds the leader's variables fixed, so a tie may break {listed(self.left_out)}."
+        may_be_market = any(each.ctype is not Constraint or each.equality for each in self.left_out)
+        if self._leader.agent is not None or not may_be_market:
             return text
         return f"{text} If that is a market, which should respond, make the leader an Agent and call add_follower."
 

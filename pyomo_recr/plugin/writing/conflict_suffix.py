@@ -9,13 +9,13 @@ from pyomo.core import Suffix
 from pyomo.core.staleflag import StaleFlagManager
 
 from pyomo_recr.certificates.certificate import Certificate
-from pyomo_recr.certificates.conflict import Member
+from pyomo_recr.certificates.conflict import Conflict, Member
 from pyomo_recr.certificates.match import difference, difference_at_optimum
 from pyomo_recr.certificates.optimum import OptimumCertificate
 from pyomo_recr.plugin.model_cache import private
 from pyomo_recr.plugin.reading.model_reading import Reading
 from pyomo_recr.plugin.reading.reader import Reader, logger
-from pyomo_recr.plugin.reading.stand_ins import source_of
+from pyomo_recr.plugin.reading.stand_ins import is_derived, source_of
 from pyomo_recr.problem import Problem, Vector
 from pyomo_recr.proof import Proof
 from pyomo_recr.result import BlockBound, Outcome
@@ -103,9 +103,20 @@ class Marker:
         for member in certificate._conflict.members:
             for number, component in enumerate(self.reading.sources(member.kind, member.index)):
                 parts.setdefault(source_of(component), {})[GROUND if number else _part(component, member)] = None
+        for constraint in self._setters(certificate._conflict):
+            parts.setdefault(constraint, {"inequality": None})
         self.suffix.clear()
         for component, texts in parts.items():
             self.suffix[component] = "; ".join(texts)
+
+    def _setters(self, conflict: Conflict) -> list[Any]:
+        """The agents' constraints on a single variable that the proof uses. To it they are that variable's bounds."""
+        if self.reading.parts.game is None:
+            return []
+        ends = zip(conflict.setters, conflict.used.tolist(), strict=True)
+        names = {name for setters, used in ends for name, is_used in zip(setters, used, strict=False) if is_used}
+        pairs = self.reading.parts.pairs if names - {None} else []
+        return [pair.source for pair in pairs if is_derived(pair) and pair.role == "{}" and pair.name in names]
 
 
 def _part(component: Any, member: Member) -> str:

@@ -108,7 +108,8 @@ def suffix_values(name: str, reading: Reading, outcome: Outcome, point: Vector) 
     found, game = _of_problem(name, reading, outcome, point), reading.parts.game
     if game is None or name not in SUFFIXES:
         return found
-    return list(ComponentMap([*reading.shown(found), *game.suffix(name, reading.solution(point))]).items())
+    listed = [entry for entry in reading.shown(found) if not _is_unlisted(entry[0])]
+    return list(ComponentMap([*listed, *game.suffix(name, reading.solution(point))]).items())
 
 
 def _of_problem(name: str, reading: Reading, outcome: Outcome, point: Vector) -> Values:
