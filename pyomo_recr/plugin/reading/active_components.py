@@ -20,7 +20,7 @@ from pyomo_recr.plugin.reading.stand_ins import is_derived, source_of
 
 _DAE = "Discretise the model first, for example with 'dae.finite_difference'."
 _ADVICE = {
-    "SubModel": "Write the follower as a pyomo_recr.Agent.",
+    "SubModel": "Write the follower as a pyomo_recr.Agent, or as a Block under 'core.kkt'.",
     "LogicalConstraint": "Apply 'contrib.logical_to_disjunctive' first, or deactivate it.",
     "Arc": "Apply 'network.expand_arcs' first, or deactivate it.",
     "DerivativeVar": _DAE,
