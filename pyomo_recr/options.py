@@ -10,6 +10,7 @@ from typing import Any
 from pyomo_recr.errors import OptionError
 
 METHODS = ("auto", "h-recr", "p-recr", "pd-recr", "reqr")
+FOLLOWERS = ("optimistic", "pessimistic")
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Options:
     max_iterations: int = 101
     switch_threshold: float = 0.01
     prove_optimum: bool = False
+    followers: str = "optimistic"
 
     @classmethod
     def read(cls, given: Mapping[str, Any]) -> "Options":
@@ -46,6 +48,8 @@ class Options:
         options = cls(**{**given, **numbers, **flags})
         if options.method not in METHODS:
             raise OptionError(f"Unknown method {options.method!r}. {suggest(options.method, list(METHODS))}")
+        if options.followers not in FOLLOWERS:
+            raise OptionError(f"Unknown followers {options.followers!r}. {suggest(options.followers, list(FOLLOWERS))}")
         if options.executor is not None and not hasattr(options.executor, "submit"):
             raise OptionError("Option 'executor' must be a concurrent.futures.Executor or a Dask Client.")
         return options

@@ -54,6 +54,11 @@ class Pairs:
     def __len__(self) -> int:
         return len(self.first)
 
+    @classmethod
+    def none(cls) -> "Pairs":
+        items, numbers = np.zeros(0, int), np.zeros(0)
+        return cls(items, numbers, numbers, items, numbers, numbers)
+
     @property
     def ranged(self) -> Mask:
         return np.isfinite(self.lower) & np.isfinite(self.upper)
@@ -149,12 +154,25 @@ class Choices:
 
 
 @dataclass(frozen=True, eq=False)
+class Follower:
+    """v[columns] must be optimal for this problem of its own, a linear one with integers and no pairs.
+
+    It decides its first `size` columns. The others are given to it, and are integers.
+    """
+
+    problem: "Problem"
+    columns: Indices
+    size: int
+
+
+@dataclass(frozen=True, eq=False)
 class Problem:
     """Find v with lower <= items <= upper, every pair satisfied, and v[integers] whole.
 
     `lower` and `upper` hold only the variables' own bounds and the ordinary constraints; the row of a
     pair's side is unbounded here. `matrix` has sorted indices, no duplicate entries and no stored zeros.
-    Nothing changes a problem's arrays, so two problems may share them.
+    Nothing changes a problem's arrays, so two problems may share them. The rows of any `followers` are among its own,
+    and only the search holds a point to their optimality.
     """
 
     matrix: sp.csr_array
@@ -163,6 +181,7 @@ class Problem:
     pairs: Pairs
     integers: Indices
     objective: Objective | None = None
+    followers: tuple[Follower, ...] = ()
 
     @property
     def n(self) -> int:

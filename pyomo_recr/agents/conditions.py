@@ -47,7 +47,8 @@ class Conditions:
     """`variables` are those that the agent decides and uses, and `slopes` the Lagrangian's derivatives by them.
 
     `rows` has the constraints that hold such a variable, and then the objective. The constraints that are `kept` are
-    conditions as they stand. `priced` has the ids of the multipliers that occur.
+    conditions as they stand. `priced` has the ids of the multipliers that occur. An agent that `is_integer`
+    has no conditions but its constraints, and the search holds it to its optimum.
     """
 
     def __init__(
@@ -57,11 +58,15 @@ class Conditions:
         self.statements, self.prices, self._moving = statements, prices, list[Any]()
         self.sense, self._state = int(statements.parts.objectives[0].sense), _state(declared)
         self.variables = [v for v in declared if id(v) in statements.variables and not _is_pinned(v)]
+        self.is_integer = not all(variable.is_continuous() for variable in self.variables)
         self.kept, self.derived, self.rows, self.priced = list[Any](), list[StandIn](), list[Row](), set[int]()
         gradient = Gradient(set(map(id, self.variables)))
         self.degrees = gradient.degrees
         for constraint, form, price in zip(statements.parts.constraints, statements.forms, prices, strict=False):
-            if self._constrain(constraint, form, price, price.is_shared or gradient.has_own(form)):
+            if self.is_integer:
+                self.kept += [constraint] * price.states
+                self.rows += [Row(constraint, form, [])] * gradient.has_own(form)
+            elif self._constrain(constraint, form, price, price.is_shared or gradient.has_own(form)):
                 gradient.add(form, -price.sign, price.variable, constraint)
                 self._note(constraint, form)
             check_time(deadline)
@@ -70,7 +75,7 @@ class Conditions:
 
         terms = gradient.finish()
         self.slopes = [E.SumExpression(terms[id(variable)] or [0]) for variable in self.variables]
-        for variable, slope in zip(self.variables, self.slopes, strict=True):
+        for variable, slope in () if self.is_integer else zip(self.variables, self.slopes, strict=True):
             self._stationarity(variable, slope)
         self.kinks = gradient.conditions
         self.derived += self.kinks

@@ -15,8 +15,8 @@ from pyomo_recr.agents.players import Player, Players
 from pyomo_recr.agents.roles import Role, Roles, find_roles, joined
 from pyomo_recr.agents.snapshot import Snapshot
 from pyomo_recr.agents.statements import Statements, stated
-from pyomo_recr.errors import ModelError
-from pyomo_recr.plugin.reading.active_components import Parts, listed
+from pyomo_recr.agents.supported import check_supported
+from pyomo_recr.plugin.reading.active_components import Parts
 from pyomo_recr.plugin.reading.stand_ins import StandIn
 
 Link = tuple[Any, Any, int]
@@ -34,11 +34,13 @@ class Deriver:
         everyone = [*roles.players, *roles.others]
         statements = self._statements = {id(role.agent): self._parsed(role, deadline) for role in everyone}
         prices, links = _prices(roles.players)
-        conditions = [self._derived(role, prices[role], roles.leader is not None, deadline) for role in roles.players]
+        conditions = [self._derived(role, prices[role], bool(roles.leaders), deadline) for role in roles.players]
         self._conditions = {id(role.agent): own for role, own in zip(roles.players, conditions, strict=True)}
 
         settled = set[int]().union(*(each.priced for each in conditions), (id(link[0]) for link in links))
-        links += _zeros(roles.players, settled)
+        links += _zeros(
+            [role for role, own in zip(roles.players, conditions, strict=True) if not own.is_integer], settled
+        )
         settled.update((id(link[0]) for link in links), (id(v) for each in conditions for v in each.variables))
         others = [statements[id(role.agent)] for role in roles.others]
         check_determined(roles, list(statements.values()), others, settled)
@@ -47,21 +49,16 @@ class Deriver:
         snapshot = Snapshot(list(statements.values()), members, [p for each in conditions for p in each.parameters])
         given = _given_ranges(parts, roles, snapshot)
         players = [
-            Player(role.agent, own, Convexity(role.agent, own, snapshot.bounds, given).undecided())
+            Player(role, own, [] if own.is_integer else Convexity(role.agent, own, snapshot.bounds, given).undecided())
             for role, own in zip(roles.players, conditions, strict=True)
         ]
-        derived = [condition for each in conditions for condition in each.derived] + self._linked(links)
-        responses = Parts(
-            constraints=[each for own in conditions for each in own.kept] + [c for c in derived if not c.is_pair],
-            pairs=[condition for condition in derived if condition.is_pair],
-        )
         parsed = [form for each in statements.values() for form in each.forms]
         base = replace(parts, agents=[], mentioned=snapshot.variables, parsed=parsed)
-        game = Game(Players(players, roles, others, responses, base, snapshot), [a.name for a in parts.agents])
-        written = joined(roles.others) | {"variables": parts.variables}
-        written["constraints"] += responses.constraints
-        written["pairs"] += responses.pairs
-        return replace(base, **written, game=game)  # type: ignore[arg-type]
+        game = Players(players, roles, others, self._linked(links), base, snapshot)
+        check_supported(game)
+        whole = game.parts(roles.others, players, roles.leader.parts.objectives if roles.leader else [])
+        names = [agent.name for agent in parts.agents]
+        return replace(whole, variables=parts.variables, mentioned=snapshot.variables, game=Game(game, names))
 
     def _parsed(self, role: Role, deadline: float) -> Statements:
         parts, known = stated(role), self._statements.get(id(role.agent))
@@ -72,13 +69,7 @@ class Deriver:
         is_known = known is not None and known.statements is statements and known.is_led == is_led
         if known is not None and is_known and known.still_hold(role.parts.variables, prices):
             return known
-        conditions = Conditions(statements, role.parts.variables, prices, is_led, deadline)
-        if integers := [variable for variable in conditions.variables if not variable.is_continuous()]:
-            raise ModelError(
-                f"Agent '{role.agent.name}' has the integer {listed(integers)}, and optimality conditions cannot "
-                "describe such a choice. Only a leader may have one. Fix it, or relax its domain."
-            )
-        return conditions
+        return Conditions(statements, role.parts.variables, prices, is_led, deadline)
 
     def _linked(self, links: list[Link]) -> list[StandIn]:
         known, self._links = self._links, {}

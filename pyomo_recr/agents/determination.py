@@ -15,15 +15,15 @@ from pyomo_recr.plugin.reading.active_components import listed
 from pyomo_recr.plugin.reading.linear_terms import EQUATION, Form
 from pyomo_recr.plugin.reading.variables import value_or_nan
 
-LEADS = "leads others, so its constraints have no multipliers. An import Suffix named 'dual' gets their rates."
+LEADS = "leads others, or has integer variables or a rival that does, so its constraints have no multipliers."
 ADVICE = "Fix it, declare it in the Agent that chooses it, or give it an equation or a pair outside the agents."
 
 
 def check_determined(roles: Roles, everyone: list[Statements], others: list[Statements], settled: set[int]) -> None:
     """`settled` has the ids of the variables and multipliers that the players' conditions determine."""
     used = {key: v for each in everyone for key, v in each.variables.items() if key not in settled and not v._fixed}
-    if roles.leader is not None:  # a follower that is indifferent to a variable of its own leaves a tie
-        for variable in (v for role in [roles.leader, *roles.players] for v in role.parts.variables):
+    if roles.leaders:  # a follower that is indifferent to a variable of its own leaves a tie
+        for variable in (v for role in [*roles.leaders, *roles.players] for v in role.parts.variables):
             used.pop(id(variable), None)
     if not (open_ones := [v for v in used.values() if v.lb is None or v.lb != v.ub]):
         return
@@ -58,7 +58,9 @@ def _check_declared_in_agent(variable: Any, has_condition: bool, roles: Roles) -
         return
     if any(variable.parent_component() is family for family in agent._declared.multipliers.values()):
         why = (
-            LEADS if agent.active and agent._declared.followers else "is deactivated, or no longer has that constraint."
+            LEADS
+            if any(role.agent is agent for role in roles.leaders)
+            else "is deactivated, or no longer has that constraint."
         )
         raise ModelError(f"Nothing determines the multiplier '{variable.name}', as the Agent '{agent.name}' {why}")
     if not has_condition:

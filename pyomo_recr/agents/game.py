@@ -1,17 +1,27 @@
 """What the plugin may ask about a model's agents."""
 
+from dataclasses import replace
 from math import inf
 from time import perf_counter
 from typing import Any
 
 from pyomo_recr.agents.best_response import best_response
 from pyomo_recr.agents.convexity import not_convex
+from pyomo_recr.agents.diagonalisation import Diagonalisation, Regret
+from pyomo_recr.agents.integer_followers import integer_followers
 from pyomo_recr.agents.players import Players
 from pyomo_recr.agents.review import Review
+from pyomo_recr.agents.roles import Role
+from pyomo_recr.agents.stake import Stake
+from pyomo_recr.agents.subproblem import Point, by_id, for_a_part
+from pyomo_recr.agents.supported import beyond_conditions, check_options
 from pyomo_recr.certificates.text import count, listing
+from pyomo_recr.monitor import Log
 from pyomo_recr.options import Options
+from pyomo_recr.plugin.posed import Posed
 from pyomo_recr.plugin.reading.active_components import listed
 from pyomo_recr.plugin.reading.games import Values
+from pyomo_recr.plugin.reading.model_reading import Reading
 from pyomo_recr.plugin.reading.variables import value_or_nan
 from pyomo_recr.result import Outcome
 
@@ -24,6 +34,7 @@ class Game:
 
     def __init__(self, players: Players, names: list[str]) -> None:
         self._players, self._names = players, names
+        self._regrets: dict[Role, Regret] = {}  # of several leaders
         self.cautions: tuple[str, ...] = ()
         if undecided := [component for player in players.players for component in player.undecided]:
             self.cautions = (
@@ -33,16 +44,44 @@ class Game:
 
     @property
     def introduction(self) -> str:
-        roles, names = self._players.roles, [f"'{player.agent.name}'" for player in self._players.players]
-        text = f"Derived the optimality conditions of {count(len(names), 'agent')}{': ' * bool(names)}{listing(names)}."
-        if roles.leader is None:
-            return text
-        leader = "The model itself" if roles.leader.agent is None else f"'{roles.leader.agent.name}'"
-        return f"{text} {leader} leads, with the objective {listed(roles.leader.parts.objectives)}."
+        roles, players = self._players.roles, self._players.players
+        names = [f"'{player.agent.name}'" for player in players if not player.conditions.is_integer]
+        lines = [f"Derived the optimality conditions of {count(len(names), 'agent')}: {listing(names)}."] * bool(names)
+        if roles.leader is not None:
+            leader = "The model itself" if roles.leader.agent is None else f"'{roles.leader.agent.name}'"
+            lines.append(f"{leader} leads, with the objective {listed(roles.leader.parts.objectives)}.")
+        return " ".join([*lines, *filter(None, [self.inexact])])
 
-    def check(self, solution: Values, options: Options) -> None:
+    @property
+    def inexact(self) -> str | None:
+        return beyond_conditions(self._players)
+
+    @property
+    def is_iterated(self) -> bool:
+        return len(self._players.roles.leaders) > 1
+
+    def posed(self, reading: Reading, posed: Posed, options: Options) -> Posed:
+        game, leader = self._players, self._players.roles.leader
+        check_options(game, options)
+        if game.has_integer_followers:
+            return replace(posed, problem=replace(posed.problem, followers=integer_followers(game, reading)))
+        if options.followers == "pessimistic" and leader is not None and leader.anticipates:
+            return replace(posed, stakes=Stake(game, leader).in_problem(reading))
+        return posed
+
+    def finished(self, reading: Reading, outcome: Outcome, options: Options, log: Log) -> Outcome:
+        began = perf_counter()
+        if self.is_iterated:
+            rounds = Diagonalisation(self._players, reading, outcome, replace(options, followers="optimistic"), log)
+            outcome = rounds.run()
+            self._regrets = {} if rounds.best is None else rounds.best.regrets
+        if self.cautions and outcome.point is not None:
+            self._check(by_id(reading.solution(outcome.point)), for_a_part(options).less(perf_counter() - began))
+        return outcome
+
+    def _check(self, values: Point, options: Options) -> None:
+        """An agent that gains by leaving a point that meets its conditions is not convex."""
         began, agents, variables = perf_counter(), CHECKED_AGENTS, CHECKED_VARIABLES
-        values = _by_id(solution) if self.cautions else {}
         for player in (player for player in self._players.players if player.undecided):
             if not agents or (size := len(player.conditions.variables)) > variables:
                 continue
@@ -55,8 +94,8 @@ class Game:
                 raise not_convex(player.undecided[-1], player.agent.name, sense, evidence)
 
     def suffix(self, name: str, solution: Values) -> Values:
-        found, values, snapshot = list[tuple[Any, float]](), _by_id(solution), self._players.snapshot
-        for conditions in (player.conditions for player in self._players.players):
+        found, values, snapshot = list[tuple[Any, float]](), by_id(solution), self._players.snapshot
+        for conditions in (player.conditions for player in self._players.players if not player.conditions.is_integer):
             constraints, sense = conditions.statements.parts.constraints, conditions.sense
             if name == "dual":
                 priced = (pair for pair in zip(constraints, conditions.prices, strict=True) if pair[1].states)
@@ -71,11 +110,7 @@ class Game:
         return found
 
     def review(self, solution: Values, outcome: Outcome, options: Options) -> Review:
-        return Review(self._players, self._names, solution, outcome, options)
-
-
-def _by_id(solution: Values) -> dict[int, float]:
-    return {id(variable): value for variable, value in solution}
+        return Review(self._players, self._names, solution, outcome, options, self._regrets)
 
 
 def _slack(constraint: Any) -> float:

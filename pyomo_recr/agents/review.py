@@ -8,8 +8,12 @@ from math import isfinite
 from typing import Any
 
 from pyomo_recr.agents.best_response import SETTLED, best_response
+from pyomo_recr.agents.diagonalisation import Regret
 from pyomo_recr.agents.players import Player, Players
-from pyomo_recr.agents.worst_case import Ties, WorstCase
+from pyomo_recr.agents.roles import Role
+from pyomo_recr.agents.stake import Stake
+from pyomo_recr.agents.subproblem import by_id, for_a_part
+from pyomo_recr.agents.worst_case import WorstCase, worst_case
 from pyomo_recr.options import Options
 from pyomo_recr.plugin.reading.games import Values
 from pyomo_recr.plugin.reading.variables import value_or_nan
@@ -67,10 +71,19 @@ class Standings(Mapping[Any, Standing]):
 class Review:
     """`names` are those of all agents, in the model's order. A pickle holds the figures, and nothing of the model."""
 
-    def __init__(self, game: Players, names: list[str], solution: Values, outcome: Outcome, options: Options) -> None:
-        options = replace(options, method="auto", prove_optimum=False, node_limit=None, executor=None)
-        self._judge = judge = _Judge(game, solution, outcome.status, outcome.bound, options)
-        entries = {player.agent.name: partial(judge.of_player, player) for player in game.players}
+    def __init__(
+        self,
+        game: Players,
+        names: list[str],
+        solution: Values,
+        outcome: Outcome,
+        options: Options,
+        regrets: dict[Role, Regret],
+    ) -> None:
+        self._judge = judge = _Judge(game, solution, outcome.status, outcome.bound, for_a_part(options))
+        self._is_guarded = options.followers == "pessimistic"
+        entries: dict[str, Any] = {player.agent.name: partial(judge.of_player, player) for player in game.players}
+        entries |= {role.agent.name: _of_rival(regret) for role, regret in regrets.items()}
         self.agents = Standings({name: entries.get(name, judge.of_leader) for name in names})
 
     @cached_property
@@ -78,7 +91,7 @@ class Review:
         if self._judge.game.roles.leader is None:
             return None
         found = self._judge.worst_case()
-        if caveat := self._judge.ties.caveat:
+        if not self._is_guarded and (caveat := self._judge.stake.caveat):
             logger.warning(caveat)
         if found.status not in (*SETTLED, Status.UNBOUNDED):
             logger.warning(f"The worst case is the worst that was found, and is not proved ({_words(found.status)}).")
@@ -86,7 +99,7 @@ class Review:
 
     def remarks(self, seconds: float | None) -> list[str]:
         judge = self._judge
-        if judge.game.roles.leader is None:
+        if judge.game.roles.leader is None or self._is_guarded:
             return []
         found, lines = WorstCase(0.0, 0.0, Status.TIME_LIMIT), []
         if seconds is None or seconds > 0:
@@ -99,7 +112,7 @@ class Review:
             )
         elif not is_settled:
             lines.append("Ties were not looked into to the end; results.worst_case does that.")
-        return lines + ([judge.ties.caveat] if judge.ties.caveat else [])
+        return lines + ([judge.stake.caveat] if judge.stake.caveat else [])
 
     def __getstate__(self) -> dict[str, Any]:
         return {"agents": self.agents, "worst_case": self.worst_case}
@@ -118,14 +131,14 @@ class _Judge:
 
     @cached_property
     def values(self) -> dict[int, float]:
-        return {id(variable): value for variable, value in self.solution}
+        return by_id(self.solution)
 
     @cached_property
-    def ties(self) -> Ties:
-        return Ties(self.game)
+    def stake(self) -> Stake:
+        return Stake(self.game, self.game.roles.leaders[0])
 
     def worst_case(self, **limits: Any) -> WorstCase:
-        found = self._worst or self.ties.worst(self.solution, replace(self.options, **limits))
+        found = self._worst or worst_case(self.game, self.stake, self.solution, replace(self.options, **limits))
         self._worst = found if found.status in SETTLED else None
         return found
 
@@ -144,6 +157,13 @@ class _Judge:
             return Standing(value, value, 0.0, "" if self.status is Status.SOLVED else _words(self.status))
         regret = max(0.0, sense * value - self.bound)
         return Standing(value, value - sense * regret, regret, f"at most ({_words(self.status)})")
+
+
+def _of_rival(regret: Regret) -> Standing:
+    """From the last round's own solve."""
+    status, value = regret.answer.outcome.status, regret.value + 0.0
+    note = "" if status in (Status.SOLVED, Status.UNBOUNDED) else f"at least ({_words(status)})"
+    return Standing(value, value - regret.sense * regret.gain, regret.gain, note)
 
 
 def _words(status: Status) -> str:

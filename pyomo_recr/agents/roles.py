@@ -1,6 +1,6 @@
 """Sorts a model's components by who they belong to, and finds who leads."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
@@ -14,7 +14,7 @@ OWNED = "variables", "constraints", "objectives", *CHOICES
 
 @dataclass(eq=False)
 class Role:
-    """An agent with the active components that are declared in it, and the constraints that it shares.
+    """An agent with the active components that are declared in it, the constraints that it shares, and its followers.
 
     With no `agent`, it is what is outside all agents.
     """
@@ -22,23 +22,35 @@ class Role:
     agent: Any
     parts: Parts = field(default_factory=Parts)
     shared: list[Any] = field(default_factory=list)
+    followers: list["Role"] = field(default_factory=list)
+
+    @property
+    def anticipates(self) -> bool:
+        """Whether the market responds to it."""
+        return self.agent is None or bool(self.agent._declared.followers)
 
 
 @dataclass(frozen=True, eq=False)
 class Roles:
-    """The `players` take all else as given. The `market` is None where the model itself is the `leader`.
+    """The `players` are described by conditions, and the `leaders` by solves of their own.
 
-    A shared constraint is only in the `shared` of its players.
+    A rival, or an agent among integer ones, is a leader with no followers. The `market` is None where the model itself
+    leads. A shared constraint is only in the `shared` of its agents.
     """
 
     players: list[Role]
-    leader: Role | None
+    leaders: list[Role]
     market: Role | None
+
+    @property
+    def leader(self) -> Role | None:
+        """If there is just one."""
+        return self.leaders[0] if len(self.leaders) == 1 else None
 
     @property
     def others(self) -> list[Role]:
         """Those whose components stay as they are written."""
-        return [role for role in (self.market, self.leader) if role is not None]
+        return self.leaders if self.market is None else [self.market, *self.leaders]
 
 
 def find_roles(parts: Parts) -> Roles:
@@ -47,18 +59,25 @@ def find_roles(parts: Parts) -> Roles:
     for role in roles.values():
         _check_agent(role, parts)
     check_one_objective(outside.parts.objectives)
-    leader = _leader(roles, outside)
-    players = [role for role in roles.values() if role is not leader]
+    leaders = _leaders(roles, outside)
+    players = [role for role in roles.values() if role not in leaders]
     for role in players:
         _check_player(role)
-    _share(parts, players, [*roles.values(), outside], leader)
-    return Roles(players, leader, None if leader is outside else outside)
+    if not leaders and any(map(integers_of, players)):
+        players, leaders = [], players
+    _share(parts, list(roles.values()), outside, players if len(leaders) == 1 else [])
+    return Roles(players, leaders, None if outside in leaders else outside)
+
+
+def integers_of(role: Role) -> list[Any]:
+    return [variable for variable in role.parts.variables if not (variable._fixed or variable.is_continuous())]
 
 
 def joined(roles: list[Role]) -> dict[str, list[Any]]:
-    """Their components, by the fields of `Parts`."""
-    names = [each.name for each in fields(Parts) if each.name in OWNED]
-    return {name: [member for role in roles for member in getattr(role.parts, name)] for name in names}
+    """Their components, each once, by the fields of `Parts`."""
+    found = {name: [member for role in roles for member in getattr(role.parts, name)] for name in OWNED}
+    found["constraints"] += {id(each): each for role in roles for each in role.shared}.values()
+    return found
 
 
 def _distribute(parts: Parts, roles: dict[int, Role], outside: Role) -> None:
@@ -91,29 +110,26 @@ def _check_player(role: Role) -> None:
         )
 
 
-def _leader(roles: dict[int, Role], outside: Role) -> Role | None:
-    followers = {role: _followers(role, roles) for role in roles.values()}
+def _leaders(roles: dict[int, Role], outside: Role) -> list[Role]:
+    for role in roles.values():
+        role.followers = _followers(role, roles)
     try:
-        TopologicalSorter(followers).prepare()
+        TopologicalSorter({role: role.followers for role in roles.values()}).prepare()
     except CycleError as error:
         cycle = " follows ".join(f"'{role.agent.name}'" for role in error.args[1])
         raise ModelError(f"The followers form a cycle: {cycle}. Leave out one call of add_follower.") from None
-    leaders = [role for role in roles.values() if role.agent._declared.followers]
-    following = set(roles.values()) if outside.parts.objectives else set().union(*followers.values())
+    outside.followers = list(roles.values()) if outside.parts.objectives else []
+    leaders = [role for role in roles.values() if role.anticipates]
+    following = {follower for role in [*leaders, outside] for follower in role.followers}
     for role in (role for role in leaders if role in following):
-        above = [other.agent for other in leaders if role in followers[other]] or outside.parts.objectives
+        above = [other.agent for other in leaders if role in other.followers] or outside.parts.objectives
         raise ModelError(
             f"Agent '{role.agent.name}' has followers, and itself follows {listed(above)}. "
             "That makes three levels, and recr solves two."
         )
     if not leaders:
-        return outside if outside.parts.objectives else None
-    if len(rivals := [role.agent for role in roles.values() if role not in following]) > 1:
-        raise ModelError(
-            f"The Agents {listed(rivals)} follow no one, which makes a game of several leaders. recr solves one: "
-            f"make the others followers of '{leaders[0].agent.name}', or fix their variables and deactivate them."
-        )
-    return leaders[0]
+        return [outside] if outside.parts.objectives else []
+    return [role for role in roles.values() if role not in following]
 
 
 def _followers(role: Role, roles: dict[int, Role]) -> list[Role]:
@@ -123,26 +139,26 @@ def _followers(role: Role, roles: dict[int, Role]) -> list[Role]:
     return [roles[id(agent)] for agent in active]
 
 
-def _share(parts: Parts, players: list[Role], everyone: list[Role], leader: Role | None) -> None:
-    if not any(agent._declared.shared for agent in parts.agents):
+def _share(parts: Parts, agents: list[Role], outside: Role, following: list[Role]) -> None:
+    """What a `following` agent respects binds its one leader anyway."""
+    if not any(role.agent._declared.shared for role in agents):
         return
-    known, taken = set(map(id, parts.constraints)), set[int]()
-    for role in (role for role in everyone if role.agent is not None):
+    known = set(map(id, parts.constraints))
+    for role in agents:
         role.shared = [member for member in members(role.agent._declared.shared) if is_active(member)]
         for constraint in role.shared:
             if id(constraint) not in known or id(constraint) in parts.scopes:
                 where = _NOT_HERE if id(constraint) not in known else "which is inside a Disjunct. Declare it outside."
                 raise ModelError(f"Agent '{role.agent.name}' shares the Constraint '{constraint.name}', {where}")
-        taken.update(map(id, role.shared if role is not leader else ()))
-    for role in everyone:
-        own, listed_already = role.parts.constraints, set(map(id, role.shared))
-        if role in players:
-            role.shared += [each for each in own if id(each) in taken and id(each) not in listed_already]
+    taken = {id(constraint) for role in agents for constraint in role.shared}
+    for role in [*agents, outside]:
+        own = role.parts.constraints
+        if role is not outside:
+            role.shared = members(role.shared + [each for each in own if id(each) in taken])
         own[:] = [each for each in own if id(each) not in taken]
-    if leader is not None and leader.shared:  # a player's constraints bind the leader anyway
-        claimed, outside = set(map(id, leader.shared)), everyone[-1].parts.constraints
-        leader.parts.constraints += [each for each in outside if id(each) in claimed]
-        outside[:], leader.shared = [each for each in outside if id(each) not in claimed], []
+    respected = {id(constraint) for role in following for constraint in role.shared}
+    for role in (role for role in agents if respected and role not in following):
+        role.shared = [each for each in role.shared if id(each) not in respected]
 
 
 _NOT_HERE = "which is not part of the model that is being solved. Solve a model that holds both."

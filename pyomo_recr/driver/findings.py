@@ -42,9 +42,13 @@ class LowerBound:
 
 @dataclass(frozen=True)
 class Exhausted:
-    """Nothing better can be found. Or else the search has given up, and its `message` says so."""
+    """Nothing better can be found. Or else the search has given up, and its `message` says so.
+
+    It `is_empty` if there is no solution, for a reason that no proof can hold.
+    """
 
     message: str = ""
+    is_empty: bool = False
 
 
 Finding = Candidate | Refutation | LowerBound | Exhausted
@@ -75,6 +79,8 @@ class Findings:
                 self.bound, self.level = max(self.bound, finding.value), finding.level  # a new search starts lower
                 if best.point is not None and finding.level * self._scaling.weight >= best.cutoff:
                     self.outcome = self.report(Status.SOLVED, stage)
+            case Exhausted(is_empty=True) if best.point is None:
+                self.outcome = Outcome(Status.INFEASIBLE, stage, finding.message)
             case Exhausted() if best.point is None:
                 self.outcome = Outcome(Status.NUMERICAL_FAILURE, stage)
             case Exhausted():

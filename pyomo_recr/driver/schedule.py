@@ -9,6 +9,7 @@ from pyomo_recr.driver.stages import (
     blocks,
     douglas_rachford,
     few_leaders,
+    followers,
     interior_point,
     kkt,
     leader,
@@ -74,6 +75,8 @@ AUTO = [
 
 
 def plan(task: Task) -> list[Stage]:
+    if task.forms.scaling.original.followers:
+        return [Stage("search", followers.search, always, optimises=True)]
     if task.options.method != "auto":
         complete = [stage for stage in AUTO if stage.name in ("propagation", "search")]
         return [Stage("paper", paper.as_chosen, always), *complete]

@@ -140,6 +140,8 @@ def _lazily(
 ) -> tuple[Outcome, Memory]:
     """The start itself, then the first try unless that `is_tried`, and only then the schedule, in its own thread."""
     given = None
+    if problem.followers:
+        return monitor.supervise(partial(_run, problem, options, monitor, None, None, Memory()), options.threads)
     if start is not None:
         start = np.where(np.isfinite(start), start, np.clip(0.0, *problem.relaxation)[: problem.n])
         given = monitor.point = checked(problem, start, options.tolerance)

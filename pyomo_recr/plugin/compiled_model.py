@@ -41,6 +41,7 @@ def compile_model(model: Any) -> CompiledModel:
     """Write the model in the paper's form, which has neither an objective nor integer variables."""
     reading = Reader().read(model)
     refuse_nonlinear(reading, "The paper's form is linear.")
+    refuse_inexact_game(reading, "The paper's form has only conditions.")
     refuse_objective(reading, "The paper's form has none: deactivate it to compile the constraints.")
     if integers := [reading.variables[j] for j in reading.problem.integers]:
         raise ModelError(f"Var {listed(integers)}: the paper's form has no integer variables. Fix or relax them.")
@@ -55,6 +56,11 @@ def compile_model(model: Any) -> CompiledModel:
 def refuse_nonlinear(reading: Reading, advice: str) -> None:
     if reading.nonlinear:
         raise ModelError(f"{reading.nonlinear} {advice}")
+
+
+def refuse_inexact_game(reading: Reading, advice: str) -> None:
+    if reading.parts.game and reading.parts.game.inexact:
+        raise ModelError(f"{reading.parts.game.inexact} {advice}")
 
 
 def refuse_objective(reading: Reading, advice: str) -> None:

@@ -3,16 +3,18 @@
 from dataclasses import dataclass, replace
 from math import inf
 from time import perf_counter
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from pyomo_recr.driver.solve import Memory
 from pyomo_recr.driver.summary import summarize
+from pyomo_recr.errors import ModelError
 from pyomo_recr.monitor import Log
 from pyomo_recr.options import Options
 from pyomo_recr.plugin.model_cache import Cache, find_cache, private
-from pyomo_recr.plugin.reading.active_components import Parts, check_model
+from pyomo_recr.plugin.posed import Posed
+from pyomo_recr.plugin.reading.active_components import Parts, check_model, listed
 from pyomo_recr.plugin.reading.expression_table import NonlinearModel, OutOfTime
 from pyomo_recr.plugin.reading.model_reading import Reading
 from pyomo_recr.plugin.writing.conflict_suffix import ModelCertificate, certify, mark_conflict, outdate
@@ -51,10 +53,11 @@ def run(model: Any, solver: Any, options: Options, warmstart: bool, log: Log, be
     except (OutOfTime, KeyboardInterrupt) as stop:
         return _unread(model, isinstance(stop, OutOfTime), log)
     read, private(model).caches[solver] = perf_counter(), cache
-    if log is not None and reading.parts.game:
-        log(reading.parts.game.introduction)
+    game = reading.parts.game
+    if log is not None and game:
+        log(game.introduction)
 
-    own = _sparing(options) if log is not None and reading.parts.game and reading.parts.objectives else options
+    own = _sparing(options) if log is not None and game and reading.parts.objectives else options
     try:
         reading, outcome = _solved(reading, cache, own, warmstart, log, began)
     except NonlinearModel as witness:
@@ -63,7 +66,14 @@ def run(model: Any, solver: Any, options: Options, warmstart: bool, log: Log, be
         except (OutOfTime, KeyboardInterrupt) as stop:
             return _unread(model, isinstance(stop, OutOfTime), log)
         reading, outcome = _solved(reading, cache, own, warmstart, log, began)
-    summarize(log, reading.problem, outcome, reading.sense, reading.constant if reading.parts.objectives else None)
+    is_open = game is not None and game.is_iterated and outcome.status not in (Status.SOLVED, Status.LOCALLY_OPTIMAL)
+    summarize(
+        log,
+        reading.problem,
+        replace(outcome, point=None) if is_open else outcome,
+        reading.sense,
+        reading.constant if reading.parts.objectives else None,
+    )
     solved = perf_counter()
 
     outdate(model)
@@ -94,19 +104,31 @@ def _sparing(options: Options) -> Options:
 def _solved(
     reading: Reading, cache: Cache, options: Options, warmstart: bool, log: Log, began: float
 ) -> tuple[Reading, Outcome]:
-    posed, memory, cache.memory = reading.posed(warmstart), cache.memory, Memory()
+    posed, memory, cache.memory = pose(reading, options, warmstart), cache.memory, Memory()
     if reading.nonlinear and not _starts_from(memory.point, posed.start, len(reading.variables)):
         memory = Memory()  # values that the user has set since the last solve must count
-    outcome, cache.memory = posed.solve(options, memory, log, began, reading.sense)
-    return concluded(reading, outcome, options.less(perf_counter() - began))
+    is_a_start = reading.parts.game is not None and reading.parts.game.is_iterated
+    outcome, cache.memory = posed.solve(options, memory, None if is_a_start else log, began, reading.sense)
+    return concluded(reading, outcome, options.less(perf_counter() - began), log)
+
+
+def pose(reading: Reading, options: Options, warmstart: bool = False) -> Posed:
+    if game := reading.parts.game:
+        return cast(Posed, game.posed(reading, reading.posed(warmstart), options))
+    if options.followers == "pessimistic" and reading.parts.objectives:
+        raise ModelError(
+            f"followers='pessimistic' needs to know who follows the Objective {listed(reading.parts.objectives)}. "
+            "Declare each follower as a pyomo_recr.Agent."
+        )
+    return reading.posed(warmstart)
 
 
 @np.errstate(all="ignore")
-def concluded(reading: Reading, outcome: Outcome, options: Options) -> tuple[Reading, Outcome]:
+def concluded(reading: Reading, outcome: Outcome, options: Options, log: Log = None) -> tuple[Reading, Outcome]:
     """The outcome of the problem as one of the model, and the reading to report it by."""
     outcome = with_most_violated(reading, reading.settled(outcome, options.tolerance), options.tolerance)
     if reading.parts.game and outcome.point is not None:
-        reading.parts.game.check(reading.solution(outcome.point), options)
+        outcome = reading.parts.game.finished(reading, outcome, options, log)
     outcome = replace(outcome, message=" Warning: ".join([outcome.message, *reading.cautions[:CAUTIONS]]))
     return reading if outcome.point is None else reading.frozen_at(outcome.point), outcome
 

@@ -6,14 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pyomo_recr.driver.nonlinear_schedule import NonlinearTask
+from pyomo_recr.driver.pessimistic import solve_pessimistic
 from pyomo_recr.driver.solve import Memory, solve_again
 from pyomo_recr.driver.two_readings import Doubt, solve_both
+from pyomo_recr.driver.with_followers import solve_with_followers
 from pyomo_recr.lcp_forms import Start
 from pyomo_recr.monitor import Log
 from pyomo_recr.nonlinear.equilibria.chord import Chord
 from pyomo_recr.nonlinear.problem import NonlinearProblem
 from pyomo_recr.options import Options
 from pyomo_recr.problem import Problem, Vector
+from pyomo_recr.reductions.ties import Stakes
 from pyomo_recr.result import Outcome
 
 
@@ -28,10 +31,19 @@ class Posed:
     is_warm: bool = False
     values: Start = None
     settle: Callable[[Vector], Vector] | None = None
+    stakes: Stakes | None = None  # of a leader who cannot count on ties
+
+    def outcome(self, options: Options) -> Outcome:
+        """Of a solve that keeps nothing."""
+        return self.solve(options, Memory())[0]
 
     def solve(
         self, options: Options, memory: Memory, log: Log = None, began: float | None = None, sense: int = 1
     ) -> tuple[Outcome, Memory]:
+        if self.stakes is not None:
+            return solve_pessimistic(self.problem, self.stakes, options, log, began, sense), Memory()
+        if self.problem.followers:
+            return solve_with_followers(self.problem, options, log, began, sense), Memory()
         if self.nlp is None or self.start is None:
             memory = replace(memory, values=self.values)
             return solve_both(self.problem, self.doubt, options, memory, self.start, log, began, sense)

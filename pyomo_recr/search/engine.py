@@ -11,7 +11,7 @@ import numpy as np
 
 from pyomo_recr.monitor import Stop
 from pyomo_recr.problem import ROUNDING, Indices, Vector
-from pyomo_recr.proof import Leaf, margin
+from pyomo_recr.proof import Bound, Leaf, margin
 from pyomo_recr.result import Status
 from pyomo_recr.search.branching import EXACT, Trial, choose, learn, new_pseudo_costs, open_slacks
 from pyomo_recr.search.budget import Budget
@@ -216,6 +216,8 @@ class Search:
             return True
         if node.level >= self._cutoff:
             return self._prune(node)
+        if found.items is not None and self._follows_a_response(node, found, lower, upper):
+            return True
 
         slacks = self.relaxation.priorities(slacks, found, lower, upper)
         if not (slacks > -np.inf).all(axis=1).any():
@@ -223,6 +225,23 @@ class Search:
             return self._prune(node)
         self._branch(node, found, slacks, partial(self.relaxation.split, items, lower, upper))
         return True
+
+    def _follows_a_response(self, node: Node, found: Relaxed, lower: Vector, upper: Vector) -> bool:
+        """Whether the point breaks the clause of a follower's response, so that the node is split or narrowed."""
+        if not (responses := self.task.responses):
+            return False
+        items = np.array(found.items)
+        if found.rates is not None:
+            items[responses.values[found.rates[responses.values] > 0]] = np.inf
+        step = responses.step(items, lower, upper)
+        if isinstance(step, Bound):
+            node.narrowed = [*node.narrowed, step]
+            step.impose(lower, upper)
+            self.nodes.stack.append(node)
+        elif step is not None:
+            inside = int(items[step.variable] > step.floor + 0.5)
+            self.nodes.stack += [node.child(self.problem, step, case) for case in (1 - inside, inside)]
+        return step is not None
 
     def _show(self, node: Node) -> None:
         """A rough point for the plug-ins. The node then goes to the kernel, so each that is due pays for this solve."""

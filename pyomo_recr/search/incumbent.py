@@ -1,7 +1,9 @@
 """The best checked point. Every point of a stage or a search passes through `offer`."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from pyomo_recr.linalg.semidefinite import Curvature
 from pyomo_recr.linalg.sums import EPS
 from pyomo_recr.options import Options
 from pyomo_recr.problem import Vector
+from pyomo_recr.reductions.links import Linked
 from pyomo_recr.reductions.scaling import Scaling
 
 CLEARLY = 1.25  # times its rounding: a new point must win by this, so that a tie leaves the old one and its multipliers
@@ -37,6 +40,10 @@ class Incumbent:
 
     def __init__(self, scaling: Scaling, options: Options, curvature: Curvature | None = None) -> None:
         self.scaling, self.options, self._curvature = scaling, options, curvature
+        self.admits: Callable[[Vector], bool] | None = None  # a further check, on a point in the original's units
+        self.forget()
+
+    def forget(self) -> None:
         self.point: Vector | None = None
         self.weights: Vector | None = None
         self.ray: Vector | None = None
@@ -54,6 +61,8 @@ class Incumbent:
         else:
             return False
         point = scaling.forward(found)
+        if self.admits is not None and not self._is_admitted(found, point, ray):
+            return True
         if ray is not None and self._is_endless(point, ray):
             self.point, self.ray = point, ray
         if self.ray is not None:  # the point belongs to its ray
@@ -67,6 +76,14 @@ class Incumbent:
         elif self.weights is None and value - rounding <= self.ceiling:
             self.weights = weights
         return True
+
+    def _is_admitted(self, found: Vector, point: Vector, ray: Vector | None) -> bool:
+        """The check is costly, and is spared for a point that is no better. A ray must leave the followers' costs alone."""
+        assert self.admits is not None
+        if ray is None:
+            return self._evaluate(point)[0] <= self.ceiling and self.admits(found)
+        followers = cast(tuple[Linked, ...], self.scaling.original.followers)
+        return self.admits(found) and all(ray[f.value] <= EPS * np.abs(ray).max() for f in followers)
 
     def lower_to(self, value: float, ceiling: float) -> None:
         self.value, self.ceiling, self.cutoff = value, ceiling, ceiling - self.gap(value)

@@ -9,7 +9,7 @@ from pyomo_recr.search.policies import FindOptimum, FindSolution
 from pyomo_recr.search.relaxations.cut_pool import Cuts
 from pyomo_recr.search.relaxations.objective import ObjectiveNodes
 from pyomo_recr.search.relaxations.rectified import RectifiedNodes
-from pyomo_recr.search.separators import duality_gap, intersection_cuts, obbt, odd_cycles
+from pyomo_recr.search.separators import duality_gap, interdiction, intersection_cuts, obbt, odd_cycles
 from pyomo_recr.search.task import DIVE, Task
 
 ALWAYS = math.inf
@@ -62,6 +62,10 @@ PLUGINS = [
     Plugin("intersection cuts", intersection_cuts.separate, has_slow_lps,                   0.25),
     Plugin("guessed bounds",    guessed_bounds.guess,       has_integer_gaps,               0.6),
     Plugin("neighbourhoods",    neighbourhoods.improve,     is_large,                       0.25),
+]
+WITH_FOLLOWERS = [
+    Plugin("interdiction cuts", interdiction.separate,      interdiction.are_due,           100),
+    *(plugin for plugin in PLUGINS if plugin.name == "obbt"),
 ]
 # fmt: on
 

@@ -21,6 +21,7 @@ from pyomo_recr.search.incumbent import Incumbent
 from pyomo_recr.search.lp.solver import ConvexSolver
 from pyomo_recr.search.lp.sub_solvers import Solvers
 from pyomo_recr.search.relaxations.minimand import Minimand, as_written, of_nonconvex
+from pyomo_recr.search.responses import Responses
 from pyomo_recr.subsolvers.choose import lo_factory, qo_factory
 from pyomo_recr.subsolvers.guarded import Guarded
 from pyomo_recr.subsolvers.highs import with_pivots
@@ -70,6 +71,7 @@ class Task:
         node_work += qp_work(self.problem.matrix, forms.hessian, STEPS) if forms.hessian is not None else 0.0
         self.dive_work = self.root_work + DIVE * node_work  # the unit of the budgets
         self.wait_for_lp = self.dive_work / 2 + UNSURE * self.root_work  # what the methods that can be paused get first
+        self.responses: Responses | None = None  # of integer followers
         self.least_violation = math.inf
         self._nearest: Callable[[], Vector | None] = lambda: None
         self.worked_out: dict[object, Any] = {}  # by `once`

@@ -13,7 +13,7 @@ from tqdm import tqdm
 from pyomo_recr.driver.two_readings import have_same_solutions
 from pyomo_recr.errors import ModelError, OptionError
 from pyomo_recr.options import Options
-from pyomo_recr.plugin.compiled_model import refuse_nonlinear, refuse_objective
+from pyomo_recr.plugin.compiled_model import refuse_inexact_game, refuse_nonlinear, refuse_objective
 from pyomo_recr.plugin.reading.expression_table import OutOfTime
 from pyomo_recr.plugin.reading.model_reading import Reading
 from pyomo_recr.plugin.reading.reader import Reader
@@ -45,6 +45,7 @@ class Solutions(Iterator[Solution]):
         refuse_nonlinear(
             reading, "Only a linear model's solutions can be listed. Solve it from several starts instead."
         )
+        refuse_inexact_game(reading, "Only the solutions of conditions can be listed.")
         refuse_objective(reading, "Deactivate it to list the solutions, or solve the model for the best one.")
         self._status, self._limit = Status.FEASIBLE, limit
         self._solutions = islice(self._search(reading, tried(options).less(perf_counter() - began)), limit)

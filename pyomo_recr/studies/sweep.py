@@ -12,7 +12,7 @@ from tqdm import tqdm
 
 from pyomo_recr.errors import OptionError, RecrError
 from pyomo_recr.options import Options
-from pyomo_recr.plugin.one_solve import concluded
+from pyomo_recr.plugin.one_solve import concluded, pose
 from pyomo_recr.plugin.posed import Posed
 from pyomo_recr.plugin.reading.active_components import check_model
 from pyomo_recr.plugin.reading.expression_table import NonlinearModel
@@ -70,6 +70,7 @@ class _Job:
     position: int
     settings: Settings
     reading: Reading
+    posed: Posed
 
 
 class _Sweep:
@@ -91,7 +92,7 @@ class _Sweep:
         memory = Memory()
         for position in self.settings:
             if job := self.compile(position):
-                outcome, memory = _attempt(job.reading.posed(), self.options, memory)
+                outcome, memory = _attempt(job.posed, self.options, memory)
                 self.finish(job, outcome)
                 if _interrupted(outcome):
                     return
@@ -110,7 +111,7 @@ class _Sweep:
         try:
             for start in range(0, len(positions), chunk_size):
                 jobs = [job for position in positions[start : start + chunk_size] if (job := self.compile(position))]
-                chunk = partial(_solve_chunk, [job.reading.posed() for job in jobs], self.options)
+                chunk = partial(_solve_chunk, [job.posed for job in jobs], self.options)
                 try:
                     running[executor.submit(chunk)] = jobs
                 except Exception as error:
@@ -128,7 +129,8 @@ class _Sweep:
     def compile(self, position: int) -> _Job | None:
         try:
             with applied(self.settings[position]):
-                return _Job(position, self.settings[position], self.reader.read(self.model))
+                reading = self.reader.read(self.model)
+            return _Job(position, self.settings[position], reading, pose(reading, self.options))
         except Exception as error:
             self.fail(position, _message(error))
             return None
@@ -169,7 +171,7 @@ class _Sweep:
         except NonlinearModel as witness:
             with applied(job.settings):
                 reading = self.reader.read_as_nonlinear(job.reading.parts, witness)
-            return concluded(reading, reading.posed().solve(self.options, Memory())[0], self.options)
+            return concluded(reading, pose(reading, self.options).outcome(self.options), self.options)
 
     def fail(self, position: int, message: str) -> None:
         self.records[position] |= {"status": "error", "message": message}

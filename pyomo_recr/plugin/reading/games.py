@@ -5,6 +5,7 @@ from typing import Any, Protocol
 
 from pyomo.core.base.block import BlockData
 
+from pyomo_recr.monitor import Log
 from pyomo_recr.options import Options
 from pyomo_recr.result import Outcome
 
@@ -42,8 +43,19 @@ class Game(Protocol):
     def introduction(self) -> str:
         """A line for the log."""
 
-    def check(self, solution: Values, options: Options) -> None:
-        """Raises `ModelError` if an agent whose convexity is undecided turns out to gain by deviating."""
+    @property
+    def inexact(self) -> str | None:
+        """Why the conditions' solutions may not be the agents' equilibria, as the text of an error."""
+
+    @property
+    def is_iterated(self) -> bool:
+        """Whether the conditions only give a start, from which `finished` iterates best responses."""
+
+    def posed(self, reading: Any, posed: Any, options: Options) -> Any:
+        """The `Posed` with what its conditions cannot state. What these options do not allow raises `ModelError`."""
+
+    def finished(self, reading: Any, outcome: Outcome, options: Options, log: Log) -> Outcome:
+        """The outcome for the agents, from that of their conditions. It raises `ModelError` if one is not convex."""
 
     def suffix(self, name: str, solution: Values) -> Values:
         """The "dual", "rc" or "slack" of the components whose conditions were derived."""

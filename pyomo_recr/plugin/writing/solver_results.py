@@ -108,7 +108,7 @@ class Results(SolverResults):
 
     @property
     def certificate(self) -> Certificate | None:
-        """The proof, if the model is infeasible, or of its optimum if `prove_optimum` asked for one."""
+        """The proof, if the model is infeasible and a certificate can say why, or of its optimum if `prove_optimum` asked for one."""
         return self._certificate
 
     @property

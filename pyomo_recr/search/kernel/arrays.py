@@ -153,6 +153,18 @@ class Rules(NamedTuple):
     probes: bool
 
 
+class Clauses(NamedTuple):
+    """As in `Responses`, but `links` are numbers among the integers, and each limit is a `Bound` in three parts."""
+
+    links: Indices
+    low: Vector
+    high: Vector
+    item: Indices
+    value: Vector
+    direction: Vector
+    knobs: Indices
+
+
 NODES, DEPTH, RECORDED, NEXT, BEGAN = range(5)
 
 
@@ -165,6 +177,7 @@ class Workspace(NamedTuple):
     records: Records
     stack: Stack
     counts: Indices
+    clauses: Clauses
 
 
 def new_simplex(model: Model, entries: Vector, has_tableau: bool) -> Simplex:
@@ -203,7 +216,8 @@ def new_workspace(lp: Simplex, keeps_leaves: bool) -> Workspace:
     at, slack, before, bound = np.empty((4, RECORDS))
     y = np.empty((RECORDS, m * keeps_leaves))
     records = Records(parent, fate, candidate, at, slack, before, bound, crossed, y)
-    return Workspace(duals, records, Stack(_zeros(depth), *saved), _zeros(BEGAN + 1))
+    no_clauses = Clauses(_zeros(0), np.zeros((0, 0)), np.zeros((0, 0)), _zeros(0), np.zeros(0), np.zeros(0), _zeros(4))
+    return Workspace(duals, records, Stack(_zeros(depth), *saved), _zeros(BEGAN + 1), no_clauses)
 
 
 def _zeros(*shape: int) -> Indices:

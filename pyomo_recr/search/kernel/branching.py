@@ -32,12 +32,12 @@ def _likely_rise(lp: Simplex, costs: Vector, candidate: int, case: int, room: fl
     model, t, _, s = lp
     (total, count), usual, least = costs[candidate, case], usual_cost(costs), 0.0
     if candidate < len(model.item) + model.integers:
-        least = _least_rise(t, case_of(model, candidate, split_point(model, t, candidate), case))
+        least = least_rise(t, case_of(model, candidate, split_point(model, t, candidate), case))
     likely = s.slacks[candidate, case] * ((total + usual) / (count + 1) + PROGRESS * usual)
     return math.inf if least >= room else least + likely
 
 
-def _least_rise(t: Basis, case: Case) -> float:
+def least_rise(t: Basis, case: Case) -> float:
     """The cost of meeting the case at the cheapest rate. Infinite if the nonbasic items cannot meet it."""
     m, (k, value, direction) = len(t.basic), case
     slack = direction * (t.items[k] - value)

@@ -20,6 +20,7 @@ from pyomo_recr.search.kernel import (
     branching,
     candidates,
     checks,
+    clauses,
     dual_simplex,
     envelopes,
     etas,
@@ -36,7 +37,8 @@ from pyomo_recr.search.kernel.arrays import Model, Rules, Simplex, Workspace, ne
 from pyomo_recr.search.kernel.references import reference
 
 LINEAR_ALGEBRA = vectors, tableau, etas, sparse_lu, basis, dual_simplex
-MODULES = *LINEAR_ALGEBRA, checks, read_duals, propagation, probing, envelopes, node_lp, candidates, branching, subtree
+TREE = candidates, branching, clauses, subtree
+MODULES = *LINEAR_ALGEBRA, checks, read_duals, propagation, probing, envelopes, node_lp, *TREE
 OPTIONS: Any = {"_nrt": False, "error_model": "numpy"}  # the kernel allocates nothing, so it counts no references
 ANY_ORDER = vectors.dot, vectors.add_multiple  # no check uses these, so they may be vectorised
 
@@ -126,7 +128,8 @@ def _entry() -> Callable[..., bool]:
 
     def explore(lp: Any, space: Any, costs: Any, rules: Any, most_work: int, most_nodes: int) -> bool:
         simplex = Simplex(reference(lp.model), reference(lp.basis), reference(lp.factors), reference(lp.scratch))
-        workspace = Workspace(reference(space.duals), reference(space.records), reference(space.stack), space.counts)
+        parts = reference(space.duals), reference(space.records), reference(space.stack)
+        workspace = Workspace(*parts, space.counts, reference(space.clauses))
         return key >= 0 and subtree.explore(simplex, workspace, costs, rules, most_work, most_nodes)
 
     return explore

@@ -13,7 +13,7 @@ from pyomo_recr.search.kernel.arrays import DEPTH, EPOCH, NODES, PIVOTS, WORK, R
 from pyomo_recr.search.kernel.compiler import COMPILER
 from pyomo_recr.search.kernel.lifting import lift
 from pyomo_recr.search.kernel.presolve import presolve
-from pyomo_recr.search.kernel.transfer import begin, simplex_of, subtree_of, take_basis
+from pyomo_recr.search.kernel.transfer import begin, clauses_of, simplex_of, subtree_of, take_basis
 from pyomo_recr.search.policies import Policy
 from pyomo_recr.search.proof_log import Subtree
 from pyomo_recr.search.relaxations.protocol import LinearNodes, NodeSolver
@@ -66,6 +66,8 @@ class Runner:
 
     def _run(self, costs: Vector, rules: Rules, work: float, nodes: int) -> bool:
         """Returns whether it has paused at a point. The first node gets whatever work it takes."""
+        if (responses := self._task.responses) and not self._keeps_leaves:
+            self.space = self.space._replace(clauses=clauses_of(responses, self._task.problem, self.lifted))
         while not (is_at_point := COMPILER.explore(self.lp, self.space, costs, rules, int(TICK * work), nodes)):
             if self.space.counts[NODES]:
                 break

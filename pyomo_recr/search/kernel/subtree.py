@@ -28,6 +28,7 @@ from pyomo_recr.search.kernel.basis import mark_stale, rest_on_bounds, restore, 
 from pyomo_recr.search.kernel.branching import choose
 from pyomo_recr.search.kernel.candidates import case_of, measure, split_point
 from pyomo_recr.search.kernel.checks import crossing, margin, safe_bound
+from pyomo_recr.search.kernel.clauses import broken, way_out
 from pyomo_recr.search.kernel.dual_simplex import OPTIMAL, PAUSED, STALLED, leaving_item, value_of
 from pyomo_recr.search.kernel.envelopes import refresh
 from pyomo_recr.search.kernel.node_lp import CROSSES, REFUTED, crossed_item, relax
@@ -45,7 +46,7 @@ SOLVED, UNBOUNDED = -1, -2  # not fates: the node's relaxation is solved, with a
 
 def explore(lp: Simplex, space: Workspace, costs: Vector, rules: Rules, most_work: int, most_nodes: int) -> bool:
     """Returns whether it has paused at a point, which is in the basis. A further call goes on."""
-    t, (duals, records, stack, counts) = lp.basis, space
+    t, (duals, records, stack, counts, _) = lp.basis, space
     if rules.probes and t.meter[WORK] == 0:
         probe(lp, stack)
         t.meter[WORK] += 1
@@ -87,23 +88,45 @@ def _visit(lp: Simplex, space: Workspace, costs: Vector, rules: Rules, node: int
     if records.bound[node] >= rules.cutoff and not rules.needs_leaves:
         return PRUNED
     is_new, fate, is_better, may_doubt = records.fate[node] == OPEN, HARD, False, True
+    clause = ways = -1
+    violation = 0.0
     for tries_left in range(TRIES - 1, -1, -1):
-        fate, is_better = _relax(lp, space, rules, node, most_work, may_doubt), False
+        (fate, clause, ways), is_better = _relax_with_limits(lp, space, rules, node, most_work, may_doubt), False
         if fate == SOLVED and tries_left and _gains_envelopes(lp):
             continue
         if fate < 0:
             violation, hidden = measure(lp)
             is_solution = violation <= (0.0 if rules.needs_leaves else NEARLY)
-            is_better = is_new and is_solution and value_of(model, t) + hidden < rules.cutoff
+            is_better = is_new and is_solution and clause < 0 and value_of(model, t) + hidden < rules.cutoff
         if not (may_doubt and tries_left and (fate == HARD or (is_better and t.marks[AGE] > 0))):
             break
         may_doubt = False
         mark_stale(t)
-    if is_new and node != ROOT and fate not in (OPEN, HARD, UNBOUNDED) and records.before[node] > -math.inf:
+    is_telling = fate not in (OPEN, HARD, UNBOUNDED) and records.before[node] > -math.inf and records.slack[node] > 0
+    if is_new and node != ROOT and is_telling:
         _learn(lp, space, costs, rules, node, fate)
     if fate >= 0:
         return fate
-    return OFFERED if is_better and fate == SOLVED else _branch(lp, space, costs, rules, node, fate == SOLVED)
+    if is_better and fate == SOLVED:
+        return OFFERED
+    if violation > NEARLY and ways > space.clauses.knobs[0]:
+        clause = -1
+    return _branch(lp, space, costs, rules, node, fate == SOLVED, clause)
+
+
+def _relax_with_limits(
+    lp: Simplex, space: Workspace, rules: Rules, node: int, most_work: int, may_cut_off: bool
+) -> tuple[int, int, int]:
+    """The fate, with each limit imposed whose box holds the node; and a clause that is still broken, as by `broken`."""
+    clauses = space.clauses
+    while True:
+        fate = _relax(lp, space, rules, node, most_work, may_cut_off)
+        if fate >= 0:
+            return fate, -1, 0
+        r, ways = broken(lp, clauses)
+        if r < 0 or ways:
+            return fate, r, ways
+        impose(lp.model, lp.basis, clauses.item[r], clauses.value[r], clauses.direction[r])
 
 
 def _gains_envelopes(lp: Simplex) -> bool:
@@ -150,15 +173,23 @@ def _learn(lp: Simplex, space: Workspace, costs: Vector, rules: Rules, node: int
     learn(costs, records.candidate[node], node % 2, records.slack[node], rise)
 
 
-def _branch(lp: Simplex, space: Workspace, costs: Vector, rules: Rules, node: int, is_bounded: bool) -> int:
-    model, t, (_, records, stack, counts) = lp.model, lp.basis, space
-    candidate, first = choose(lp, costs, rules.cutoff - value_of(model, t) if is_bounded else math.inf)
+def _branch(
+    lp: Simplex, space: Workspace, costs: Vector, rules: Rules, node: int, is_bounded: bool, clause: int
+) -> int:
+    model, t, (_, records, stack, counts, clauses) = lp.model, lp.basis, space
+    if clause >= 0:
+        candidate, at, first = way_out(lp, clauses, costs, clause)
+    else:
+        if clauses.knobs[1]:
+            lp.scratch.slacks[len(model.item) + clauses.knobs[1] : len(model.item) + model.integers].fill(0.0)
+        candidate, first = choose(lp, costs, rules.cutoff - value_of(model, t) if is_bounded else math.inf)
+        at = split_point(model, t, candidate)
     if candidate < 0:
         return HARD
     for case in 0, 1:
         child = counts[RECORDED] + case
         records.parent[child], records.fate[child], records.bound[child] = node, OPEN, records.bound[node]
-        records.candidate[child], records.at[child] = candidate, split_point(model, t, candidate)
+        records.candidate[child], records.at[child] = candidate, at
         records.slack[child] = lp.scratch.slacks[candidate, case]
         records.before[child] = value_of(model, t) if is_bounded else -math.inf
     save(t, stack, counts[DEPTH])

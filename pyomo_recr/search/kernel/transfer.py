@@ -21,6 +21,7 @@ from pyomo_recr.search.kernel.arrays import (
     SLOTS,
     WORK,
     Basis,
+    Clauses,
     Model,
     Records,
     Simplex,
@@ -32,6 +33,7 @@ from pyomo_recr.search.kernel.subtree import ROOT
 from pyomo_recr.search.nodes import Branch, Node, RangeSplit
 from pyomo_recr.search.proof_log import Outline, Subtree
 from pyomo_recr.search.relaxations.protocol import LinearNodes
+from pyomo_recr.search.responses import Responses
 
 LARGEST_TABLEAU = 500_000  # entries
 SPARSE = 12  # times the entries of the matrix and the items: sparse factors beat a tableau that is larger
@@ -71,6 +73,25 @@ def simplex_of(lifted: Lifted, constant: float, widening: Vector, integers: int)
     lp = new_simplex(model, np.append(rows.data, np.zeros(slots.size)), has_tableau)
     lp.basis.lower[:], lp.basis.upper[:], lp.basis.low[:], lp.basis.high[:] = -np.inf, np.inf, -np.inf, np.inf
     return lp
+
+
+def clauses_of(responses: Responses, problem: Problem, lifted: Lifted) -> Clauses:
+    values = responses.values
+    limits, direction = (responses.limits - lifted.shift[values]) / lifted.ratio[values], np.sign(lifted.ratio[values])
+    links, items = np.searchsorted(problem.integers, responses.links), lifted.target[values]
+    import os
+
+    knobs = np.array(
+        [
+            int(os.environ.get("K0", 1000)),
+            int(os.environ.get("K1", 0)) and int((problem.integers < values.min() - len(links)).sum()),
+            0,
+            0,
+        ]
+    )
+    return Clauses(
+        links.astype(np.int64), responses.low, responses.high, items.astype(np.int64), limits, direction, knobs
+    )
 
 
 def take_basis(t: Basis, is_held: Mask | None) -> None:

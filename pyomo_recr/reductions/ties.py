@@ -1,0 +1,204 @@
+"""A leader's problem with clauses that keep the response the worst for it.
+
+At the leader's decision the responses are a polyhedron. One of them is the worst exactly if no direction within it does
+harm. A direction d is *blocked* at a point if a bound stops it, or if it would open a pair whose other side is not zero.
+That is a choice among linear conditions, and holds at every decision: it is to ties what a watermelon cut (Wang and Xu
+2017) is to an integer follower. "Not zero" is an open condition, and is given a `margin`.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from pyomo_recr.linalg.storage import item_rows, padded
+from pyomo_recr.problem import Indices, Mask, Objective, Pairs, Problem, Vector
+
+STILL = 1e-9  # of a direction's largest rate: a smaller one is rounding
+
+
+@dataclass(frozen=True, eq=False)
+class Stakes:
+    """What is the leader's: the columns that it `decides`, the `items` whose bounds are its own, and its `pairs`."""
+
+    decides: Mask
+    items: Mask
+    pairs: Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Concern:
+    """What a tie may make worse: the objective, or else the side of a leader's constraint, `goal` <= 0."""
+
+    goal: Objective
+    is_objective: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Clause:
+    """One of the conditions  rows @ v + margin * is_open <= ends  holds, for the response that is worst for the concern."""
+
+    concern: Concern
+    rows: sp.csr_array
+    ends: Vector
+    is_open: Mask
+
+
+class Ties:
+    def __init__(self, problem: Problem, stakes: Stakes, tolerance: float) -> None:
+        self.problem, self.stakes, self._tolerance = problem, stakes, tolerance
+        lower, upper = np.where(stakes.items, -np.inf, problem.lower), np.where(stakes.items, np.inf, problem.upper)
+        integers = problem.integers[~stakes.decides[problem.integers]]
+        self.responses = Problem(problem.matrix, lower, upper, problem.pairs.take(~stakes.pairs), integers)
+        self._on_items = item_rows(problem.matrix)
+
+    @cached_property
+    def concerns(self) -> list[Concern]:
+        p, responds = self.problem, abs(self._on_items) @ ~self.stakes.decides > 0
+        found = [] if p.objective is None else [Concern(p.objective, True)]
+        for sign, ends in (1.0, p.upper), (-1.0, p.lower):
+            for k in np.flatnonzero(self.stakes.items & responds & np.isfinite(ends)).tolist():
+                found.append(Concern(Objective(sign * self._on_items[[k]].toarray()[0], None, -sign * ends[k]), False))
+        return found
+
+    def against(self, concern: Concern, v: Vector) -> Problem:
+        """The problem of the worst response to the decision in v."""
+        lower, upper, at = self.responses.lower.copy(), self.responses.upper.copy(), np.flatnonzero(self.stakes.decides)
+        lower[at] = upper[at] = v[at]
+        goal, held, free = concern.goal, v * self.stakes.decides, sp.diags_array(1.0 * ~self.stakes.decides)
+        hessian = None if goal.hessian is None else sp.csr_array(-free @ goal.hessian @ free)
+        if hessian is not None:
+            hessian.sum_duplicates()
+        turned = Objective(
+            -free @ goal.gradient(held), hessian if hessian is not None and hessian.nnz else None, -goal.value(held)
+        )
+        return replace(self.responses, lower=lower, upper=upper, objective=turned)
+
+    def directions(self, concern: Concern, v: Vector, worse: Vector, held: Mask) -> Problem | None:
+        """The LP of the shortest direction of harm from v, within a piece that also holds `worse`; None if none does.
+
+        Its variables are the direction, and then the rates of the items that count, each in two parts.
+        """
+        p, choices = self.responses, self.responses.choices
+        items, reach = p.items(v), self._tolerance + p.noise(v)
+        slacks, after = choices.slacks(items), choices.missed(p.items(worse), p.noise(worse))
+        holds = (slacks <= reach[choices.item]) & (after <= self._tolerance)
+        if not holds.any(axis=1).all():
+            return None
+        lower, upper = (ends.copy() for ends in p.relaxation)
+        choices.impose(np.arange(len(choices)), holds.argmax(axis=1), lower, upper)
+        counts = np.flatnonzero(
+            (np.isfinite(p.relaxation).any(axis=0) & (p.lower < p.upper)) | np.isin(range(len(items)), choices.item)
+        )
+        is_held = held | np.isin(range(len(items)), [*np.flatnonzero(self.stakes.decides), *p.integers])
+        low, high = (
+            np.where(is_held | (items <= lower + reach), 0.0, -np.inf),
+            np.where(is_held | (items >= upper - reach), 0.0, np.inf),
+        )
+        slope, parts, n = concern.goal.gradient(v), sp.eye_array(len(counts)), p.n
+        harm = sp.csr_array(slope[None, :] / max(np.abs(slope).max(), np.finfo(float).tiny))
+        matrix = sp.csr_array(
+            sp.block_array([[p.matrix, None, None], [self._on_items[counts], -parts, parts], [harm, None, None]])
+        )
+        matrix.sum_duplicates()
+        zeros, cost = np.zeros(len(counts)), np.append(np.zeros(n), np.ones(2 * len(counts)))
+        lower = np.concatenate([low[:n], zeros, zeros, low[n:], zeros, [1.0]])
+        upper = np.concatenate([high[:n], zeros + np.inf, zeros + np.inf, high[n:], zeros, [np.inf]])
+        return Problem(matrix, lower, upper, Pairs.none(), np.zeros(0, int), Objective(cost))
+
+    def blocking(self, concern: Concern, v: Vector, direction: Vector) -> tuple[Clause, Mask]:
+        """The clause that the direction is blocked, or does no harm; and the items that it moves off a tie."""
+        p, choices = self.responses, self.responses.choices
+        rates, (lower, upper) = p.items(direction), p.relaxation
+        rates[np.abs(rates) <= STILL * np.abs(rates).max()] = 0
+        ends = np.where(rates > 0, upper, lower)
+        stopped = np.flatnonzero((rates != 0) & np.isfinite(ends))
+        conditions = [(stopped, -np.sign(rates[stopped]), ends[stopped], False)]
+
+        moves, slacks = choices.direction * rates[choices.item], choices.slacks(p.items(v))
+        at_risk = np.flatnonzero((moves > 0).any(axis=1))
+        is_kept = ((moves <= 0) & (slacks <= self._tolerance + p.noise(v)[choices.item]))[at_risk]
+        case = np.where(is_kept.any(axis=1), is_kept.argmax(axis=1), slacks[at_risk].argmin(axis=1))
+        for is_open in False, True:  # the case that holds at v gives way, or does not hold at all
+            at = at_risk[is_kept.any(axis=1) == is_open], case[is_kept.any(axis=1) == is_open]
+            conditions.append((choices.item[at], -choices.direction[at], choices.value[at], is_open))
+
+        rows = [sp.diags_array(signs) @ self._on_items[items] for items, signs, _, _ in conditions]
+        limits = [signs * values for _, signs, values, _ in conditions]
+        opens = [np.full(len(items), is_open) for items, _, _, is_open in conditions]
+        if concern.goal.hessian is not None and (bend := concern.goal.hessian @ rates[: p.n]).any():
+            rows.append(sp.csr_array(bend[None, :] / np.abs(bend).max()))
+            limits.append(np.array([-(concern.goal.linear @ rates[: p.n]) / np.abs(bend).max()]))
+            opens.append(np.array([False]))
+        clause = Clause(concern, sp.vstack(rows, format="csr"), np.concatenate(limits), np.concatenate(opens))
+        return clause, np.isin(range(len(rates)), choices.item[moves > 0])
+
+    def with_clauses(self, clauses: list[Clause], margin: float) -> tuple[Problem, dict[Concern, sp.csr_array]]:
+        """A constraint that has clauses gets a copy of the response, on which it must hold too. The matrices give, from
+        the new problem's point, the old one's with each concern's response.
+        """
+        p, own = self.problem, np.flatnonzero(~self.stakes.decides)
+        copied = list({clause.concern: None for clause in clauses if not clause.concern.is_objective})
+        count, first = sum(len(clause.ends) for clause in clauses), p.n + len(own) * len(copied)
+        size = first + 2 * count  # each condition has an excess, and a weight that is zero unless that is
+        views = {concern: _view(np.arange(p.n), size) for concern in self.concerns}
+        for number, concern in enumerate(copied):
+            columns = np.arange(p.n)
+            columns[own] = p.n + number * len(own) + np.arange(len(own))
+            views[concern] = _view(columns, size)
+
+        added = _Added(size, [(p, _view(np.arange(p.n), size)), *((self.responses, views[each]) for each in copied)])
+        for concern in copied:
+            added.rows(sp.csr_array(concern.goal.linear[None, :]) @ views[concern], -np.inf, -concern.goal.constant)
+        for clause, excesses in zip(clauses, _spans(first, clauses), strict=True):
+            weights = excesses + count
+            added.rows(
+                clause.rows @ views[clause.concern] - _view(excesses, size),
+                -np.inf,
+                clause.ends - margin * clause.is_open,
+            )
+            added.rows(sp.csr_array(_view(weights, size).sum(axis=0)[None, :]), 1.0, 1.0)
+        excesses, zeros = first + np.arange(count), np.zeros(count)
+        added.pairs = added.pairs.join(Pairs(excesses + count, zeros, zeros + np.inf, excesses, zeros + 1, zeros))
+        goal = p.objective and Objective(
+            np.append(p.objective.linear, np.zeros(size - p.n)), padded(p.objective.hessian, size), p.objective.constant
+        )
+        return added.problem(goal), views
+
+
+def _view(columns: Indices, size: int) -> sp.csr_array:
+    """Picks these of so many columns."""
+    return sp.csr_array((np.ones(len(columns)), (np.arange(len(columns)), columns)), (len(columns), size))
+
+
+def _spans(first: int, clauses: list[Clause]) -> Iterator[Indices]:
+    for clause in clauses:
+        yield first + np.arange(len(clause.ends))
+        first += len(clause.ends)
+
+
+class _Added:
+    """A problem on so many columns, from some that each have a view of those, and further rows."""
+
+    def __init__(self, size: int, parts: list[tuple[Problem, sp.csr_array]]) -> None:
+        self._matrices, self._ends = list[sp.csr_array](), [np.tile([[-np.inf], [np.inf]], size)]
+        self.pairs, self._integers = Pairs.none(), np.zeros(0, int)
+        for p, view in parts:
+            columns, own = view.indices, self._ends[0]
+            place = np.append(columns, sum(ends.shape[1] for ends in self._ends) + np.arange(p.m))
+            own[:, columns] = np.maximum(own[0, columns], p.lower[: p.n]), np.minimum(own[1, columns], p.upper[: p.n])
+            self.rows(p.matrix @ view, p.lower[p.n :], p.upper[p.n :])
+            self.pairs = self.pairs.join(replace(p.pairs, first=place[p.pairs.first], second=place[p.pairs.second]))
+            self._integers = np.union1d(self._integers, columns[p.integers])
+
+    def rows(self, matrix: sp.csr_array, lower: Vector | float, upper: Vector | float) -> None:
+        self._matrices.append(matrix)
+        self._ends.append(np.array([np.broadcast_to(end, matrix.shape[0]) for end in (lower, upper)]))
+
+    def problem(self, objective: Objective | None) -> Problem:
+        matrix = sp.vstack(self._matrices, format="csr")
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        return Problem(matrix, *np.hstack(self._ends), self.pairs, self._integers, objective)
