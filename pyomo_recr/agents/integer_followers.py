@@ -48,22 +48,32 @@ def _follower(game: Players, player: Player, whole: Reading, columns: dict[int, 
         )
     if not (cost := -costs.upper[costs.n :]).any():
         return None
-    given = reading.variables[len(own) :]
+    problem, variables = _without_unused(reading, len(own))
+    given = variables[len(own) :]
     if continuous := [variable for variable in given if not variable.is_integer()]:
         raise ModelError(
             f"The continuous {listed(continuous)} enters the constraints of the integer follower '{name}', so the "
             "optimum may not exist. Make it an integer, or a whole multiple of a step."
         )
-    if gone := [variable for variable in reading.variables if id(variable) not in columns]:
+    if gone := [variable for variable in variables if id(variable) not in columns]:
         raise ModelError(f"{listed(gone)} of the integer follower '{name}' must not be defined by a quadratic term.")
-    at = np.array([columns[id(variable)] for variable in reading.variables], int)
+    at = np.array([columns[id(variable)] for variable in variables], int)
     if (endless := _first_unbounded(whole.problem, at[len(own) :])) is not None:
         raise ModelError(
             f"Var '{whole.variables[endless].name}' enters the constraints of the integer follower '{name}', and "
             "nothing bounds it, so the search might never end. Give it bounds."
         )
     goal = Objective(np.append(cost, np.zeros(len(given))))
-    return Follower(replace(reading.problem, objective=goal), at, len(own))
+    return Follower(replace(problem, objective=goal), at, len(own))
+
+
+def _without_unused(reading: Reading, size: int) -> tuple[Problem, list[Any]]:
+    """Its problem and variables, but for those after the first `size` whose coefficients are all zero."""
+    p = reading.problem
+    kept = np.union1d(np.arange(size), p.matrix.indices)
+    items, integers = np.append(kept, p.n + np.arange(p.m)), np.flatnonzero(np.isin(kept, p.integers))
+    problem = Problem(p.matrix[:, kept].sorted_indices(), p.lower[items], p.upper[items], p.pairs, integers)
+    return problem, [reading.variables[j] for j in kept]
 
 
 def _linear(parts: Parts, follower: str) -> Reading:

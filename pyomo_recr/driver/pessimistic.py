@@ -1,7 +1,8 @@
 """The best decision of a leader whose followers break every tie against it.
 
 Each round solves the optimistic problem with the clauses so far, which bounds the optimum, and then finds the worst
-responses to its decision. Where they are worse than the optimist's, the directions that lead there get clauses.
+responses to its decision. Where they are worse than the optimist's, the directions that lead there get clauses. The
+rounds first keep a margin from ties, for the decision; and then next to none, for the bound.
 """
 
 import math
@@ -18,7 +19,7 @@ from pyomo_recr.reductions.ties import Clause, Concern, Stakes, Ties
 from pyomo_recr.result import History, Iteration, Outcome, Statistics, Status
 
 MARGIN = 1e-5  # of the decision's largest entry: how far it keeps from a tie, so that any LP solver tells the two apart
-LEAST_MARGIN, BLURRED = 100, 2  # tolerances: the least such distance; and one at which a tie can barely be told
+CLEAR = 100  # tolerances: the least margin that a solve does not blur
 DIRECTIONS = 10  # from one point: ties in different places each get a clause at once
 LIMITS = Status.TIME_LIMIT, Status.NODE_LIMIT, Status.MEMORY_LIMIT, Status.INTERRUPTED
 MASTER_SHARE = 0.8  # of the time that is left, so that a decision that is found in it can still be judged
@@ -40,9 +41,7 @@ NONE = (
 def solve_pessimistic(
     problem: Problem, stakes: Stakes, options: Options, log: Log, began: float | None, sense: int
 ) -> Outcome:
-    rounds = _Rounds(
-        Ties(problem, stakes, options.tolerance), options, log, perf_counter() if began is None else began, sense
-    )
+    rounds = _Rounds(problem, stakes, options, log, perf_counter() if began is None else began, sense)
     try:
         outcome = rounds.run()
     except Stop as stop:
@@ -54,42 +53,68 @@ def solve_pessimistic(
 class _Rounds:
     """`point` has the best decision so far with its worst response, and `value` its objective."""
 
-    def __init__(self, ties: Ties, options: Options, log: Log, began: float, sense: int) -> None:
-        self._ties, self._options, self._log, self.began, self._sense = ties, options, log, began, sense
-        self._clauses, self._margin, self._problem = list[Clause](), 0.0, ties.problem
+    def __init__(self, problem: Problem, stakes: Stakes, options: Options, log: Log, began: float, sense: int) -> None:
+        self._problem, self._options, self._log, self.began, self._sense = problem, options, log, began, sense
+        self._ties, self._clauses = Ties(problem, stakes, options.tolerance), list[Clause]()
         self.point: Vector | None = None
         self.value, self.bound = math.inf, -math.inf
         self.nodes, self.statistics, self.history = 0, Statistics(), History()
 
     def run(self) -> Outcome:
-        while True:
-            master, views = self._ties.with_clauses(self._clauses, self._margin)
-            found = self._solve(master, share=MASTER_SHARE)
-            if not self._clauses:
-                if found.point is None:
-                    return found
-                self.bound, size = found.bound, np.abs(found.point[self._ties.stakes.decides]).max(initial=1.0)
-                self._margin = max(MARGIN * size, LEAST_MARGIN * self._options.tolerance)
-            if found.point is None:
-                return self._concluded() if found.status is Status.INFEASIBLE else self.ended(found.status)
-            v = (
-                found.point
-                if found.ray is None
-                else found.point + found.ray * (1 + np.abs(found.point).max()) / np.abs(found.ray).max()
-            )
-            count, is_worst = (
-                len(self._clauses),
-                self._judge(v[: self._problem.n], {c: view @ v for c, view in views.items()}),
-            )
-            self._record(found, len(self._clauses) - count)
+        optimist, tolerance = self._master(0.0), self._options.tolerance
+        if optimist.point is None:
+            return optimist
+        self.bound, size = optimist.bound, np.abs(optimist.point[self._ties.stakes.decides]).max(initial=1.0)
+        margin = max(MARGIN * size, CLEAR * tolerance)
+        if isinstance(safe := self._close(optimist, margin), Outcome):
+            return safe
+        if self._is_within_gap(self.bound):
+            return self.ended(Status.SOLVED)
+
+        near = self._bound_at_ties()
+        if isinstance(near, Outcome):
+            return self.ended(near.status if near.status in LIMITS else Status.FEASIBLE)
+        if self.point is None:
+            return Outcome(Status.INFEASIBLE, "ties", NONE) if near == math.inf else self.ended(Status.FEASIBLE)
+        beyond = max(0.0, safe - near) * 2 * tolerance / (margin - tolerance)  # on to the tie itself, twice
+        self.bound = max(self.bound, min(safe, near) - beyond)
+        if self._is_within_gap(self.bound):
+            return self.ended(Status.SOLVED)
+        distance = self.value - self.bound
+        return self.ended(Status.FEASIBLE, APPROACHED.format(self._sense * self.bound, margin, distance))
+
+    def _bound_at_ties(self) -> float | Outcome:
+        """With one tolerance for the margin, and a finer one for the solves. Its decisions are too near to be kept."""
+        options, point, value = self._options, self.point, self.value
+        self._options = replace(options, tolerance=options.tolerance / CLEAR)
+        self._ties.tolerance = self._options.tolerance
+        try:
+            return self._close(self._master(options.tolerance), options.tolerance)
+        finally:
+            self._options, self.point, self.value = options, point, value
+
+    def _close(self, found: Outcome, margin: float) -> float | Outcome:
+        """Rounds from this master's outcome, until they prove a bound on what keeps the margin, or must end."""
+        while found.point is not None:
+            v, known = found.point, len(self._clauses)
+            if found.ray is not None:
+                v = v + found.ray * (1 + np.abs(v).max()) / np.abs(found.ray).max()
+            is_worst = self._judge(v[: self._problem.n], {c: view @ v for c, view in self._views.items()})
+            self._record(found, len(self._clauses) - known)
             if found.ray is not None and is_worst:
                 return self._endless(found)
             if found.status in LIMITS:
-                return self.ended(found.status)
+                break
             if found.ray is None and (is_worst or self._is_within_gap(found.bound)):
-                return self._concluded() if found.status is Status.SOLVED else self.ended(found.status)
-            if len(self._clauses) == count:
+                return found.bound if found.status is Status.SOLVED else self.ended(found.status)
+            if len(self._clauses) == known:
                 return self.ended(Status.FEASIBLE, UNPROVED)
+            found = self._master(margin)
+        return math.inf if found.status is Status.INFEASIBLE else self.ended(found.status)
+
+    def _master(self, margin: float) -> Outcome:
+        master, self._views = self._ties.with_clauses(self._clauses, margin)
+        return self._solve(master, share=MASTER_SHARE)
 
     def ended(self, status: Status, message: str = "") -> Outcome:
         if status is Status.FEASIBLE and self.point is None:
@@ -120,33 +145,14 @@ class _Rounds:
     def _block(self, concern: Concern, v: Vector, worse: Vector) -> None:
         held = np.zeros(len(self._problem.lower), bool)
         for _ in range(DIRECTIONS):
-            if (lp := self._ties.directions(concern, v, worse, held)) is None or (
-                found := self._solve(lp).point
-            ) is None:
+            lp = self._ties.directions(concern, v, worse, held)
+            if lp is None or (found := self._solve(lp).point) is None:
                 return
             clause, opened = self._ties.blocking(concern, v, found[: self._problem.n])
             self._clauses.append(clause)
             if not opened.any():
                 return
             held |= opened
-
-    def _concluded(self) -> Outcome:
-        """No decision that keeps the margin is better. One more solve says what the margin has cost."""
-        if self.point is not None and (self._problem.objective is None or self._is_within_gap(self.bound)):
-            return self.ended(Status.SOLVED)
-        least = BLURRED * self._options.tolerance
-        found = self._solve(self._ties.with_clauses(self._clauses, least)[0])
-        if self.point is None and found.status is Status.INFEASIBLE:
-            return Outcome(Status.INFEASIBLE, "ties", NONE)
-        if self.point is None or found.status is not Status.SOLVED:
-            return self.ended(found.status if found.status in LIMITS else Status.FEASIBLE)
-        beyond = max(0.0, self.value - found.bound) * 2 * least / (self._margin - least)  # on to the tie itself, twice
-        self.bound = max(self.bound, found.bound - beyond)
-        if self._is_within_gap(self.bound):
-            return self.ended(Status.SOLVED)
-        return self.ended(
-            Status.FEASIBLE, APPROACHED.format(self._sense * self.bound, self._margin, self.value - self.bound)
-        )
 
     def _endless(self, found: Outcome) -> Outcome:
         """All along a ray the same bounds are tight, so a linear objective's response stays the worst."""
@@ -168,13 +174,13 @@ class _Rounds:
         return max(self._options.abs_gap, self._options.rel_gap * abs(value), self._options.tolerance / 10)
 
     def _is_within_gap(self, bound: float) -> bool:
-        return self.point is not None and self.value - bound <= 2 * self._gap(self.value)
+        is_free = self._problem.objective is None
+        return self.point is not None and (is_free or self.value - bound <= 2 * self._gap(self.value))
 
     def _record(self, found: Outcome, added: int) -> None:
         seconds = perf_counter() - self.began
         self.history.append(Iteration("ties", max(0.0, self.value - found.bound), added, seconds))
         if self._log:
             hope, best = self._sense * found.bound + 0.0, self._sense * self.value + 0.0
-            self._log(
-                f"Round {len(self.history)}: at best {hope:.8g}, assured {best:.8g}, {added} new clauses, {seconds:.2f} s."
-            )
+            state = f"at best {hope:.8g}, assured {best:.8g}, clauses added {added}"
+            self._log(f"Round {len(self.history)}: {state}; {seconds:.2f} s.")

@@ -48,7 +48,7 @@ class Clause:
 
 class Ties:
     def __init__(self, problem: Problem, stakes: Stakes, tolerance: float) -> None:
-        self.problem, self.stakes, self._tolerance = problem, stakes, tolerance
+        self.problem, self.stakes, self.tolerance = problem, stakes, tolerance
         lower, upper = np.where(stakes.items, -np.inf, problem.lower), np.where(stakes.items, np.inf, problem.upper)
         integers = problem.integers[~stakes.decides[problem.integers]]
         self.responses = Problem(problem.matrix, lower, upper, problem.pairs.take(~stakes.pairs), integers)
@@ -82,9 +82,9 @@ class Ties:
         Its variables are the direction, and then the rates of the items that count, each in two parts.
         """
         p, choices = self.responses, self.responses.choices
-        items, reach = p.items(v), self._tolerance + p.noise(v)
+        items, reach = p.items(v), self.tolerance + p.noise(v)
         slacks, after = choices.slacks(items), choices.missed(p.items(worse), p.noise(worse))
-        holds = (slacks <= reach[choices.item]) & (after <= self._tolerance)
+        holds = (slacks <= reach[choices.item]) & (after <= self.tolerance)
         if not holds.any(axis=1).all():
             return None
         lower, upper = (ends.copy() for ends in p.relaxation)
@@ -119,7 +119,7 @@ class Ties:
 
         moves, slacks = choices.direction * rates[choices.item], choices.slacks(p.items(v))
         at_risk = np.flatnonzero((moves > 0).any(axis=1))
-        is_kept = ((moves <= 0) & (slacks <= self._tolerance + p.noise(v)[choices.item]))[at_risk]
+        is_kept = ((moves <= 0) & (slacks <= self.tolerance + p.noise(v)[choices.item]))[at_risk]
         case = np.where(is_kept.any(axis=1), is_kept.argmax(axis=1), slacks[at_risk].argmin(axis=1))
         for is_open in False, True:  # the case that holds at v gives way, or does not hold at all
             at = at_risk[is_kept.any(axis=1) == is_open], case[is_kept.any(axis=1) == is_open]
@@ -201,4 +201,5 @@ class _Added:
         matrix = sp.vstack(self._matrices, format="csr")
         matrix.sum_duplicates()
         matrix.eliminate_zeros()
-        return Problem(matrix, *np.hstack(self._ends), self.pairs, self._integers, objective)
+        lower, upper = np.hstack(self._ends)
+        return Problem(matrix, lower, upper, self.pairs, self._integers, objective)

@@ -46,8 +46,9 @@ class FollowerCheck:
     def __init__(self, task: Task, followers: list[Linked]) -> None:
         self._task, self._scaling, self._is_offering = task, task.forms.scaling, False
         links = np.unique(np.concatenate([follower.links for follower in followers]))
-        self._responses = task.responses = Responses(links)
         self._searches = [_OwnSearch(task, follower) for follower in followers]
+        implied = np.setdiff1d(links, np.concatenate([follower.columns for follower in followers]))
+        self._responses = task.responses = Responses(links, implied)
         task.incumbent.admits = self._admits
 
     def _admits(self, v: Vector) -> bool:
@@ -85,8 +86,8 @@ class _OwnSearch:
     """One follower's problem, with the given variables fixed by a node's bounds. All its searches share one basis."""
 
     def __init__(self, leader: Task, follower: Linked) -> None:
-        gaps = {"abs_gap": OWN_GAP * leader.options.tolerance, "rel_gap": 0.0}
-        options = with_whole_steps(follower.problem, replace(leader.options, **gaps))
+        exact = replace(leader.options, abs_gap=OWN_GAP * leader.options.tolerance, rel_gap=0.0)
+        options = with_whole_steps(follower.problem, exact)
         self.follower, self._task = follower, Task(follower.problem, options, leader.monitor)
         self.interdiction = Interdiction.of(follower)
         self._known: dict[bytes, Vector] = {}

@@ -17,11 +17,12 @@ NEAR = 1e-4  # a link this near a box counts as within it: the point is then who
 
 class Responses:
     """In the scaled problem. Clause r has the box from `low[r]` to `high[r]` on the columns `links`, and says that the
-    column `values[r]` is at most `limits[r]`. `cuts` are rows that the responses give beside that.
+    column `values[r]` is at most `limits[r]`. `cuts` are rows that the responses give beside that. The
+    `deferred` links are whole once the other integers are, and a split on one at a fractional point gains little.
     """
 
-    def __init__(self, links: Indices) -> None:
-        self.links = links
+    def __init__(self, links: Indices, deferred: Indices) -> None:
+        self.links, self.deferred = links, deferred
         self._boxes, self._rest, self._count = np.zeros((2, 16, len(links))), np.zeros((2, 16)), 0
         self.cuts: list[Rows] = []
 
@@ -57,15 +58,13 @@ class Responses:
         return over[((self.low[over] - NEAR <= links) & (links <= self.high[over] + NEAR)).all(axis=1)]
 
     def step(self, items: Vector, lower: Vector, upper: Vector) -> Bound | IntegerSplit | None:
-        """For the broken clause that the node leaves the fewest ways out of: a split on the farthest, or else its limit."""
+        """For the broken clause with the fewest ways out in the node: a split on the farthest, or else its limit."""
         broken = self.broken(items)
         if not len(broken := broken[upper[self.values[broken]] > self.limits[broken]]):
             return None
         links, low, high = items[self.links], self.low[broken], self.high[broken]
-        below, above = (
-            np.where(lower[self.links] < low, links - low + 1, 0),
-            np.where(upper[self.links] > high, high + 1 - links, 0),
-        )
+        below = np.where(lower[self.links] < low, links - low + 1, 0)
+        above = np.where(upper[self.links] > high, high + 1 - links, 0)
         ways = np.hstack([below, above])
         best = np.lexsort((self.limits[broken] - items[self.values[broken]], np.count_nonzero(ways, axis=1)))[0]
         if not ways[best].any():

@@ -4,11 +4,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from tests.support.games import by_hand, least_cost, random_game, solved, with_agents
-
-
-def seeds(quick, count):
-    return [*range(quick), *(pytest.param(seed, marks=pytest.mark.long) for seed in range(quick, count))]
+from tests.support.games import by_hand, least_cost, random_game, seeds, solved, with_agents
 
 
 def check_regrets(game, m, v, results):

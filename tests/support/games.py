@@ -5,9 +5,14 @@ from types import SimpleNamespace
 import numpy as np
 import piqp
 import pyomo.environ as pyo
+import pytest
 from pyomo.mpec import Complementarity, ComplementarityList, complements
 
 from pyomo_recr import Agent
+
+
+def seeds(quick, count, first=0):
+    return [pytest.param(first + k, marks=[pytest.mark.long] * (k >= quick)) for k in range(count)]
 
 
 def solved(m, condition="optimal", solver=None, **keywords):

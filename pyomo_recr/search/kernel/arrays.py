@@ -154,7 +154,7 @@ class Rules(NamedTuple):
 
 
 class Clauses(NamedTuple):
-    """As in `Responses`, but `links` are numbers among the integers, and each limit is a `Bound` in three parts."""
+    """As in `Responses`, but `links` and `deferred` are numbers among the integers, and each limit is a `Bound` in three parts."""
 
     links: Indices
     low: Vector
@@ -162,7 +162,7 @@ class Clauses(NamedTuple):
     item: Indices
     value: Vector
     direction: Vector
-    knobs: Indices
+    deferred: Indices
 
 
 NODES, DEPTH, RECORDED, NEXT, BEGAN = range(5)
@@ -216,7 +216,7 @@ def new_workspace(lp: Simplex, keeps_leaves: bool) -> Workspace:
     at, slack, before, bound = np.empty((4, RECORDS))
     y = np.empty((RECORDS, m * keeps_leaves))
     records = Records(parent, fate, candidate, at, slack, before, bound, crossed, y)
-    no_clauses = Clauses(_zeros(0), np.zeros((0, 0)), np.zeros((0, 0)), _zeros(0), np.zeros(0), np.zeros(0), _zeros(4))
+    no_clauses = Clauses(_zeros(0), np.zeros((0, 0)), np.zeros((0, 0)), _zeros(0), np.zeros(0), np.zeros(0), _zeros(0))
     return Workspace(duals, records, Stack(_zeros(depth), *saved), _zeros(BEGAN + 1), no_clauses)
 
 

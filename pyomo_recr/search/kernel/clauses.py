@@ -1,4 +1,4 @@
-"""The followers' responses, as in `search/responses.py`: which clause a node's point breaks, and how to branch on it."""
+"""The clauses of `search/responses.py`: which one a node's point breaks, and how to branch on it."""
 
 import math
 
@@ -48,3 +48,16 @@ def way_out(lp: Simplex, clauses: Clauses, costs: Vector, r: int) -> tuple[int, 
                     best, at, inside, highest = candidate, edge - case, 1 - case, rise
                     lp.scratch.slacks[candidate, case], lp.scratch.slacks[candidate, 1 - case] = distance, 0.0
     return best, at, inside
+
+
+def defer(lp: Simplex, clauses: Clauses) -> None:
+    """Takes the deferred integers from the candidates, unless no others are left."""
+    slacks, first, others = lp.scratch.slacks, len(lp.model.item), 0
+    if not len(clauses.deferred):
+        return
+    for candidate in range(len(slacks)):
+        others += int(slacks[candidate, 0] > 0)
+    for k in clauses.deferred:
+        others -= int(slacks[first + k, 0] > 0)
+    for k in clauses.deferred[: len(clauses.deferred) if others else 0]:
+        slacks[first + k, 0] = 0.0

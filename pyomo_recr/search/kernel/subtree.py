@@ -28,7 +28,7 @@ from pyomo_recr.search.kernel.basis import mark_stale, rest_on_bounds, restore, 
 from pyomo_recr.search.kernel.branching import choose
 from pyomo_recr.search.kernel.candidates import case_of, measure, split_point
 from pyomo_recr.search.kernel.checks import crossing, margin, safe_bound
-from pyomo_recr.search.kernel.clauses import broken, way_out
+from pyomo_recr.search.kernel.clauses import broken, defer, way_out
 from pyomo_recr.search.kernel.dual_simplex import OPTIMAL, PAUSED, STALLED, leaving_item, value_of
 from pyomo_recr.search.kernel.envelopes import refresh
 from pyomo_recr.search.kernel.node_lp import CROSSES, REFUTED, crossed_item, relax
@@ -88,10 +88,9 @@ def _visit(lp: Simplex, space: Workspace, costs: Vector, rules: Rules, node: int
     if records.bound[node] >= rules.cutoff and not rules.needs_leaves:
         return PRUNED
     is_new, fate, is_better, may_doubt = records.fate[node] == OPEN, HARD, False, True
-    clause = ways = -1
-    violation = 0.0
+    clause = -1
     for tries_left in range(TRIES - 1, -1, -1):
-        (fate, clause, ways), is_better = _relax_with_limits(lp, space, rules, node, most_work, may_doubt), False
+        (fate, clause), is_better = _relax_with_limits(lp, space, rules, node, most_work, may_doubt), False
         if fate == SOLVED and tries_left and _gains_envelopes(lp):
             continue
         if fate < 0:
@@ -109,23 +108,21 @@ def _visit(lp: Simplex, space: Workspace, costs: Vector, rules: Rules, node: int
         return fate
     if is_better and fate == SOLVED:
         return OFFERED
-    if violation > NEARLY and ways > space.clauses.knobs[0]:
-        clause = -1
     return _branch(lp, space, costs, rules, node, fate == SOLVED, clause)
 
 
 def _relax_with_limits(
     lp: Simplex, space: Workspace, rules: Rules, node: int, most_work: int, may_cut_off: bool
-) -> tuple[int, int, int]:
-    """The fate, with each limit imposed whose box holds the node; and a clause that is still broken, as by `broken`."""
+) -> tuple[int, int]:
+    """The fate, with each limit imposed whose box holds the node; and a clause that is still broken, or -1."""
     clauses = space.clauses
     while True:
         fate = _relax(lp, space, rules, node, most_work, may_cut_off)
         if fate >= 0:
-            return fate, -1, 0
+            return fate, -1
         r, ways = broken(lp, clauses)
         if r < 0 or ways:
-            return fate, r, ways
+            return fate, r
         impose(lp.model, lp.basis, clauses.item[r], clauses.value[r], clauses.direction[r])
 
 
@@ -180,8 +177,7 @@ def _branch(
     if clause >= 0:
         candidate, at, first = way_out(lp, clauses, costs, clause)
     else:
-        if clauses.knobs[1]:
-            lp.scratch.slacks[len(model.item) + clauses.knobs[1] : len(model.item) + model.integers].fill(0.0)
+        defer(lp, clauses)
         candidate, first = choose(lp, costs, rules.cutoff - value_of(model, t) if is_bounded else math.inf)
         at = split_point(model, t, candidate)
     if candidate < 0:

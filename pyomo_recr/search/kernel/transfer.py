@@ -78,20 +78,9 @@ def simplex_of(lifted: Lifted, constant: float, widening: Vector, integers: int)
 def clauses_of(responses: Responses, problem: Problem, lifted: Lifted) -> Clauses:
     values = responses.values
     limits, direction = (responses.limits - lifted.shift[values]) / lifted.ratio[values], np.sign(lifted.ratio[values])
-    links, items = np.searchsorted(problem.integers, responses.links), lifted.target[values]
-    import os
-
-    knobs = np.array(
-        [
-            int(os.environ.get("K0", 1000)),
-            int(os.environ.get("K1", 0)) and int((problem.integers < values.min() - len(links)).sum()),
-            0,
-            0,
-        ]
-    )
-    return Clauses(
-        links.astype(np.int64), responses.low, responses.high, items.astype(np.int64), limits, direction, knobs
-    )
+    links, deferred = (np.searchsorted(problem.integers, each) for each in (responses.links, responses.deferred))
+    links, deferred, items = (each.astype(np.int64) for each in (links, deferred, lifted.target[values]))
+    return Clauses(links, responses.low, responses.high, items, limits, direction, deferred)
 
 
 def take_basis(t: Basis, is_held: Mask | None) -> None:
