@@ -8,6 +8,7 @@ rounds first keep a margin from ties, for the decision; and then next to none, f
 import math
 from dataclasses import replace
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
@@ -20,13 +21,16 @@ from pyomo_recr.result import History, Iteration, Outcome, Statistics, Status
 
 MARGIN = 1e-5  # of the decision's largest entry: how far it keeps from a tie, so that any LP solver tells the two apart
 CLEAR = 100  # tolerances: the least margin that a solve does not blur
+OWN_GAP = 0.5  # of the gap, for the solve that finds the worst response
+NEAR = 10 * MARGIN  # of the value: a decision this near the optimist's has lost no more than its margin explains
+NEAR_NODES = 200  # for a master that only looks for a decision
 DIRECTIONS = 10  # from one point: ties in different places each get a clause at once
 LIMITS = Status.TIME_LIMIT, Status.NODE_LIMIT, Status.MEMORY_LIMIT, Status.INTERRUPTED
 MASTER_SHARE = 0.8  # of the time that is left, so that a decision that is found in it can still be judged
 
 APPROACHED = (
-    "Found a decision, and checked its worst case. The best value, about {:.10g}, is approached toward a tie and not "
-    "attained. This decision keeps {:.2g} from the tie, and is within {:.3g} of that value."
+    "Found a decision, and checked its worst case. The best value is approached toward a tie, and no decision "
+    "was found that attains it. This decision keeps {:.2g} from ties, and is within {:.3g} of the bound {:.10g}."
 )
 UNPROVED = (
     "Found a decision, and checked its worst case, but did not prove it the best: its worst response is not reached "
@@ -66,10 +70,11 @@ class _Rounds:
             return optimist
         self.bound, size = optimist.bound, np.abs(optimist.point[self._ties.stakes.decides]).max(initial=1.0)
         margin = max(MARGIN * size, CLEAR * tolerance)
-        if isinstance(safe := self._close(optimist, margin), Outcome):
+        safe = self._close(optimist, margin)
+        if self._is_near:
+            return self._concluded(margin)
+        if isinstance(safe, Outcome):
             return safe
-        if self._is_within_gap(self.bound):
-            return self.ended(Status.SOLVED)
 
         near = self._bound_at_ties()
         if isinstance(near, Outcome):
@@ -78,10 +83,13 @@ class _Rounds:
             return Outcome(Status.INFEASIBLE, "ties", NONE) if near == math.inf else self.ended(Status.FEASIBLE)
         beyond = max(0.0, safe - near) * 2 * tolerance / (margin - tolerance)  # on to the tie itself, twice
         self.bound = max(self.bound, min(safe, near) - beyond)
+        return self._concluded(margin)
+
+    def _concluded(self, margin: float) -> Outcome:
         if self._is_within_gap(self.bound):
             return self.ended(Status.SOLVED)
-        distance = self.value - self.bound
-        return self.ended(Status.FEASIBLE, APPROACHED.format(self._sense * self.bound, margin, distance))
+        text = APPROACHED.format(margin, self.value - self.bound, self._sense * self.bound + 0.0)
+        return self.ended(Status.FEASIBLE, text)
 
     def _bound_at_ties(self) -> float | Outcome:
         """With one tolerance for the margin, and a finer one for the solves. Its decisions are too near to be kept."""
@@ -96,25 +104,46 @@ class _Rounds:
     def _close(self, found: Outcome, margin: float) -> float | Outcome:
         """Rounds from this master's outcome, until they prove a bound on what keeps the margin, or must end."""
         while found.point is not None:
-            v, known = found.point, len(self._clauses)
-            if found.ray is not None:
-                v = v + found.ray * (1 + np.abs(v).max()) / np.abs(found.ray).max()
-            is_worst = self._judge(v[: self._problem.n], {c: view @ v for c, view in self._views.items()})
-            self._record(found, len(self._clauses) - known)
+            known, (is_worst, has_grown) = len(self._clauses), self._round(found)
             if found.ray is not None and is_worst:
                 return self._endless(found)
+            if found.ray is None and not is_worst and has_grown:
+                self._rounds_near(found.point[: self._problem.n], margin, known)
             if found.status in LIMITS:
                 break
             if found.ray is None and (is_worst or self._is_within_gap(found.bound)):
                 return found.bound if found.status is Status.SOLVED else self.ended(found.status)
-            if len(self._clauses) == known:
+            if not has_grown:
                 return self.ended(Status.FEASIBLE, UNPROVED)
             found = self._master(margin)
         return math.inf if found.status is Status.INFEASIBLE else self.ended(found.status)
 
+    def _rounds_near(self, v: Vector, margin: float, first: int) -> None:
+        """A heuristic, with the clauses from the `first` on: most ties yield to a small step, on the pieces at v."""
+        while True:
+            master, self._views = self._ties.with_clauses(self._clauses[first:], margin, v)
+            found = self._solve(master, share=MASTER_SHARE, node_limit=NEAR_NODES)
+            if found.point is None or found.ray is not None or self._is_within_gap(found.bound):
+                return
+            is_worst, has_grown = self._round(found)
+            if is_worst or not has_grown:
+                return
+
+    def _round(self, found: Outcome) -> tuple[bool, bool]:
+        """Whether the master's response is the worst, and whether there are new clauses."""
+        assert found.point is not None
+        v, known = found.point, len(self._clauses)
+        if found.ray is not None:
+            v = v + found.ray * (1 + np.abs(v).max()) / np.abs(found.ray).max()
+        is_worst = self._judge(v[: self._problem.n], {concern: view @ v for concern, view in self._views.items()})
+        self._record(found, len(self._clauses) - known)
+        return is_worst, len(self._clauses) > known
+
     def _master(self, margin: float) -> Outcome:
-        master, self._views = self._ties.with_clauses(self._clauses, margin)
-        return self._solve(master, share=MASTER_SHARE)
+        """Near the bound, it is only a short look for a decision that attains that."""
+        master, self._views = self._ties.with_clauses(self._clauses, margin, None)
+        limit = NEAR_NODES if self._is_near else self._options.node_limit
+        return self._solve(master, share=MASTER_SHARE, node_limit=limit)
 
     def ended(self, status: Status, message: str = "") -> Outcome:
         if status is Status.FEASIBLE and self.point is None:
@@ -126,21 +155,26 @@ class _Rounds:
         candidate: Vector | None = v
         is_worst = True
         for concern, own in responses.items():
-            found = self._solve(self._ties.against(concern, own), own)
-            if found.point is None or found.status not in (Status.SOLVED, Status.UNBOUNDED):
-                raise Stop(found.status if found.status in LIMITS else Status.FEASIBLE)
-            worse, goal = found.point if found.ray is None else found.point + found.ray, concern.goal
+            goal, (worse, is_endless) = concern.goal, self._worst(concern, own)
             allowed = goal.value(own) + self._gap(goal.value(own)) if concern.is_objective else self._options.tolerance
-            if is_harmed := found.ray is not None or goal.value(worse) > allowed:
+            if is_harmed := is_endless or goal.value(worse) > allowed:
                 self._block(concern, own, worse)
             is_worst &= not is_harmed
             if is_harmed:
-                candidate = worse if concern.is_objective and found.ray is None else None
+                candidate = worse if concern.is_objective and not is_endless else None
         if candidate is not None and self._problem.residual(candidate) <= self._options.tolerance:
             value = 0.0 if self._problem.objective is None else self._problem.objective.value(candidate)
             if value < self.value:
                 self.point, self.value = candidate, value
         return is_worst
+
+    def _worst(self, concern: Concern, v: Vector) -> tuple[Vector, bool]:
+        """The worst response to the decision in v, or else a worse one; and whether the harm has no end."""
+        reduced, gap = self._ties.against(concern, v), OWN_GAP * self._gap(concern.goal.value(v))
+        found = self._solve(reduced.problem, reduced.forward(v), abs_gap=gap, rel_gap=0.0)
+        if found.point is None or found.status not in (Status.SOLVED, Status.UNBOUNDED):
+            raise Stop(found.status if found.status in LIMITS else Status.FEASIBLE)
+        return reduced.invert(found.point if found.ray is None else found.point + found.ray), found.ray is not None
 
     def _block(self, concern: Concern, v: Vector, worse: Vector) -> None:
         held = np.zeros(len(self._problem.lower), bool)
@@ -161,8 +195,8 @@ class _Rounds:
             return self.ended(Status.FEASIBLE)
         return replace(self.ended(Status.UNBOUNDED), ray=found.ray[:n], bound=-math.inf)
 
-    def _solve(self, problem: Problem, start: Vector | None = None, share: float = 1.0) -> Outcome:
-        options = self._options.less(perf_counter() - self.began)
+    def _solve(self, problem: Problem, start: Vector | None = None, share: float = 1.0, **own: Any) -> Outcome:
+        options = replace(self._options, **own).less(perf_counter() - self.began)
         limit = None if options.time_limit is None else share * options.time_limit
         found = solve(problem, replace(options, time_limit=limit), start=start)
         self.nodes, self.statistics = self.nodes + found.nodes, self.statistics + found.statistics
@@ -176,6 +210,11 @@ class _Rounds:
     def _is_within_gap(self, bound: float) -> bool:
         is_free = self._problem.objective is None
         return self.point is not None and (is_free or self.value - bound <= 2 * self._gap(self.value))
+
+    @property
+    def _is_near(self) -> bool:
+        is_near = self.point is not None and self.value - self.bound <= NEAR * abs(self.value)
+        return is_near or self._is_within_gap(self.bound)
 
     def _record(self, found: Outcome, added: int) -> None:
         seconds = perf_counter() - self.began

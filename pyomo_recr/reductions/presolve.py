@@ -50,6 +50,13 @@ def presolve_squarely(problem: Problem, lower: Vector, upper: Vector) -> Presolv
     return _plain_form(bounded, keeps_equations=True)
 
 
+def without_fixed(problem: Problem) -> Presolved:
+    """The objective must not hold those variables, and loses its constant."""
+    if (removed := _remove_fixed(problem)) is None:
+        return Presolved(problem, np.arange(problem.n), [])
+    return Presolved(removed[0], np.flatnonzero(removed[1]), [removed[2]])
+
+
 def _plain_form(problem: Problem, keeps_equations: bool) -> Presolved:
     kept, steps = np.arange(problem.n), []
     problem = _merge_parallel(problem, keeps_equations)

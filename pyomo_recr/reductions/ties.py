@@ -15,6 +15,7 @@ import scipy.sparse as sp
 
 from pyomo_recr.linalg.storage import item_rows, padded
 from pyomo_recr.problem import Indices, Mask, Objective, Pairs, Problem, Vector
+from pyomo_recr.reductions.presolve import Presolved, without_fixed
 
 STILL = 1e-9  # of a direction's largest rate: a smaller one is rounding
 
@@ -38,12 +39,23 @@ class Concern:
 
 @dataclass(frozen=True, eq=False)
 class Clause:
-    """One of the conditions  rows @ v + margin * is_open <= ends  holds, for the response that is worst for the concern."""
+    """One of  rows @ v + margin * is_open <= ends  holds, for the response that is worst for the concern.
+
+    A small step from the point that gave it can meet only a condition that `is_near`.
+    """
 
     concern: Concern
     rows: sp.csr_array
     ends: Vector
     is_open: Mask
+    is_near: Mask
+
+    def nearby(self) -> "Clause":
+        at = np.flatnonzero(self.is_near)
+        return Clause(self.concern, self.rows[at], self.ends[at], self.is_open[at], self.is_near[at])
+
+
+Views = dict[Concern, sp.csr_array]
 
 
 class Ties:
@@ -63,18 +75,16 @@ class Ties:
                 found.append(Concern(Objective(sign * self._on_items[[k]].toarray()[0], None, -sign * ends[k]), False))
         return found
 
-    def against(self, concern: Concern, v: Vector) -> Problem:
-        """The problem of the worst response to the decision in v."""
+    def against(self, concern: Concern, v: Vector) -> Presolved:
+        """The problem of the worst response to the decision in v. Without the decision, it is plainly monotone."""
         lower, upper, at = self.responses.lower.copy(), self.responses.upper.copy(), np.flatnonzero(self.stakes.decides)
         lower[at] = upper[at] = v[at]
-        goal, held, free = concern.goal, v * self.stakes.decides, sp.diags_array(1.0 * ~self.stakes.decides)
-        hessian = None if goal.hessian is None else sp.csr_array(-free @ goal.hessian @ free)
-        if hessian is not None:
-            hessian.sum_duplicates()
-        turned = Objective(
-            -free @ goal.gradient(held), hessian if hessian is not None and hessian.nnz else None, -goal.value(held)
-        )
-        return replace(self.responses, lower=lower, upper=upper, objective=turned)
+        goal, is_fixed = concern.goal, (lower == upper)[: len(v)]
+        free, hessian = sp.diags_array(1.0 * ~is_fixed), None
+        if goal.hessian is not None:
+            hessian = sp.csr_array(-free @ goal.hessian @ free).sorted_indices()
+        turned = Objective(-free @ goal.gradient(v * is_fixed), hessian if hessian is not None and hessian.nnz else None)
+        return without_fixed(replace(self.responses, lower=lower, upper=upper, objective=turned))
 
     def directions(self, concern: Concern, v: Vector, worse: Vector, held: Mask) -> Problem | None:
         """The LP of the shortest direction of harm from v, within a piece that also holds `worse`; None if none does.
@@ -110,36 +120,36 @@ class Ties:
 
     def blocking(self, concern: Concern, v: Vector, direction: Vector) -> tuple[Clause, Mask]:
         """The clause that the direction is blocked, or does no harm; and the items that it moves off a tie."""
-        p, choices = self.responses, self.responses.choices
+        p, choices, goal = self.responses, self.responses.choices, concern.goal
         rates, (lower, upper) = p.items(direction), p.relaxation
         rates[np.abs(rates) <= STILL * np.abs(rates).max()] = 0
         ends = np.where(rates > 0, upper, lower)
         stopped = np.flatnonzero((rates != 0) & np.isfinite(ends))
-        conditions = [(stopped, -np.sign(rates[stopped]), ends[stopped], False)]
 
+        # Where it opens one side of a pair, it is blocked if the other side is off its bound.
         moves, slacks = choices.direction * rates[choices.item], choices.slacks(p.items(v))
+        is_tight = slacks <= self.tolerance + p.noise(v)[choices.item]
+        is_kept, is_tie = is_tight & (moves <= 0), is_tight.all(axis=1)
         at_risk = np.flatnonzero((moves > 0).any(axis=1))
-        is_kept = ((moves <= 0) & (slacks <= self.tolerance + p.noise(v)[choices.item]))[at_risk]
-        case = np.where(is_kept.any(axis=1), is_kept.argmax(axis=1), slacks[at_risk].argmin(axis=1))
-        for is_open in False, True:  # the case that holds at v gives way, or does not hold at all
-            at = at_risk[is_kept.any(axis=1) == is_open], case[is_kept.any(axis=1) == is_open]
-            conditions.append((choices.item[at], -choices.direction[at], choices.value[at], is_open))
+        at = at_risk, np.where(is_kept.any(axis=1), is_kept.argmax(axis=1), slacks.argmin(axis=1))[at_risk]
 
-        rows = [sp.diags_array(signs) @ self._on_items[items] for items, signs, _, _ in conditions]
-        limits = [signs * values for _, signs, values, _ in conditions]
-        opens = [np.full(len(items), is_open) for items, _, _, is_open in conditions]
-        if concern.goal.hessian is not None and (bend := concern.goal.hessian @ rates[: p.n]).any():
-            rows.append(sp.csr_array(bend[None, :] / np.abs(bend).max()))
-            limits.append(np.array([-(concern.goal.linear @ rates[: p.n]) / np.abs(bend).max()]))
-            opens.append(np.array([False]))
-        clause = Clause(concern, sp.vstack(rows, format="csr"), np.concatenate(limits), np.concatenate(opens))
-        return clause, np.isin(range(len(rates)), choices.item[moves > 0])
+        signs = np.append(-np.sign(rates[stopped]), -choices.direction[at])
+        rows = sp.csr_array(sp.diags_array(signs) @ self._on_items[np.append(stopped, choices.item[at])])
+        limits, never = signs * np.append(ends[stopped], choices.value[at]), np.zeros(len(stopped), bool)
+        is_open, is_near = np.append(never, is_kept[at]), np.append(never, is_tie[at_risk])
+        if goal.hessian is not None and (bend := goal.hessian @ rates[: p.n]).any():
+            rows = sp.vstack([rows, sp.csr_array(bend[None, :] / np.abs(bend).max())], format="csr")
+            limits = np.append(limits, -(goal.linear @ rates[: p.n]) / np.abs(bend).max())
+            is_open, is_near = np.append(is_open, False), np.append(is_near, False)
+        opened = np.isin(range(len(rates)), choices.item[(moves > 0) & is_tie[:, None]])
+        return Clause(concern, rows, limits, is_open, is_near), opened
 
-    def with_clauses(self, clauses: list[Clause], margin: float) -> tuple[Problem, dict[Concern, sp.csr_array]]:
+    def with_clauses(self, clauses: list[Clause], margin: float, near: Vector | None) -> tuple[Problem, Views]:
         """A constraint that has clauses gets a copy of the response, on which it must hold too. The matrices give, from
-        the new problem's point, the old one's with each concern's response.
+        the new problem's point, the old one's with each concern's response. It may be kept to the pieces `near` a point.
         """
-        p, own = self.problem, np.flatnonzero(~self.stakes.decides)
+        p, own = self.problem if near is None else self._pieces_at(near), np.flatnonzero(~self.stakes.decides)
+        clauses = clauses if near is None else [clause.nearby() for clause in clauses]
         copied = list({clause.concern: None for clause in clauses if not clause.concern.is_objective})
         count, first = sum(len(clause.ends) for clause in clauses), p.n + len(own) * len(copied)
         size = first + 2 * count  # each condition has an excess, and a weight that is zero unless that is
@@ -166,6 +176,11 @@ class Ties:
             np.append(p.objective.linear, np.zeros(size - p.n)), padded(p.objective.hessian, size), p.objective.constant
         )
         return added.problem(goal), views
+
+    def _pieces_at(self, v: Vector) -> Problem:
+        p, lower, upper = self.problem, self.problem.lower.copy(), self.problem.upper.copy()
+        p.choices.rule_out(p.choices.missed(p.items(v), p.noise(v)) > self.tolerance, lower, upper)
+        return replace(p, lower=lower, upper=upper)
 
 
 def _view(columns: Indices, size: int) -> sp.csr_array:

@@ -42,7 +42,7 @@ def test_a_pessimist(seed):
     if condition == "infeasible":
         assert best == np.inf
         return
-    assert condition == "optimal" or (condition == "feasible" and "not attained" in results.solver.message)
+    assert condition == "optimal" or (condition == "feasible" and "approached" in results.solver.message)
     x = np.array([variable.value or 0 for variable in m.x.values()])
     assert cost_of(m) == pytest.approx(game.worst(x, 1e-7), abs=1e-4)
     assert results.worst_case == pytest.approx(m.aim(), abs=1e-4)
