@@ -95,8 +95,8 @@ class BlockBound:
 class Outcome:
     """What the solver found, in the terms of the `Problem` that it was given.
 
-    `point` is None or has passed the problem's residual. `proof` is there when the status is
-    INFEASIBLE, unless that rests on integer followers, and `ray` when it is UNBOUNDED. `bound` is a proved lower bound on the objective.
+    `point` is None or has passed the problem's residual. `proof` is there when the status is INFEASIBLE, unless that
+    rests on best responses, and `ray` when it is UNBOUNDED. `bound` is a proved lower bound on the objective.
     `duals` has one entry per item: the rate at which the objective changes with that item's bound, on
     the piece that holds the point. `stage` names the method that decided. `optimality` is there only if it
     was asked for. `best_try` is what came nearest, if the solve has ended with neither a point nor a proof.

@@ -129,3 +129,17 @@ def test_capital_tax(example):
     before, after = (list(prices.values()) for prices in example["prices"].values())
     assert before == pytest.approx([1.399, 1.093, 1, 1.373], abs=1e-3)
     assert after == pytest.approx([1.467, 1.006, 1, 1.128], abs=1e-3)
+
+
+def test_two_leaders(example):
+    """While the line is full, the prices are linear in the outputs. Off that piece the solver's own regrets judge."""
+    flow = np.array([2, 1, 0]) / 3  # on the full line, for each MW that a bus sends to the city
+
+    def prices(outputs):
+        made, choke, rows = np.append(outputs, 0), np.array([60, 70, 120]), np.array([np.ones(3), flow])
+        return rows.T @ np.linalg.solve(rows @ rows.T, rows @ choke - (rows @ made - [0, 35]) / 2)
+
+    outputs = np.array([firm.output.value for firm in example["model"].firm.values()])
+    assert [price.value for price in example["price"].values()] == pytest.approx(prices(outputs))
+    slopes = [prices(outputs + np.eye(2)[k])[k] - prices(outputs)[k] for k in (0, 1)]
+    assert prices(outputs)[:2] + slopes * outputs == pytest.approx([10, 20], abs=0.05)

@@ -1,7 +1,7 @@
 """An equilibrium among agents that each need a global solve, by best responses in turn (Gauss-Seidel diagonalisation).
 
 A round first finds every agent's regret at one point. If all are proved to be within the gap, that is an equilibrium.
-Otherwise the agents move in turn, the largest regret first. A cycle or a stall halves the steps, or leads to a new start.
+Otherwise the agents move in turn, the largest regret first. A cycle or a stall gets shorter steps, or a new start.
 """
 
 from collections.abc import Iterator
@@ -109,6 +109,7 @@ class Diagonalisation:
         self._movers = [_Mover(game, role, self._variables) for role in game.roles.leaders]
         self._decisions = [v for v in self._variables if any(id(v) in mover.stake.held for mover in self._movers)]
         self._responses = self._responding()
+        self._share = 1 / (len(self._movers) + 1)  # of the time that is left, for one solve
         self.best: Round | None = None
         self._history, self._nodes, self._statistics, self._cycles = History(), start.nodes, start.statistics, 0
         self._seen: set[bytes] = set()
@@ -156,7 +157,7 @@ class Diagonalisation:
 
     def _regrets(self, point: Point) -> dict[Role, Regret]:
         """A solve that has used its share of the time without a gain gets the rest."""
-        regrets = self._answered(self._movers, point, 1 / (len(self._movers) + 1))
+        regrets = self._answered(self._movers, point, self._share)
         late = [mover for mover in self._movers if regrets[mover.role].answer.outcome.status is Status.TIME_LIMIT]
         if late and not any(map(self._would_move, regrets.values())):
             regrets |= self._answered(late, point, 1 / len(late))
@@ -175,10 +176,7 @@ class Diagonalisation:
 
     def _moved(self, mover: _Mover, point: Point, step: float) -> Point:
         """At a point that breaks a constraint, a best response is a move even if it is worse."""
-        regret, is_feasible = (
-            self._answered([mover], point, 1 / (len(self._movers) + 1))[mover.role],
-            self._checked(point) is not None,
-        )
+        regret, is_feasible = self._answered([mover], point, self._share)[mover.role], self._checked(point) is not None
         if (target := regret.answer.point) is None or (is_feasible and not self._would_move(regret)):
             return point
         if step < 1 and is_feasible and not mover.is_whole:
@@ -191,7 +189,7 @@ class Diagonalisation:
         """With the response of the followers and the market that is best for the leaders together."""
         if self._responses is None:
             return point
-        options = replace(self._own_options(1 / (len(self._movers) + 1)), node_limit=SIDE_NODES)
+        options = replace(self._own_options(self._share), node_limit=SIDE_NODES)
         return self._counted(self._responses.solve(point, options)).point
 
     def _responding(self) -> Subproblem | None:
@@ -200,19 +198,15 @@ class Diagonalisation:
             sum(mover.sense * mover.role.parts.objectives[0] for mover in self._movers), "the leaders' sum"
         )
         parts = self._game.responses([each for stake in stakes for each in stake.definitions], [total])
-        held, loose = (
-            set[int]().union(*(stake.held for stake in stakes)),
-            [v for stake in stakes for v in stake.following],
-        )
+        held = {key for stake in stakes for key in stake.held}
+        loose = [variable for stake in stakes for variable in stake.following]
         return Subproblem(self._game, parts, self._variables, held, loose) if parts.constraints or parts.pairs else None
 
     def _starts(self) -> Iterator[Point]:
         """The decisions that the variables came with; or the solution's; and then the nearest to random ones."""
         lower, upper = np.reshape(list(map(self._game.snapshot.bounds, self._decisions)), (-1, 2)).T
-        first, given = (
-            np.array([self._first[id(v)] for v in self._decisions]),
-            np.array([v.value for v in self._decisions], float),
-        )
+        first = np.array([self._first[id(v)] for v in self._decisions])
+        given = np.array([v.value for v in self._decisions], float)
         if np.isfinite(given).any():
             yield self._nearest(np.where(np.isfinite(given), given, first)) or self._first
         else:
@@ -227,7 +221,7 @@ class Diagonalisation:
     def _nearest(self, target: Vector) -> Point | None:
         distance = sum((variable - aim) ** 2 for variable, aim in zip(self._decisions, target.tolist(), strict=True))
         parts = replace(self._reading.parts, objectives=[minimising(distance, "the distance")], game=None)
-        options = replace(self._own_options(1 / (len(self._movers) + 1)), node_limit=SIDE_NODES)
+        options = replace(self._own_options(self._share), node_limit=SIDE_NODES)
         start = self._first | dict(zip(map(id, self._decisions), target.tolist(), strict=True))
         if (settled := self._settled(start)) and self._checked(settled) is not None:
             return settled
@@ -247,8 +241,8 @@ class Diagonalisation:
         options = self._options.less(perf_counter() - self._began)
         if options.time_limit is not None and options.time_limit < 1e-3 * (self._options.time_limit or inf):
             raise Stop(Status.TIME_LIMIT)
-        gaps = {"abs_gap": OWN_GAP * options.abs_gap, "rel_gap": OWN_GAP * options.rel_gap}
-        return replace(options, time_limit=options.time_limit and share * options.time_limit, executor=None, **gaps)  # type: ignore[arg-type]
+        options = replace(options, abs_gap=OWN_GAP * options.abs_gap, rel_gap=OWN_GAP * options.rel_gap)
+        return replace(options, time_limit=options.time_limit and share * options.time_limit, executor=None)
 
     def _counted(self, answer: Answer) -> Answer:
         self._nodes, self._statistics = self._nodes + answer.outcome.nodes, self._statistics + answer.outcome.statistics

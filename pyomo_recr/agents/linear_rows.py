@@ -29,8 +29,7 @@ class LinearRows:
     def ranges(self, range_of: Callable[[Any], Interval]) -> dict[int, Interval]:
         """By the ids of their variables, within the given ones."""
         lower, upper = np.reshape(list(map(range_of, self._variables)), (-1, 2)).T
-        none, empty = np.zeros(0, int), np.zeros(0)
-        pairs = Pairs(none, empty, empty, none, empty, empty)
+        pairs, none = Pairs.none(), np.zeros(0, int)
         problem = Problem(self._matrix, np.append(lower, self._lower), np.append(upper, self._upper), pairs, none)
         with np.errstate(all="ignore"):
             lower, upper = implied_ranges(problem).tolist()

@@ -21,7 +21,6 @@ from pyomo_recr.plugin.reading.games import Values
 from pyomo_recr.plugin.reading.model_reading import Reading
 from pyomo_recr.plugin.reading.variables import value_or_nan
 from pyomo_recr.result import Outcome, Status
-from pyomo_recr.subsolvers.choose import portable
 
 Point = dict[int, float]
 """Values by the variables' ids."""
@@ -61,8 +60,7 @@ class Subproblem:
             posed = reading.posed(warmstart=True)
             if self._game.has_integer_followers:
                 posed = replace(posed, problem=replace(posed.problem, followers=integer_followers(self._game, reading)))
-        job = partial(posed.outcome, options if executor is None else portable(options))
-        return partial(self._answer, reading, job if executor is None else executor.submit(job).result, point, options)
+        return partial(self._answer, reading, posed.submitted(options, executor), point, options)
 
     def _answer(self, reading: Reading, solved: Callable[[], Outcome], point: Point, options: Options) -> Answer:
         try:

@@ -52,7 +52,7 @@ def _unsupported(game: Players) -> Iterator[str]:
             yield f"Agent '{name}' has integer variables, so there is no multiplier {listed(asked)}. Delete it."
         for other in (other for other in game.players if not other.conditions.is_integer and player.role.shared):
             if common := [each for each in player.role.shared if any(each is own for own in other.role.shared)]:
-                yield f"Agent '{name}' has integer variables, so it cannot pay one price for {listed(common)} with others."
+                yield f"Agent '{name}' has integer variables, so it cannot share a price for {listed(common)}."
     for leader in roles.leaders if len(roles.leaders) > 1 else ():
         own = {id(each) for role in leader.followers for each in role.shared}
         for role in (role for role in roles.players if role not in leader.followers):

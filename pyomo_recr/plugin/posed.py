@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from pyomo_recr.driver.nonlinear_schedule import NonlinearTask
 from pyomo_recr.driver.pessimistic import solve_pessimistic
 from pyomo_recr.driver.solve import Memory, solve_again
+from pyomo_recr.driver.submission import submitted
 from pyomo_recr.driver.two_readings import Doubt, solve_both
 from pyomo_recr.driver.with_followers import solve_with_followers
 from pyomo_recr.lcp_forms import Start
@@ -36,6 +38,9 @@ class Posed:
     def outcome(self, options: Options) -> Outcome:
         """Of a solve that keeps nothing."""
         return self.solve(options, Memory())[0]
+
+    def submitted(self, options: Options, executor: Any) -> Callable[[], Outcome]:
+        return submitted(self.outcome, options, executor)
 
     def solve(
         self, options: Options, memory: Memory, log: Log = None, began: float | None = None, sense: int = 1

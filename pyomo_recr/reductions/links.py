@@ -2,8 +2,8 @@
 
 A follower's row is  lower <= B y + A x <= upper,  with x given and whole. If the entries of A are whole multiples of
 a unit, its *link* is the integer variable A x / unit. A response y stays feasible while each link stays in a range, so
-"y is infeasible" is a choice among bounds on links, each with a margin of one (Xu and Wang 2014). A row with no such unit
-has each of its x for a link. One more variable holds each follower's cost.
+"y is infeasible" is a choice among bounds on links, each with a margin of one (Xu and Wang 2014). A row with no such
+unit has each of its x for a link. One more variable holds each follower's cost.
 """
 
 from dataclasses import dataclass, replace
@@ -20,8 +20,8 @@ WHOLE = 1e-9  # a link's room that is this near a whole number reaches it
 
 @dataclass(frozen=True, eq=False)
 class Linked(Follower):
-    """`value` is the column of its cost. Entry k says that the column `links[k]`, times `units[k]`, is a term of its row
-    `rows[k]`; that term `is_all` of the row's given part, or else the link must not move against the row.
+    """`value` is the column of its cost. Entry k says that the column `links[k]`, times `units[k]`, is a term of its
+    row `rows[k]`; that term `is_all` of the row's given part, or else the link must not move against the row.
     """
 
     value: int
@@ -44,12 +44,8 @@ class Linked(Follower):
 
 def with_links(problem: Problem) -> Problem:
     """The new variables come last, each with an equation, and the new integers last among the integers."""
-    definitions, known, whole, followers = (
-        list[tuple[Indices, Vector]](),
-        dict[bytes, int](),
-        list[int](),
-        list[Linked](),
-    )
+    definitions, followers = list[tuple[Indices, Vector]](), list[Linked]()
+    known: dict[bytes, int] = {}
 
     def defined(columns: Indices, weights: Vector) -> int:
         definitions.append((columns, weights))
@@ -67,7 +63,6 @@ def with_links(problem: Problem) -> Problem:
             unit *= np.sign(data[0])
             if (key := own.tobytes() + (multiples := np.round(data / unit)).tobytes()) not in known:
                 known[key] = defined(own, multiples)
-                whole.append(known[key])
             entries.append((row, known[key], unit, True))
         assert follower.problem.objective is not None
         used = np.flatnonzero(cost := follower.problem.objective.linear)
@@ -75,7 +70,7 @@ def with_links(problem: Problem) -> Problem:
         parts = rows.astype(int), links.astype(int), units, is_all > 0
         value = defined(follower.columns[used], cost[used])
         followers.append(Linked(follower.problem, follower.columns, follower.size, value, *parts))
-    integers = np.append(problem.integers, whole).astype(int)
+    integers = np.append(problem.integers, list(known.values())).astype(int)
     return replace(_with_defined(problem, definitions), integers=integers, followers=tuple(followers))
 
 

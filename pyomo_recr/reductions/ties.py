@@ -1,7 +1,7 @@
 """A leader's problem with clauses that keep the response the worst for it.
 
 At the leader's decision the responses are a polyhedron. One of them is the worst exactly if no direction within it does
-harm. A direction d is *blocked* at a point if a bound stops it, or if it would open a pair whose other side is not zero.
+harm. A direction d is *blocked* at a point if a bound stops it, or if it opens a pair whose other side is not zero.
 That is a choice among linear conditions, and holds at every decision: it is to ties what a watermelon cut (Wang and Xu
 2017) is to an integer follower. "Not zero" is an open condition, and is given a `margin`.
 """
@@ -83,7 +83,9 @@ class Ties:
         free, hessian = sp.diags_array(1.0 * ~is_fixed), None
         if goal.hessian is not None:
             hessian = sp.csr_array(-free @ goal.hessian @ free).sorted_indices()
-        turned = Objective(-free @ goal.gradient(v * is_fixed), hessian if hessian is not None and hessian.nnz else None)
+        turned = Objective(
+            -free @ goal.gradient(v * is_fixed), hessian if hessian is not None and hessian.nnz else None
+        )
         return without_fixed(replace(self.responses, lower=lower, upper=upper, objective=turned))
 
     def directions(self, concern: Concern, v: Vector, worse: Vector, held: Mask) -> Problem | None:
@@ -129,7 +131,7 @@ class Ties:
         # Where it opens one side of a pair, it is blocked if the other side is off its bound.
         moves, slacks = choices.direction * rates[choices.item], choices.slacks(p.items(v))
         is_tight = slacks <= self.tolerance + p.noise(v)[choices.item]
-        is_kept, is_tie = is_tight & (moves <= 0), is_tight.all(axis=1)
+        is_kept, is_tie = is_tight & (moves <= 0), is_tight[:, 0] & is_tight[:, 1]
         at_risk = np.flatnonzero((moves > 0).any(axis=1))
         at = at_risk, np.where(is_kept.any(axis=1), is_kept.argmax(axis=1), slacks.argmin(axis=1))[at_risk]
 
@@ -146,7 +148,7 @@ class Ties:
 
     def with_clauses(self, clauses: list[Clause], margin: float, near: Vector | None) -> tuple[Problem, Views]:
         """A constraint that has clauses gets a copy of the response, on which it must hold too. The matrices give, from
-        the new problem's point, the old one's with each concern's response. It may be kept to the pieces `near` a point.
+        the new problem's point, the old one's with each concern's response. It may keep to the pieces `near` a point.
         """
         p, own = self.problem if near is None else self._pieces_at(near), np.flatnonzero(~self.stakes.decides)
         clauses = clauses if near is None else [clause.nearby() for clause in clauses]

@@ -78,7 +78,7 @@ class Incumbent:
         return True
 
     def _is_admitted(self, found: Vector, point: Vector, ray: Vector | None) -> bool:
-        """The check is costly, and is spared for a point that is no better. A ray must leave the followers' costs alone."""
+        """The check is costly, and is spared for a point that is no better. A ray must not raise a follower's cost."""
         assert self.admits is not None
         if ray is None:
             return self._evaluate(point)[0] <= self.ceiling and self.admits(found)

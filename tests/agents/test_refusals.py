@@ -7,8 +7,8 @@ import pytest
 from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity, complements
 
-from pyomo_recr import Agent, ModelError
-from tests.support.games import cournot, offer, price_takers, solved
+from pyomo_recr import Agent, ModelError, OptionError, all_solutions, compile_model
+from tests.support.games import cournot, entry_game, moore_bard, offer, price_takers, solved, two_leaders
 
 
 def printed(m):
@@ -16,10 +16,10 @@ def printed(m):
     return text.getvalue()
 
 
-def refused(m, *phrases):
+def refused(m, *phrases, **options):
     before = printed(m)
     with pytest.raises(ModelError) as error:
-        solved(m)
+        solved(m, options=options)
     assert [phrase for phrase in phrases if phrase not in str(error.value)] == [], error.value
     assert printed(m) == before
 
@@ -43,8 +43,6 @@ def test_two_objectives_outside():
     [
         ([(0, 1), (1, 2), (2, 0)], "The followers form a cycle: 'firm["),
         ([(0, 1), (1, 2)], "Agent 'firm[1]' has followers, and itself follows 'firm[0]'"),
-        ([(0, 2), (1, 2)], "'firm[0]', 'firm[1]' follow no one, which makes a game of several leaders"),
-        ([(0, 1)], "'firm[0]', 'firm[2]' follow no one"),
     ],
 )
 def test_who_follows_whom(links, phrase):
@@ -71,8 +69,6 @@ def test_what_belongs_to_another_model():
 
 def test_choices_in_an_agent():
     m = cournot(10, 10)
-    m.firm[1].q.domain = pyo.Integers
-    refused(m, "Agent 'firm[1]' has the integer 'firm[1].q'")
     m.firm[1].either = Disjunction(expr=[[m.firm[1].q <= 1], [m.firm[1].q >= 2]])
     refused(m, "Disjunction 'firm[1].either'")
     m.firm[0].pair = Complementarity(expr=complements(m.firm[0].q >= 0, m.price >= 0))
@@ -165,3 +161,57 @@ def test_the_wrong_argument():
             method(argument)
         assert phrase in str(error.value)
     assert printed(m) == before
+
+
+def test_what_may_not_enter_an_integer_followers_constraints():
+    m = moore_bard()
+    m.x.domain = pyo.Reals
+    refused(m, "The continuous 'x'", "'follower'", "may not exist", "Make it an integer")
+    m.x.domain, m.spare = pyo.Integers, pyo.Var(within=pyo.NonNegativeIntegers)
+    m.follower.more = pyo.Constraint(expr=m.follower.y <= m.spare)
+    refused(m, "'spare'", "nothing bounds it")
+    m.enough = pyo.Constraint(expr=m.spare <= m.x + 5)
+    solved(m)
+    m.follower.curve = pyo.Constraint(expr=m.follower.y**2 <= 50)
+    refused(m, "follower.curve", "linear")
+
+
+def test_an_integer_followers_objective_and_multipliers():
+    m = moore_bard()
+    m.follower.aim.expr = m.x * m.follower.y
+    refused(m, "'follower.aim'", "coefficients that no one decides")
+    m = moore_bard()
+    m.follower.multiplier_of(m.follower.rows)
+    refused(m, "'follower' has integer variables, so there is no multiplier")
+
+
+@pytest.mark.parametrize("build", [moore_bard, two_leaders, entry_game])
+def test_no_certificate_or_list_covers_best_responses(build):
+    refused(build(), "leave out prove_optimum", prove_optimum=True)
+    for function in compile_model, all_solutions:
+        with pytest.raises(ModelError, match=r"integer variables|a solve of their own"):
+            function(build())
+
+
+def test_what_a_pessimist_does_not_take():
+    refused(moore_bard(), "'follower'", "followers without integers", followers="pessimistic")
+    refused(two_leaders(), "takes one leader", followers="pessimistic")
+    refused(offer(), "leave out prove_optimum", followers="pessimistic", prove_optimum=True)
+    m = offer()
+    m.market.cost.expr += pyo.exp(m.market.p[0] / 50)
+    refused(m, "takes linear conditions", followers="pessimistic")
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(0, 1))
+    m.goal = pyo.Objective(expr=m.x)
+    refused(m, "'goal'", "Declare each follower", followers="pessimistic")
+    with pytest.raises(OptionError, match="pessimistic"):
+        solved(m, options={"followers": "pesimistic"})
+
+
+def test_integer_agents_have_no_market_and_an_integer_follower_one_leader():
+    m = price_takers()
+    m.seller.q.domain = pyo.Integers
+    refused(m, "'seller.q'", "no method clears a market such as 'clearing'")
+    m = two_leaders()
+    m.firm[2].q.domain = pyo.Integers
+    refused(m, "'firm[2]' follows with integer variables, which needs one leader")

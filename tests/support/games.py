@@ -60,6 +60,37 @@ def price_takers():
     return m
 
 
+def moore_bard():
+    """Their example of 1990. The optimum is -22; with a continuous follower it is -18."""
+    m = pyo.ConcreteModel()
+    m.x, m.follower = pyo.Var(within=pyo.NonNegativeIntegers), Agent()
+    m.follower.y = y = pyo.Var(within=pyo.NonNegativeIntegers)
+    m.follower.rows = pyo.ConstraintList()
+    for a, b, most in (-25, 20, 30), (1, 2, 10), (2, -1, 15), (-2, -10, -15):
+        m.follower.rows.add(a * m.x + b * y <= most)
+    m.goal, m.follower.aim = pyo.Objective(expr=-m.x - 10 * y), pyo.Objective(expr=y)
+    return m
+
+
+def two_leaders():
+    """They make 30 each, and their follower 15."""
+    m = cournot(10, 10, 10)
+    for k in 0, 1:
+        m.firm[k].add_follower(m.firm[2])
+    return m
+
+
+def entry_game(payoffs=((3, -5), (3, -5))):
+    """Each firm's payoff from entering alone, and its change if the other enters too."""
+    m = pyo.ConcreteModel()
+    m.firm = Agent([0, 1])
+    for firm in m.firm.values():
+        firm.q = pyo.Var(within=pyo.Binary)
+    for (k, firm), (own, change) in zip(m.firm.items(), payoffs, strict=True):
+        firm.profit = pyo.Objective(expr=(own + change * m.firm[1 - k].q) * firm.q, sense=pyo.maximize)
+    return m
+
+
 def alone(objective, *bounds, sense=pyo.minimize):
     """One agent `a`, with a variable x[j] for each pair of bounds."""
     m = pyo.ConcreteModel()

@@ -126,7 +126,10 @@ class Pessimist:
         self.decisions = grid_of([(-steps, 2 * steps)] * n) / steps
 
         self.model = m = pyo.ConcreteModel()
-        m.x, m.follower = pyo.Var(range(n), bounds=(-1, 2), within=pyo.Integers if self.is_whole else pyo.Reals), Agent()
+        m.x, m.follower = (
+            pyo.Var(range(n), bounds=(-1, 2), within=pyo.Integers if self.is_whole else pyo.Reals),
+            Agent(),
+        )
         m.follower.y = pyo.Var(range(size), bounds=(0, 3))
         x, y = list(m.x.values()), list(m.follower.y.values())
         add_rows(m.follower, np.hstack([A, B]), b, x + y)
@@ -146,7 +149,11 @@ class Pessimist:
         cost = y @ (self.c + self.C @ x)
         y = y[cost <= cost.min() + tolerance]
         v = np.hstack([np.tile(x, (len(y), 1)), y])
-        return np.inf if (v @ self.limit.T > self.most + 10 * tolerance).any() else (v @ self.goal + y @ self.cross @ x).max()
+        return (
+            np.inf
+            if (v @ self.limit.T > self.most + 10 * tolerance).any()
+            else (v @ self.goal + y @ self.cross @ x).max()
+        )
 
 
 class IntegerGame:

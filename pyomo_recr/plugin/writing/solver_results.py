@@ -108,7 +108,7 @@ class Results(SolverResults):
 
     @property
     def certificate(self) -> Certificate | None:
-        """The proof, if the model is infeasible and a certificate can say why, or of its optimum if `prove_optimum` asked for one."""
+        """The proof that the model is infeasible, if there is one; or of its optimum, with `prove_optimum`."""
         return self._certificate
 
     @property

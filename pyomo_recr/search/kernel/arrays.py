@@ -154,7 +154,7 @@ class Rules(NamedTuple):
 
 
 class Clauses(NamedTuple):
-    """As in `Responses`, but `links` and `deferred` are numbers among the integers, and each limit is a `Bound` in three parts."""
+    """As in `Responses`, but `links` and `deferred` count among the integers, and a limit is a `Bound` in parts."""
 
     links: Indices
     low: Vector

@@ -22,7 +22,7 @@ SLACK = 1e-10  # of a cut's terms, for their rounding
 
 @dataclass(frozen=True, eq=False)
 class Interdiction:
-    """Each of the follower's own `items` is zero where its switch, a binary variable, is 1; or 0, if that `is_turned`."""
+    """Each of the follower's own `items` is zero where its binary switch is 1; or 0, if that `is_turned`."""
 
     follower: Linked
     items: Indices
