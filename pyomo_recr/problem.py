@@ -69,6 +69,12 @@ class Pairs:
     def join(self, other: "Pairs") -> "Pairs":
         return Pairs(*(np.append(getattr(self, part.name), getattr(other, part.name)) for part in fields(self)))
 
+    def shifted(self, n: int, count: int) -> "Pairs":
+        """For a problem that has gained so many variables after its n."""
+        return replace(
+            self, first=self.first + count * (self.first >= n), second=self.second + count * (self.second >= n)
+        )
+
     def implied(self, size: int) -> tuple[Vector, Vector]:
         """The bounds that the pairs put on the items, whichever side is tight."""
         lower, upper = np.full(size, -np.inf), np.full(size, np.inf)

@@ -24,7 +24,10 @@ Link = tuple[Any, Any, int]
 
 
 class Deriver:
-    def __init__(self) -> None:
+    """If it `is_compact`, even a follower's bounds get no multipliers of their own."""
+
+    def __init__(self, is_compact: bool = False) -> None:
+        self._is_compact = is_compact
         self._statements: dict[int, Statements] = {}  # by the agent's id
         self._conditions: dict[int, Conditions] = {}
         self._links: dict[tuple[int, int, int], StandIn] = {}
@@ -34,7 +37,8 @@ class Deriver:
         everyone = [*roles.players, *roles.others]
         statements = self._statements = {id(role.agent): self._parsed(role, deadline) for role in everyone}
         prices, links = _prices(roles.players)
-        conditions = [self._derived(role, prices[role], bool(roles.leaders), deadline) for role in roles.players]
+        is_led = bool(roles.leaders) and not self._is_compact
+        conditions = [self._derived(role, prices[role], is_led, deadline) for role in roles.players]
         self._conditions = {id(role.agent): own for role, own in zip(roles.players, conditions, strict=True)}
 
         settled = set[int]().union(*(each.priced for each in conditions), (id(link[0]) for link in links))

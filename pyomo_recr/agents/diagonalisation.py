@@ -20,10 +20,10 @@ from pyomo_recr.certificates.text import count
 from pyomo_recr.monitor import Log, Stop
 from pyomo_recr.options import Options
 from pyomo_recr.plugin.reading.model_reading import Reading
-from pyomo_recr.problem import Vector
+from pyomo_recr.problem import ROUNDING, Vector
 from pyomo_recr.result import History, Iteration, Outcome, Status
 
-STARTS = 6
+STARTS, WHOLE_STARTS = 6, 20  # with integers a new start is all that helps, and its rounds are few
 STEPS = 1.0, 0.5, 0.25  # of the way to a best response; shorter ones are tried from the first start only
 PATIENCE, PROGRESS = 6, 0.9  # rounds in which the least regret must fall to this share
 WHOLE_PATIENCE = 25  # the same with integers, whose regrets need not fall on the way
@@ -48,6 +48,13 @@ class Regret:
         """What it is known to gain."""
         return max(0.0, self.sense * (self.value - self.answer.value)) if self.answer.point is not None else 0.0
 
+    @property
+    def most(self) -> float:
+        """What it may gain, if its solve was cut short; and otherwise its gain."""
+        if self.answer.outcome.status in (*SETTLED, Status.UNBOUNDED):
+            return self.gain
+        return max(self.gain, self.sense * (self.value - self.answer.bound))
+
 
 @dataclass(frozen=True, eq=False)
 class Round:
@@ -59,7 +66,11 @@ class Round:
 
     @property
     def largest(self) -> float:
-        return max(regret.gain for regret in self.regrets.values())
+        return max(regret.most for regret in self.regrets.values())
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        return self.largest, max(regret.gain for regret in self.regrets.values())
 
 
 class _Mover:
@@ -113,6 +124,7 @@ class Diagonalisation:
         self.best: Round | None = None
         self._history, self._nodes, self._statistics, self._cycles = History(), start.nodes, start.statistics, 0
         self._seen: set[bytes] = set()
+        self._is_whole, self._is_late = all(mover.is_whole for mover in self._movers), False
 
     def run(self) -> Outcome:
         try:
@@ -126,18 +138,17 @@ class Diagonalisation:
         return Outcome(status, "best responses", self._message(status), vector, time=seconds, **totals)
 
     def _from_each_start(self) -> Status:
-        can_damp = not all(mover.is_whole for mover in self._movers)
         for number, point in enumerate(self._starts()):
-            for step in STEPS[: 1 if not can_damp else 2 if number else None]:
+            for step in STEPS[: 1 if self._is_whole else 2 if number else None]:
                 point, status = self._iterate(point, step)
                 if status is not None:
                     return status
-        return Status.STALLED
+        return Status.TIME_LIMIT if self._is_late else Status.STALLED
 
     def _iterate(self, point: Point, step: float) -> tuple[Point, Status | None]:
         """Until no agent gains, which gives a status, or until a cycle or a stall."""
         least, idle = inf, 0
-        while idle < (WHOLE_PATIENCE if all(mover.is_whole for mover in self._movers) else PATIENCE):
+        while idle < (WHOLE_PATIENCE if self._is_whole else PATIENCE):
             key = np.array([step, *(float(f"{point[id(v)]:.{DIGITS}g}") + 0.0 for v in self._decisions)]).tobytes()
             if key in self._seen:
                 self._cycles += 1
@@ -147,9 +158,10 @@ class Diagonalisation:
             found = None if vector is None else Round(point, vector, regrets)
             self._record(found, regrets)
             if found is not None and not any(map(self._would_move, regrets.values())):
-                self.best = found
-                return point, _weakest([regret.answer.outcome.status for regret in regrets.values()])
-            largest = inf if found is None else found.largest
+                status = _weakest([regret.answer.outcome.status for regret in regrets.values()])
+                self.best = found if status in SETTLED else self.best
+                return point, status
+            largest = inf if found is None else found.rank[1]
             least, idle = (largest, 0) if largest < PROGRESS * least else (least, idle + 1)
             for mover in sorted(self._movers, key=lambda mover: -regrets[mover.role].gain):
                 point = self._moved(mover, point, step)
@@ -211,7 +223,7 @@ class Diagonalisation:
             yield self._nearest(np.where(np.isfinite(given), given, first)) or self._first
         else:
             yield self._settled(self._first) or self._first
-        for _ in range(STARTS - 1):
+        for _ in range((WHOLE_STARTS if self._is_whole else STARTS) - 1):
             centre = first if self.best is None else np.array([self.best.point[id(v)] for v in self._decisions])
             radius = 1 + 2 * np.abs(centre).max(initial=0.0)
             low, high = np.where(lower > -inf, lower, centre - radius), np.where(upper < inf, upper, centre + radius)
@@ -234,7 +246,11 @@ class Diagonalisation:
         return vector if reading.accepts(vector, self._options.tolerance) else None
 
     def _would_move(self, regret: Regret) -> bool:
-        gap = max(self._options.abs_gap, self._options.rel_gap * abs(regret.value))
+        size, rounding = (
+            min(abs(regret.value), abs(regret.value - regret.answer.constant)),
+            ROUNDING * abs(regret.value),
+        )
+        gap = max(self._options.abs_gap, self._options.rel_gap * size, rounding)
         return regret.gain > (1 - OWN_GAP) * gap or not isfinite(regret.value)
 
     def _own_options(self, share: float) -> Options:
@@ -246,17 +262,18 @@ class Diagonalisation:
 
     def _counted(self, answer: Answer) -> Answer:
         self._nodes, self._statistics = self._nodes + answer.outcome.nodes, self._statistics + answer.outcome.statistics
+        self._is_late |= answer.outcome.status is Status.TIME_LIMIT
         if answer.outcome.status is Status.INTERRUPTED:
             raise Stop(Status.INTERRUPTED)
         return answer
 
     def _record(self, found: Round | None, regrets: dict[Role, Regret]) -> None:
-        if found is not None and (self.best is None or found.largest < self.best.largest):
+        if found is not None and (self.best is None or found.rank < self.best.rank):
             self.best = found
         moving, seconds = sum(map(self._would_move, regrets.values())), perf_counter() - self._began
         self._history.append(Iteration("best responses", inf if found is None else found.largest, moving, seconds))
         if self._log:
-            shown = ", ".join(f"{role.agent.name} {regret.gain:.6g}" for role, regret in list(regrets.items())[:SHOWN])
+            shown = ", ".join(f"{role.agent.name} {regret.most:.6g}" for role, regret in list(regrets.items())[:SHOWN])
             state = "a constraint is broken" if found is None else f"regrets {shown}{', ...' * (len(regrets) > SHOWN)}"
             self._log(f"Round {len(self._history)}: {state}; {seconds:.2f} s.")
 
@@ -264,16 +281,21 @@ class Diagonalisation:
         rounds = count(len(self._history), "round")
         if status is Status.SOLVED:
             return f"Found an equilibrium in {rounds}. Every agent's regret is proved to be within the gap."
-        if self.best is not None and not any(map(self._would_move, self.best.regrets.values())):
-            how = "local" if status is Status.LOCALLY_OPTIMAL else "not finished"
-            return f"Found a point at which no agent was seen to gain. That is not proved, as a best response is {how}."
+        if status is Status.LOCALLY_OPTIMAL:
+            return f"Found a point in {rounds} at which no agent gains, by best responses that are only local."
+        regrets = {} if self.best is None else self.best.regrets
+        role, regret = max(regrets.items(), key=lambda entry: (entry[1].most, entry[1].gain), default=(None, None))
         cause = f"the best responses {'cycle' if self._cycles else 'do not converge'}"
+        if regret is not None and not any(map(self._would_move, regrets.values())):
+            cause = "no agent was seen to gain, but a best response is not proved"
+        elif regret is not None and regret.gain == inf:
+            cause = "an agent's own problem is unbounded"
         text = f"Stalled: {cause}" if status is Status.STALLED else f"Stopped ({str(status).replace('_', ' ')})"
-        text = f"{text}, after {rounds} with no equilibrium. That does not show that there is none."
-        if self.best is None:
+        text = f"{text}, after {rounds} with no proved equilibrium. That does not show that there is none."
+        if role is None or regret is None:
             return text
-        role, regret = max(self.best.regrets.items(), key=lambda entry: entry[1].gain)
-        return f"{text} The point has the least regret found: {regret.gain:.6g}, of '{role.agent.name}'."
+        amount = f"{regret.gain:.6g}" + f" to {regret.most:.6g}" * (regret.most > regret.gain)
+        return f"{text} The point has the least regret found: {amount}, of '{role.agent.name}'."
 
 
 def _weakest(statuses: list[Status]) -> Status:

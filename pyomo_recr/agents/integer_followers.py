@@ -63,6 +63,7 @@ def _follower(game: Players, player: Player, whole: Reading, columns: dict[int, 
             f"Var '{whole.variables[endless].name}' enters the constraints of the integer follower '{name}', and "
             "nothing bounds it, so the search might never end. Give it bounds."
         )
+    cost /= min(1.0, np.abs(cost).max())  # or the tolerance would hide all differences
     goal = Objective(np.append(cost, np.zeros(len(given))))
     return Follower(replace(problem, objective=goal), at, len(own))
 

@@ -162,8 +162,9 @@ class _Judge:
 def _of_rival(regret: Regret) -> Standing:
     """From the last round's own solve."""
     status, value = regret.answer.outcome.status, regret.value + 0.0
-    note = "" if status in (Status.SOLVED, Status.UNBOUNDED) else f"at least ({_words(status)})"
-    return Standing(value, value - regret.sense * regret.gain, regret.gain, note)
+    note = "" if status in (Status.SOLVED, Status.UNBOUNDED) else _words(status)
+    note = f"at most ({note})" if regret.most > regret.gain else note
+    return Standing(value, value - regret.sense * regret.most, regret.most, note)
 
 
 def _words(status: Status) -> str:

@@ -69,12 +69,14 @@ class Stake:
         advice = "followers='pessimistic' takes linear conditions, products with a binary, and a quadratic objective."
         if reading.nonlinear or reading.inexact:
             raise ModelError(f"{reading.nonlinear or reading.inexact} {advice}")
+        for choice in reading.parts.disjunctions + reading.parts.sets:
+            raise refusal(choice, f"is a choice. {advice} Write it with binary variables.")
         if isinstance(reading, Translated):
             auxiliaries = reading.builder.auxiliaries
             kinks = [k for k, auxiliary in enumerate(auxiliaries) if auxiliary.switch is None]
-            names = [auxiliaries.names(reading.builder.written.variable)[k] for k in kinks[:1]]
-            for name in names + [reading.builder.written.variable(each.column) for each in reading.builder.derived]:
-                raise ModelError(f"'{name}' needs a translation. {advice} Write it with those.")
+            for k in kinks[:1]:
+                name = auxiliaries.names(reading.builder.written.variable)[k]
+                raise ModelError(f"The model has the kink '{name}'. {advice} Write it with those.")
 
     def _responds(self, form: Form) -> bool:
         return not self._responding.isdisjoint(map(id, form.variables))

@@ -27,12 +27,16 @@ Point = dict[int, float]
 
 
 class Answer(NamedTuple):
-    """`point` has all values, or is None. `value` is the objective's there, and `bound` one that it cannot beat."""
+    """`point` has all values, or is None. `value` is the objective's there, and `bound` one that it cannot beat.
+
+    `constant` is the part of the objective that is not the solve's to change.
+    """
 
     outcome: Outcome
     point: Point | None
     value: float
     bound: float
+    constant: float
 
 
 class Subproblem:
@@ -57,7 +61,9 @@ class Subproblem:
         """Reads it here, and gives it to the executor if there is one. The result waits for the answer."""
         with self._at(point):
             reading = self._cache.reader.read_parts(self._parts)
-            posed = reading.posed(warmstart=True)
+            posed, value = reading.posed(warmstart=True), value_or_nan(self._parts.objectives[0])
+            if abs(value - reading.constant) < abs(value):  # a large constant must not widen the gap
+                options = replace(options, rel_gap=options.rel_gap * abs(1 - reading.constant / value))
             if self._game.has_integer_followers:
                 posed = replace(posed, problem=replace(posed.problem, followers=integer_followers(self._game, reading)))
         return partial(self._answer, reading, posed.submitted(options, executor), point, options)
@@ -69,11 +75,11 @@ class Subproblem:
             with self._at(point):
                 reading, outcome = solve_parts(self._parts, options, warmstart=True)
         if outcome.point is None:
-            return Answer(outcome, None, nan, reading.sense * outcome.bound)
+            return Answer(outcome, None, nan, reading.sense * outcome.bound, reading.constant)
         value = reading.objective_value(outcome.point)
         value = copysign(inf, -reading.sense) if outcome.status is Status.UNBOUNDED else value
         bound = value if reading.problem.objective is None else reading.sense * outcome.bound
-        return Answer(outcome, point | by_id(reading.solution(outcome.point)), value, bound)
+        return Answer(outcome, point | by_id(reading.solution(outcome.point)), value, bound, reading.constant)
 
     @contextmanager
     def _at(self, point: Point) -> Iterator[None]:

@@ -18,7 +18,7 @@ def check_supported(game: Players) -> None:
 def check_options(game: Players, options: Options) -> None:
     inexact = beyond_conditions(game)
     if options.followers == "pessimistic" and inexact and game.players:
-        raise ModelError(f"{inexact} followers='pessimistic' takes one leader, and followers without integers.")
+        raise ModelError(f"followers='pessimistic' takes one leader, and followers without integers. {inexact}")
     if options.prove_optimum and inexact:
         raise ModelError(f"{inexact} No certificate can cover that, so leave out prove_optimum.")
     if options.prove_optimum and options.followers == "pessimistic" and game.roles.leaders:
@@ -40,7 +40,7 @@ def _unsupported(game: Players) -> Iterator[str]:
         agent, variables = next((role.agent, found) for role in roles.leaders if (found := integers_of(role)))
         if conditions:
             yield (
-                f"Agent '{agent.name}' has the integer {listed(variables)}, and no method clears a market such as "
+                f"Agent '{agent.name}' has the integer {listed(variables)}, and no method clears a market, or tests a condition, such as "
                 f"{listed(conditions)} among such agents. Let the agents share it, write a price as an Expression, or "
                 "declare who leads."
             )

@@ -16,11 +16,10 @@ from pyomo_recr.driver.solve import MESSAGES, solve
 from pyomo_recr.monitor import Log, Stop
 from pyomo_recr.options import Options
 from pyomo_recr.problem import Problem, Vector
-from pyomo_recr.reductions.ties import Clause, Concern, Stakes, Ties
+from pyomo_recr.reductions.ties import CLEAR, MARGIN, Clause, Concern, Stakes, Ties
 from pyomo_recr.result import History, Iteration, Outcome, Statistics, Status
 
-MARGIN = 1e-5  # of the decision's largest entry: how far it keeps from a tie, so that any LP solver tells the two apart
-CLEAR = 100  # tolerances: the least margin that a solve does not blur
+FINEST = 1e-10  # tolerance
 OWN_GAP = 0.5  # of the gap, for the solve that finds the worst response
 NEAR = 10 * MARGIN  # of the value: a decision this near the optimist's has lost no more than its margin explains
 NEAR_NODES = 200  # for a master that only looks for a decision
@@ -30,11 +29,11 @@ MASTER_SHARE = 0.8  # of the time that is left, so that a decision that is found
 
 APPROACHED = (
     "Found a decision, and checked its worst case. The best value is approached toward a tie, and no decision "
-    "was found that attains it. This decision keeps {:.2g} from ties, and is within {:.3g} of the bound {:.10g}."
+    "was found that attains it. This decision keeps clear of ties, and is within {:.3g} of the bound {:.10g}."
 )
 UNPROVED = (
     "Found a decision, and checked its worst case, but did not prove it the best: its worst response is not reached "
-    "by steps that each do harm, as where the objective is strictly convex in the followers' variables."
+    "by steps that each do harm, as where the followers have separate equilibria, or the objective is strictly convex."
 )
 NONE = (
     "There is no solution: at every decision, a tie breaks a constraint of the leader or harms it without end. "
@@ -65,14 +64,12 @@ class _Rounds:
         self.nodes, self.statistics, self.history = 0, Statistics(), History()
 
     def run(self) -> Outcome:
-        optimist, tolerance = self._master(0.0), self._options.tolerance
-        if optimist.point is None:
+        if (optimist := self._master(0.0)).point is None:
             return optimist
-        self.bound, size = optimist.bound, np.abs(optimist.point[self._ties.stakes.decides]).max(initial=1.0)
-        margin = max(MARGIN * size, CLEAR * tolerance)
-        safe = self._close(optimist, margin)
+        self.bound = optimist.bound
+        safe = self._close(optimist, 1.0)
         if self._is_near:
-            return self._concluded(margin)
+            return self._concluded()
         if isinstance(safe, Outcome):
             return safe
 
@@ -81,48 +78,45 @@ class _Rounds:
             return self.ended(near.status if near.status in LIMITS else Status.FEASIBLE)
         if self.point is None:
             return Outcome(Status.INFEASIBLE, "ties", NONE) if near == math.inf else self.ended(Status.FEASIBLE)
-        beyond = max(0.0, safe - near) * 2 * tolerance / (margin - tolerance)  # on to the tie itself, twice
+        beyond = max(0.0, safe - near) * 2 / (CLEAR - 1)  # on to the tie itself, twice
         self.bound = max(self.bound, min(safe, near) - beyond)
-        return self._concluded(margin)
+        return self._concluded()
 
-    def _concluded(self, margin: float) -> Outcome:
+    def _concluded(self) -> Outcome:
         if self._is_within_gap(self.bound):
             return self.ended(Status.SOLVED)
-        text = APPROACHED.format(margin, self.value - self.bound, self._sense * self.bound + 0.0)
-        return self.ended(Status.FEASIBLE, text)
+        return self.ended(Status.FEASIBLE, APPROACHED.format(self.value - self.bound, self._sense * self.bound + 0.0))
 
     def _bound_at_ties(self) -> float | Outcome:
-        """With one tolerance for the margin, and a finer one for the solves. Its decisions are too near to be kept."""
+        """With the margins down to the tolerance. Its decisions are too near to ties to be kept."""
         options, point, value = self._options, self.point, self.value
-        self._options = replace(options, tolerance=options.tolerance / CLEAR)
-        self._ties.tolerance = self._options.tolerance
         try:
-            return self._close(self._master(options.tolerance), options.tolerance)
+            return self._close(self._master(1 / CLEAR), 1 / CLEAR)
         finally:
             self._options, self.point, self.value = options, point, value
 
-    def _close(self, found: Outcome, margin: float) -> float | Outcome:
-        """Rounds from this master's outcome, until they prove a bound on what keeps the margin, or must end."""
+    def _close(self, found: Outcome, share: float) -> float | Outcome:
+        """Rounds from this master's outcome, until they bound what keeps this share of the margins, or must end."""
         while found.point is not None:
             known, (is_worst, has_grown) = len(self._clauses), self._round(found)
             if found.ray is not None and is_worst:
                 return self._endless(found)
             if found.ray is None and not is_worst and has_grown:
-                self._rounds_near(found.point[: self._problem.n], margin, known)
+                self._rounds_near(found.point[: self._problem.n], share, known)
             if found.status in LIMITS:
                 break
             if found.ray is None and (is_worst or self._is_within_gap(found.bound)):
                 return found.bound if found.status is Status.SOLVED else self.ended(found.status)
             if not has_grown:
                 return self.ended(Status.FEASIBLE, UNPROVED)
-            found = self._master(margin)
+            found = self._master(share)
         return math.inf if found.status is Status.INFEASIBLE else self.ended(found.status)
 
-    def _rounds_near(self, v: Vector, margin: float, first: int) -> None:
+    def _rounds_near(self, v: Vector, share: float, first: int) -> None:
         """A heuristic, with the clauses from the `first` on: most ties yield to a small step, on the pieces at v."""
         while True:
-            master, self._views = self._ties.with_clauses(self._clauses[first:], margin, v)
-            found = self._solve(master, share=MASTER_SHARE, node_limit=NEAR_NODES)
+            master = self._with_clauses(self._clauses[first:], share, v)
+            found = self._solve(master, of_time=MASTER_SHARE, node_limit=NEAR_NODES)
             if found.point is None or found.ray is not None or self._is_within_gap(found.bound):
                 return
             is_worst, has_grown = self._round(found)
@@ -139,11 +133,19 @@ class _Rounds:
         self._record(found, len(self._clauses) - known)
         return is_worst, len(self._clauses) > known
 
-    def _master(self, margin: float) -> Outcome:
+    def _master(self, share: float) -> Outcome:
         """Near the bound, it is only a short look for a decision that attains that."""
-        master, self._views = self._ties.with_clauses(self._clauses, margin, None)
+        master = self._with_clauses(self._clauses, share, None)
         limit = NEAR_NODES if self._is_near else self._options.node_limit
-        return self._solve(master, share=MASTER_SHARE, node_limit=limit)
+        return self._solve(master, of_time=MASTER_SHARE, node_limit=limit)
+
+    def _with_clauses(self, clauses: list[Clause], share: float, near: Vector | None) -> Problem:
+        """The tolerance falls as far as the margins need."""
+        least = min((each.margins.min(initial=math.inf, where=each.margins > 0) for each in clauses), default=math.inf)
+        self._ties.tolerance = min(self._options.tolerance, max(FINEST, share * least / CLEAR))
+        self._options = replace(self._options, tolerance=self._ties.tolerance)
+        master, self._views = self._ties.with_clauses(clauses, share, near)
+        return master
 
     def ended(self, status: Status, message: str = "") -> Outcome:
         if status is Status.FEASIBLE and self.point is None:
@@ -195,9 +197,9 @@ class _Rounds:
             return self.ended(Status.FEASIBLE)
         return replace(self.ended(Status.UNBOUNDED), ray=found.ray[:n], bound=-math.inf)
 
-    def _solve(self, problem: Problem, start: Vector | None = None, share: float = 1.0, **own: Any) -> Outcome:
+    def _solve(self, problem: Problem, start: Vector | None = None, of_time: float = 1.0, **own: Any) -> Outcome:
         options = replace(self._options, **own).less(perf_counter() - self.began)
-        limit = None if options.time_limit is None else share * options.time_limit
+        limit = None if options.time_limit is None else of_time * options.time_limit
         found = solve(problem, replace(options, time_limit=limit), start=start)
         self.nodes, self.statistics = self.nodes + found.nodes, self.statistics + found.statistics
         if found.status is Status.INTERRUPTED:

@@ -85,7 +85,6 @@ def _with_defined(problem: Problem, definitions: list[tuple[Indices, Vector]]) -
         np.concatenate([ends[:n], np.full(count, free), ends[n:], np.zeros(count)])
         for ends, free in ((problem.lower, -np.inf), (problem.upper, np.inf))
     )
-    pairs = replace(p, first=p.first + count * (p.first >= n), second=p.second + count * (p.second >= n))
     if goal is not None:
         goal = Objective(np.append(goal.linear, np.zeros(count)), padded(goal.hessian, n + count), goal.constant)
-    return Problem(matrix, lower, upper, pairs, problem.integers, goal)
+    return Problem(matrix, lower, upper, p.shifted(n, count), problem.integers, goal)

@@ -3,7 +3,7 @@
 At the leader's decision the responses are a polyhedron. One of them is the worst exactly if no direction within it does
 harm. A direction d is *blocked* at a point if a bound stops it, or if it opens a pair whose other side is not zero.
 That is a choice among linear conditions, and holds at every decision: it is to ties what a watermelon cut (Wang and Xu
-2017) is to an integer follower. "Not zero" is an open condition, and is given a `margin`.
+2017) is to an integer follower. "Not zero" is an open condition, and is given a margin.
 """
 
 from collections.abc import Iterator
@@ -17,6 +17,9 @@ from pyomo_recr.linalg.storage import item_rows, padded
 from pyomo_recr.problem import Indices, Mask, Objective, Pairs, Problem, Vector
 from pyomo_recr.reductions.presolve import Presolved, without_fixed
 
+MARGIN = 1e-5  # of the terms around an item: how far it keeps from a tie, so that any LP solver tells the two apart
+CLEAR = 100  # tolerances: the least margin that a solve does not blur
+WIDEST = 1e-3  # of those terms, where they are so small that the tolerance had better give way
 STILL = 1e-9  # of a direction's largest rate: a smaller one is rounding
 
 
@@ -39,7 +42,7 @@ class Concern:
 
 @dataclass(frozen=True, eq=False)
 class Clause:
-    """One of  rows @ v + margin * is_open <= ends  holds, for the response that is worst for the concern.
+    """One of  rows @ v + margins <= ends  holds, for the response that is worst for the concern.
 
     A small step from the point that gave it can meet only a condition that `is_near`.
     """
@@ -47,12 +50,12 @@ class Clause:
     concern: Concern
     rows: sp.csr_array
     ends: Vector
-    is_open: Mask
+    margins: Vector
     is_near: Mask
 
     def nearby(self) -> "Clause":
         at = np.flatnonzero(self.is_near)
-        return Clause(self.concern, self.rows[at], self.ends[at], self.is_open[at], self.is_near[at])
+        return Clause(self.concern, self.rows[at], self.ends[at], self.margins[at], self.is_near[at])
 
 
 Views = dict[Concern, sp.csr_array]
@@ -61,6 +64,7 @@ Views = dict[Concern, sp.csr_array]
 class Ties:
     def __init__(self, problem: Problem, stakes: Stakes, tolerance: float) -> None:
         self.problem, self.stakes, self.tolerance = problem, stakes, tolerance
+        self._least_margin = CLEAR * tolerance
         lower, upper = np.where(stakes.items, -np.inf, problem.lower), np.where(stakes.items, np.inf, problem.upper)
         integers = problem.integers[~stakes.decides[problem.integers]]
         self.responses = Problem(problem.matrix, lower, upper, problem.pairs.take(~stakes.pairs), integers)
@@ -138,16 +142,31 @@ class Ties:
         signs = np.append(-np.sign(rates[stopped]), -choices.direction[at])
         rows = sp.csr_array(sp.diags_array(signs) @ self._on_items[np.append(stopped, choices.item[at])])
         limits, never = signs * np.append(ends[stopped], choices.value[at]), np.zeros(len(stopped), bool)
-        is_open, is_near = np.append(never, is_kept[at]), np.append(never, is_tie[at_risk])
+        margins = np.append(never, is_kept[at] * self._margins(v)[choices.item[at]])
+        is_near = np.append(never, is_tie[at_risk])
         if goal.hessian is not None and (bend := goal.hessian @ rates[: p.n]).any():
             rows = sp.vstack([rows, sp.csr_array(bend[None, :] / np.abs(bend).max())], format="csr")
             limits = np.append(limits, -(goal.linear @ rates[: p.n]) / np.abs(bend).max())
-            is_open, is_near = np.append(is_open, False), np.append(is_near, False)
+            margins, is_near = np.append(margins, 0.0), np.append(is_near, False)
         opened = np.isin(range(len(rates)), choices.item[(moves > 0) & is_tie[:, None]])
-        return Clause(concern, rows, limits, is_open, is_near), opened
+        return Clause(concern, rows, limits, margins, is_near), opened
 
-    def with_clauses(self, clauses: list[Clause], margin: float, near: Vector | None) -> tuple[Problem, Views]:
-        """A constraint that has clauses gets a copy of the response, on which it must hold too. The matrices give, from
+    def _margins(self, v: Vector) -> Vector:
+        """By item. A variable's terms are those of the rows that it stands in, with each decision at least 1."""
+        p, entries = self.responses, self.responses.magnitudes.tocoo()
+        sizes, (lower, upper) = p.sizes(np.maximum(np.abs(v), self.stakes.decides)), p.relaxation
+        sizes += np.where(lower == upper, np.abs(lower), 0.0)
+        counts = np.isfinite(p.relaxation).any(axis=0)[p.n + entries.row] & (sizes[p.n + entries.row] > 0)
+        around = np.full(p.n, np.inf)
+        np.minimum.at(around, entries.col[counts], (sizes[p.n + entries.row] / entries.data)[counts])
+        sizes[: p.n] = np.where(around < np.inf, around, sizes[: p.n])
+        sizes[sizes <= STILL] = 1.0
+        return np.maximum(MARGIN * sizes, np.minimum(self._least_margin, WIDEST * sizes))
+
+    def with_clauses(self, clauses: list[Clause], share: float, near: Vector | None) -> tuple[Problem, Views]:
+        """With this share of their margins.
+
+        A constraint that has clauses gets a copy of the response, on which it must hold too. The matrices give, from
         the new problem's point, the old one's with each concern's response. It may keep to the pieces `near` a point.
         """
         p, own = self.problem if near is None else self._pieces_at(near), np.flatnonzero(~self.stakes.decides)
@@ -169,7 +188,7 @@ class Ties:
             added.rows(
                 clause.rows @ views[clause.concern] - _view(excesses, size),
                 -np.inf,
-                clause.ends - margin * clause.is_open,
+                clause.ends - share * clause.margins,
             )
             added.rows(sp.csr_array(_view(weights, size).sum(axis=0)[None, :]), 1.0, 1.0)
         excesses, zeros = first + np.arange(count), np.zeros(count)

@@ -166,12 +166,12 @@ class _Sweep:
 
     def conclude(self, job: _Job, outcome: Outcome) -> tuple[Reading, Outcome]:
         """A scenario that turns out to be nonlinear is solved again, here."""
-        try:
-            return concluded(job.reading, outcome, self.options)
-        except NonlinearModel as witness:
-            with applied(job.settings):
+        with applied(job.settings):
+            try:
+                return concluded(job.reading, outcome, self.options)
+            except NonlinearModel as witness:
                 reading = self.reader.read_as_nonlinear(job.reading.parts, witness)
-            return concluded(reading, pose(reading, self.options).outcome(self.options), self.options)
+                return concluded(reading, pose(reading, self.options).outcome(self.options), self.options)
 
     def fail(self, position: int, message: str) -> None:
         self.records[position] |= {"status": "error", "message": message}

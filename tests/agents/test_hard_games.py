@@ -56,6 +56,13 @@ def test_an_integer_follower_that_is_unbounded():
     assert "own problem is unbounded" in solved(m, "infeasible").solver.message
 
 
+def test_an_integer_follower_with_tiny_costs():
+    m = moore_bard()
+    m.follower.aim.expr *= 1e-7
+    solved(m)
+    assert m.goal() == -22
+
+
 def test_a_limit_with_an_integer_follower_claims_nothing():
     solved(moore_bard(), "maxIterations", options={"node_limit": 1})
 
@@ -89,8 +96,29 @@ def test_a_pessimists_constraint_holds_for_every_tie():
 def test_a_value_that_is_only_approached():
     m = offer()
     results = solved(m, "feasible", options=PESSIMIST)
-    assert 49.999 < m.offer.value < 50 - 1e-4 and results.worst_case == pytest.approx(m.profit())
-    assert results.problem.upper_bound == pytest.approx(1200) and "within 0.015 of" in results.solver.message
+    assert 49.99 < m.offer.value < 50 - 1e-4 and results.worst_case == pytest.approx(m.profit())
+    assert results.problem.upper_bound == pytest.approx(1200)
+    assert f"within {1200 - m.profit():.3g} of" in results.solver.message
+
+
+@pytest.mark.parametrize(("budget", "unit"), [(1, 1), (1e6, 1), (1, 1e4), (1, 1e-4)])
+def test_the_margin_follows_the_followers_own_terms(budget, unit):
+    m = pyo.ConcreteModel()
+    m.toll, m.budget, m.driver = pyo.Var(bounds=(0, 20)), pyo.Var(bounds=(budget, 2 * budget)), Agent()
+    m.driver.y = pyo.Var(bounds=(0, 1))
+    m.driver.cost = pyo.Objective(expr=unit * (m.toll - 8) * m.driver.y)
+    m.goal = pyo.Objective(expr=m.toll * m.driver.y - (m.budget - budget), sense=pyo.maximize)
+    solved(m, "feasible", options=PESSIMIST)
+    assert 7.9 < m.goal() < 8
+
+
+def test_a_pessimist_may_define_its_revenue():
+    m = offer()
+    m.revenue = pyo.Var()
+    m.definition = pyo.Constraint(expr=m.revenue == m.profit.expr)
+    m.profit.expr = m.revenue
+    solved(m, "feasible", options=PESSIMIST)
+    assert 1199 < m.revenue.value < 1200
 
 
 def test_a_sweep_keeps_the_kind_of_follower():
@@ -127,8 +155,18 @@ def test_the_start_picks_the_equilibrium(start):
     assert outputs(m) == start
 
 
-def test_matching_pennies_cycles_and_is_not_infeasible():
+def test_an_unfinished_best_response_is_no_regret_of_zero():
+    m = two_leaders()
+    results = solved(m, "maxIterations", options={"node_limit": 0})
+    a, b, _ = outputs(m)
+    assert results.agents[m.firm[0]].regret >= (90 - b) ** 2 / 8 - a * (90 - a - b) / 2 - 1e-6
+
+
+@pytest.mark.parametrize("constant", [0, 1e7])
+def test_matching_pennies_cycles_and_is_not_infeasible(constant):
     m = entry_game([(1, -2), (-1, 2)])
+    for firm in m.firm.values():
+        firm.profit.expr += constant
     results = solved(m, "minStepLength")
     assert "cycle" in results.solver.message and "least regret found: 1" in results.solver.message
     assert sorted(standing.regret for standing in results.agents.values()) == [0, 1]

@@ -211,7 +211,7 @@ def test_what_a_pessimist_does_not_take():
 def test_integer_agents_have_no_market_and_an_integer_follower_one_leader():
     m = price_takers()
     m.seller.q.domain = pyo.Integers
-    refused(m, "'seller.q'", "no method clears a market such as 'clearing'")
+    refused(m, "'seller.q'", "no method clears a market", "'clearing'")
     m = two_leaders()
     m.firm[2].q.domain = pyo.Integers
     refused(m, "'firm[2]' follows with integer variables, which needs one leader")

@@ -205,7 +205,6 @@ class TwoLeaders:
         for k, agent in m.agent.items():
             x, y = agent.x, m.follower.y
             add_aim(agent, dot(self._terms[k], [x * x, x * self.v[1 - k], x * y, x, y]), rng)
-        self.has_equilibrium = None
 
     def true_regrets(self):
         """On a grid that holds the kinks, and is so fine that the curvature hides under 1e-6."""

@@ -142,12 +142,22 @@ class Graph:
             return number
         if calls > DEEPEST:
             raise _TooDeep(node)
-        rule = _RULES.get(type(node)) or _rule_for(node)
+        rule = RULES.get(type(node)) or self._rule_for(node)
         number = self.number[id(node)] = rule(self, node, calls + 1)
         return number
 
+    def _rule_for(self, node: Any) -> "Rule":
+        if not node.is_expression_type():
+            return Graph._leaf
+        if node.is_named_expression_type():
+            return Graph._named
+        return Graph._other if node.is_potentially_variable() else Graph._leaf
+
+    def _is_datum(self, node: Any) -> bool:
+        return bool(node.is_fixed())
+
     def _leaf(self, node: Any, calls: int) -> int:
-        is_open = node.is_variable_type() and not node.fixed
+        is_open = not node.is_expression_type() and not self._is_datum(node)
         (self.variables if is_open else self.data).append(node)
         return self._new(LEAF, 0, AFFINE if is_open else CONSTANT)
 
@@ -197,7 +207,7 @@ class Graph:
         return number
 
     def _binary(self, node: Any, calls: int) -> int:
-        (left, right), code = node.args, _BINARY[type(node)]
+        (left, right), code = node.args, _BINARY.get(type(node)) or _BINARY[type(node).__base__]
         if code == PRODUCT and type(left) in native_numeric_types:
             number = self._weighted([(self._visit(right, calls), left)])
         else:
@@ -225,7 +235,7 @@ class Graph:
     def _switch(self, node: Any, calls: int) -> int:
         test, *branches = node.args
         then, otherwise = (self._visit(branch, calls) for branch in branches)
-        if isinstance(test, E.InequalityExpression) and not test.is_fixed():
+        if isinstance(test, E.InequalityExpression) and not self._is_datum(test):
             left, right = (self._visit(side, calls) for side in test.args)
             self.branches.append(test)
             self.number[id(test)] = self._new(LEAF, 0, CONSTANT)  # it has a value only in `exact_values`
@@ -247,9 +257,9 @@ class Graph:
         return self.number[id(test)]
 
     def _call(self, node: Any, calls: int) -> int:
-        if node.is_fixed():
+        if self._is_datum(node):
             return self._other(node, calls)
-        check_callable(node)
+        check_callable(node, varies=True)
         own, arguments = node._fcn, node.args[:-1]  # Pyomo adds the function's number
         places = [k for k, a in enumerate(arguments) if _is_operand(a)]
         operands = [self._visit(arguments[k], calls) for k in places]
@@ -286,7 +296,8 @@ _BINARY = {
     E.DivisionExpression: QUOTIENT,
     E.PowExpression: POWER,
 }
-_RULES: dict[type, Callable[[Graph, Any, int], int]] = {
+Rule = Callable[[Graph, Any, int], int]
+RULES: dict[type, Rule] = {
     **dict.fromkeys(_BINARY, Graph._binary),
     **dict.fromkeys([E.SumExpression, E.LinearExpression], Graph._sum),
     **dict.fromkeys([E.UnaryFunctionExpression, E.AbsExpression], Graph._function),
@@ -295,14 +306,6 @@ _RULES: dict[type, Callable[[Graph, Any, int], int]] = {
     E.Expr_ifExpression: Graph._switch,
     E.ExternalFunctionExpression: Graph._call,
 }
-
-
-def _rule_for(node: Any) -> Callable[[Graph, Any, int], int]:
-    if not node.is_expression_type():
-        return Graph._leaf
-    if node.is_named_expression_type():
-        return Graph._named
-    return Graph._other if node.is_potentially_variable() else Graph._leaf
 
 
 def _is_operand(argument: Any) -> bool:

@@ -85,7 +85,7 @@ class Table:
         self._declared: list[Any] | None = None
         self._members: list[Any] = []
         self._sources: list[Any] = []
-        self._forms: list[Form] = []
+        self.forms: list[Form] = []
         self._has_objective = False
         self._mutables: dict[int, Mutable] = {}
         self._watch = Watch([])
@@ -125,7 +125,7 @@ class Table:
 
     def variables_of(self, row: int) -> list[Any]:
         """All that occur in it, also fixed ones and those with a coefficient of zero."""
-        return self._forms[row].variables
+        return self.forms[row].variables
 
     def nonlinear(self) -> dict[int, Any]:
         """By row, the expression that has been left out."""
@@ -133,23 +133,23 @@ class Table:
 
     def hessian(self, parts: Parts) -> sp.csr_array | None:
         """That of the objective, over `variables`."""
-        part = self._mutables.get(len(self._forms) - 1)
+        part = self._mutables.get(len(self.forms) - 1)
         if part is None or not any(part.products.values()):
             return None
         weights, size = np.array(list(part.products.values())), len(self.variables)
         if not np.isfinite(weights).all():
-            raise parts.refusal(len(self._forms) - 1, "has a NaN or infinite coefficient. Check the data in it.")
+            raise parts.refusal(len(self.forms) - 1, "has a NaN or infinite coefficient. Check the data in it.")
         rows, columns = np.array([(self._column[i], self._column[j]) for i, j in part.products]).T
         half = sp.csr_array((weights, (rows, columns)), shape=(size, size))
         return half + half.T
 
     def _parse(self, parts: Parts, sources: list[Any], rewritten: set[int], deadline: float) -> set[int]:
         """Read the expressions that are new. Return the ids of the mutable parts that were there before."""
-        goal_before = len(self._forms) - 1 if self._has_objective else -1
+        goal_before = len(self.forms) - 1 if self._has_objective else -1
         goal = len(sources) - 1 if parts.objectives else -1
         known = {
             (id(form.source), row == goal_before): form
-            for row, form in enumerate(self._forms)
+            for row, form in enumerate(self.forms)
             if form.mutable is None or rewritten.isdisjoint(form.mutable.leaves)
         }
         known |= {(id(form.source), False): form for form in parts.parsed if form.mutable is None}
@@ -162,7 +162,7 @@ class Table:
                 raise refused(parts.owner(row), error) from None
             check_time(deadline)
         kept = {id(form.mutable) for form in known.values()}
-        self._sources, self._forms, self._has_objective = sources, forms, bool(parts.objectives)
+        self._sources, self.forms, self._has_objective = sources, forms, bool(parts.objectives)
         self._mutables = {row: form.mutable for row, form in enumerate(forms) if form.mutable is not None}
         self._watch = Watch(list(self._mutables.values()))
         return kept
@@ -171,14 +171,14 @@ class Table:
         visitors = Visitors()
         for row in rows:
             try:
-                self._mutables[row].evaluate(self._forms[row], visitors)
+                self._mutables[row].evaluate(self.forms[row], visitors)
             except Exception as error:
                 raise parts.refusal(row, reason(error)) from None
             check_time(deadline)
 
     def _gather(self, parts: Parts) -> None:
         """Build the arrays from all the forms."""
-        forms = self._forms
+        forms = self.forms
         self._declared, self.variables = parts.variables, list(parts.variables)
         self._column = column = dict(zip(map(id, self.variables), range(len(self.variables)), strict=True))
         entries = list(chain.from_iterable([form.variables for form in forms]))
@@ -204,10 +204,10 @@ class Table:
 
     def _patch(self, parts: Parts, rows: list[int]) -> None:
         """Copy into the arrays what has been evaluated again."""
-        self.constant[rows], self.lower[rows], self.upper[rows] = _numbers([self._forms[row] for row in rows])
+        self.constant[rows], self.lower[rows], self.upper[rows] = _numbers([self.forms[row] for row in rows])
         changed = False
         for row in rows:
-            if coefficients := self._forms[row].coefficients[self._mutables[row].start :]:
+            if coefficients := self.forms[row].coefficients[self._mutables[row].start :]:
                 stop = self._starts[row + 1]
                 entries = self._data[stop - len(coefficients) : stop]
                 if entries.tolist() != coefficients:
@@ -216,7 +216,7 @@ class Table:
             self._build_matrix(parts)
 
     def _build_matrix(self, parts: Parts) -> None:
-        shape = len(self._forms), len(self.variables)
+        shape = len(self.forms), len(self.variables)
         self.matrix = matrix = sp.csr_array((self._data, self._indices, self._starts), shape=shape, copy=True)
         matrix.sum_duplicates()
         matrix.eliminate_zeros()

@@ -240,8 +240,8 @@ def check_index(node: Any) -> None:
         )
 
 
-def check_callable(node: Any) -> None:
-    if not isinstance(node, E.ExternalFunctionExpression) or node.is_fixed():
+def check_callable(node: Any, varies: bool = False) -> None:
+    if not isinstance(node, E.ExternalFunctionExpression) or (not varies and node.is_fixed()):
         return
     if not (getattr(node._fcn, "_grad", None) or getattr(node._fcn, "_fgh", None)):
         raise Unreadable(

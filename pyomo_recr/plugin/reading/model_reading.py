@@ -12,6 +12,7 @@ from pyomo_recr.driver.two_readings import Doubt
 from pyomo_recr.plugin.posed import Posed
 from pyomo_recr.plugin.reading.active_components import Parts
 from pyomo_recr.plugin.reading.games import Values
+from pyomo_recr.plugin.reading.linear_terms import Form
 from pyomo_recr.plugin.reading.pairs import LOSSY, UNDECIDED, Shapes
 from pyomo_recr.plugin.reading.stand_ins import is_derived
 from pyomo_recr.problem import Indices, Problem, Vector
@@ -36,6 +37,7 @@ class Reading:
     sense: int
     constant: float
     weak_pairs: list[weakref.ref[Any]]
+    forms: list[Form]
     doubt: Doubt | None = None
     cautions: tuple[str, ...] = ()  # sentences for the log and the termination message
 

@@ -47,7 +47,7 @@ class NonlinearTable(Table):
 
     def may_spell_pairs(self, row: int, parts: Parts) -> bool:
         """Whether it is a constraint with nothing but products, added with one sign, and compared with zero."""
-        form, terms = self._forms[row], self._mutables[row].others
+        form, terms = self.forms[row], self._mutables[row].others
         if row >= len(parts.constraints) or form.variables or form.constant not in (form.lower, form.upper):
             return False
         if hasattr(parts.constraints[row], "_complementarity_type"):

@@ -50,11 +50,10 @@ class Shapes:
     undecided: Indices
 
 
-def find_shapes(table: Table, parts: Parts, bare: Mask) -> Shapes:
-    """`bare` marks the rows of the table that are a single variable, which make the better first side."""
+def find_shapes(kind: Indices, lower: Vector, upper: Vector, parts: Parts, bare: Mask) -> Shapes:
+    """From the arrays of a `Table`. `bare` marks the rows that are a single variable, which make the better first side."""
     a = len(parts.constraints) + 2 * np.arange(len(parts.pairs))
-    b, kind = a + 1, table.kind
-    bounds = np.isfinite(table.lower).astype(int) + np.isfinite(table.upper)
+    b, bounds = a + 1, np.isfinite(lower).astype(int) + np.isfinite(upper)
 
     equation = (kind[a] == EQUATION) | (kind[b] == EQUATION)
     plain = equation | (kind[a] == FALSE) | (kind[b] == FALSE)

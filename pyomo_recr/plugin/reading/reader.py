@@ -132,7 +132,7 @@ class Reader:
         bare[bare] = np.abs(matrix.data[starts[bare]]) == 1
         if expanded.auxiliaries.nonlinear:
             bare[bare] = ~np.isin(column[matrix.indices[starts[bare]]], list(expanded.auxiliaries.nonlinear))
-        shapes = find_shapes(table, parts, bare)
+        shapes = find_shapes(table.kind, table.lower, table.upper, parts, bare)
         is_side, is_plain = np.zeros((2, len(counts)), bool)
         is_side[shapes.first] = is_side[shapes.second] = True
         is_plain[: len(parts.constraints)] = is_plain[shapes.plain] = True
@@ -159,7 +159,7 @@ class Reader:
         columns, last = list(compress(table.variables, kept.tolist())), self._last
         values = [(table.variables[j], float(variables.values[j])) for j in np.flatnonzero(fixed).tolist()]
         weak = last.weak_pairs if last and same(parts.pairs, last.parts.pairs) else _weak_pairs(parts)
-        return Reading(problem, parts, columns, values, rows, shapes, sense, offset, weak)
+        return Reading(problem, parts, columns, values, rows, shapes, sense, offset, weak, table.forms)
 
     def _translated(self, written: Reading, expanded: Expanded, deadline: float) -> Reading:
         reading = translate(written, expanded, deadline)

@@ -28,8 +28,8 @@ class Variables:
     kept: Mask
 
 
-def read_variables(variables: list[Any], used: Mask) -> Variables:
-    fixed = np.array([variable._fixed for variable in variables], bool)
+def read_variables(variables: list[Any], used: Mask, holds_fixed: bool = True) -> Variables:
+    fixed = np.array([variable._fixed for variable in variables], bool) & holds_fixed
     lower, upper, integer = _domains(variables, used)
     lower = np.maximum(lower, _bounds(variables, [variable._lb for variable in variables], -inf))
     upper = np.minimum(upper, _bounds(variables, [variable._ub for variable in variables], inf))

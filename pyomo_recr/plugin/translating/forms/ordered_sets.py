@@ -23,7 +23,7 @@ LONG = 64  # members; beyond this, a pair for each costs more than the square sy
 
 def translate(builder: Builder, signs: Signs) -> None:
     for constraint in builder.parts.sets:
-        members, level = [builder.variable(variable) for variable in _in_order(constraint)], constraint.level
+        members, level = [builder.variable(variable) for variable in in_order(constraint)], constraint.level
         if len(members) <= level:
             continue
         origin, size, grounds = builder.origin(constraint), builder.size, list[Any]()
@@ -56,7 +56,7 @@ def _by_bits(count: int, level: int) -> Iterator[tuple[Mask, Mask]]:
         yield is_set.all(axis=0), (~is_set).all(axis=0)
 
 
-def _in_order(constraint: Any) -> list[Any]:
+def in_order(constraint: Any) -> list[Any]:
     weighted = [(value_or_nan(weight), variable) for variable, weight in constraint.get_items()]
     if any(weight != weight for weight, _ in weighted):
         raise refusal(constraint, "has a weight that is not a number. Check the data in it.")
