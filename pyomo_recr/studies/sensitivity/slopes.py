@@ -82,7 +82,7 @@ class _Study:
 
     def _by_steps(self, k: int, sign: int) -> Vector:
         """The solution leaves for another, as when one of two identical plants becomes the dearer."""
-        found, push = np.full(len(self._values), np.nan), abs(self._tangent.rows[:, [k]]).max(initial=0.0)
+        found, push = np.full(len(self._values), np.nan), np.abs(self._tangent.rows[:, [k]].data).max(initial=0.0)
         least = CLEAR * self._options.tolerance / (push or 1.0)
         for step in sorted({max(share * abs(self._parameters[k]._value), least) for share in STEPS}, reverse=True):
             slopes, is_sure = self._stepped(k, sign * step)
