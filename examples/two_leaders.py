@@ -23,12 +23,12 @@ surplus = sum((CHOKE[bus] - SLOPE * use / 2) * use for bus, use in operator.use.
 operator.surplus = pyo.Objective(expr=surplus, sense=pyo.maximize)
 
 
-@operator.Constraint(LINES)
+@operator.Constraint(list(LINES))
 def limit(operator, start, end):
     return pyo.inequality(-LINES[start, end], operator.angle[start] - operator.angle[end], LINES[start, end])
 
 
-@operator.Constraint(CHOKE)
+@operator.Constraint(list(CHOKE))
 def balance(operator, bus):
     sent = sum(operator.angle[bus] - operator.angle[other] for other in CHOKE)
     return operator.use[bus] + sent - (model.firm[bus].output if bus in COST else 0) == 0

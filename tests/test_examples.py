@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from matplotlib import pyplot
-from scipy.optimize import linprog, minimize
+from scipy.optimize import brentq, least_squares, linprog, minimize
 
 from pyomo_recr.cli import main
 
@@ -143,3 +143,16 @@ def test_two_leaders(example):
     assert [price.value for price in example["price"].values()] == pytest.approx(prices(outputs))
     slopes = [prices(outputs + np.eye(2)[k])[k] - prices(outputs)[k] for k in (0, 1)]
     assert prices(outputs)[:2] + slopes * outputs == pytest.approx([10, 20], abs=0.05)
+
+
+def test_calibration(example):
+    """Against a fit without derivatives, whose prices come from bisection."""
+
+    def errors(guess):
+        def excess(price, demand):
+            return np.clip((price - guess[:2]) / guess[2], 0, [60, 80]).sum() + price - demand
+
+        prices = [brentq(excess, 0, 200, (demand,)) for demand in example["DEMAND"].values()]
+        return np.array(prices) - list(example["OBSERVED"].values())
+
+    assert example["fit"].x == pytest.approx(least_squares(errors, [15, 35, 0.3]).x, rel=1e-4)

@@ -40,9 +40,9 @@ def _unsupported(game: Players) -> Iterator[str]:
         agent, variables = next((role.agent, found) for role in roles.leaders if (found := integers_of(role)))
         if conditions:
             yield (
-                f"Agent '{agent.name}' has the integer {listed(variables)}, and no method clears a market, or tests a condition, such as "
-                f"{listed(conditions)} among such agents. Let the agents share it, write a price as an Expression, or "
-                "declare who leads."
+                f"Agent '{agent.name}' has the integer {listed(variables)}, and no method clears a market, or "
+                f"tests a condition, such as {listed(conditions)} among such agents. Let the agents share it, write a "
+                "price as an Expression, or declare who leads."
             )
     for player in integer:
         name, declared = player.agent.name, player.agent._declared

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from pyomo_recr.linalg.storage import Vector
+from pyomo_recr.linalg.storage import Indices, Mask, Vector
 
 SHIFT = 1e-8  # a smaller singular value counts as zero; about the root of eps, which keeps rounding out of the solution
 LEAST_PIVOT = 1e-3
@@ -47,7 +47,7 @@ class GeneralisedInverse:
         return found - self.times(matrix @ found, is_transposed)
 
 
-def moves(rows: sp.csr_array, effects: Vector) -> Vector:
+def moves(rows: sp.csr_array, effects: Vector) -> Mask:
     """Which rows change, given their products with some null vectors."""
     return np.abs(effects).max(axis=1, initial=0.0) > STILL * (abs(rows) @ np.ones(rows.shape[1]))
 
@@ -64,7 +64,7 @@ def _inverse(matrix: sp.csr_array) -> "_Peeled | _Regularised":
 class _Peeled:
     """These rows each give one variable. If the matrix `is_transposed`, this stands for the inverse of the other."""
 
-    def __init__(self, matrix: sp.csr_array, single: Vector, is_transposed: bool) -> None:
+    def __init__(self, matrix: sp.csr_array, single: Indices, is_transposed: bool) -> None:
         self._columns, first = np.unique(matrix.indices[matrix.indptr[single]], return_index=True)
         self._rows, self._shape, self._is_transposed = single[first], matrix.shape, is_transposed
         self._pivots = matrix.data[matrix.indptr[self._rows], None]
@@ -95,7 +95,9 @@ class _Regularised:
         matrix, m = self._matrix.T if is_transposed else self._matrix, self._matrix.shape[0]
         given, found = (slice(m, None), slice(m)) if is_transposed else (slice(m), slice(m, None))
         x, padded = np.zeros((matrix.shape[1], b.shape[1])), np.zeros((sum(matrix.shape), b.shape[1]))
-        for _ in range(REFINEMENTS if self._lu else 0):
+        if self._lu is None:
+            return x
+        for _ in range(REFINEMENTS):
             padded[given] = b - matrix @ x
             x += (step := self._lu.solve(padded)[found])
             if (np.abs(matrix @ step).max(axis=0) <= SETTLED * np.abs(b).max(axis=0)).all():

@@ -156,7 +156,7 @@ class Ties:
         p, entries = self.responses, self.responses.magnitudes.tocoo()
         sizes, (lower, upper) = p.sizes(np.maximum(np.abs(v), self.stakes.decides)), p.relaxation
         sizes += np.where(lower == upper, np.abs(lower), 0.0)
-        counts = np.isfinite(p.relaxation).any(axis=0)[p.n + entries.row] & (sizes[p.n + entries.row] > 0)
+        counts = ((np.isfinite(lower) | np.isfinite(upper)) & (sizes > 0))[p.n + entries.row]
         around = np.full(p.n, np.inf)
         np.minimum.at(around, entries.col[counts], (sizes[p.n + entries.row] / entries.data)[counts])
         sizes[: p.n] = np.where(around < np.inf, around, sizes[: p.n])

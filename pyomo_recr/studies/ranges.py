@@ -44,6 +44,7 @@ class Ranges(tuple[Range, ...]):
         return table(Range._fields, ((*row[:3], "yes" if row.proved else "no") for row in self), len(self))
 
 
+@np.errstate(all="ignore")
 def solution_range(
     model: Any, expressions: Any, *, timelimit: float | None = None, options: Mapping[str, Any] | None = None
 ) -> Ranges:
@@ -103,7 +104,8 @@ class _Study:
         parts, goal, limits = reading.parts, reading.problem.objective, []
         if goal is not None and goal.hessian is not None:
             raise ModelError(f"Over the optima of a quadratic objective, '{entry.label}' must be linear.")
-        for own in parts.objectives if goal is not None else ():
+        if goal is not None:
+            own = parts.objectives[0]
             most = goal.value(v) + ROUNDING * float(np.abs(goal.linear) @ np.abs(v))
             limits.append(StandIn(own, "{}", reading.sense * own.expr <= most))
         aim = minimising(sign * entry.expression, entry.label)

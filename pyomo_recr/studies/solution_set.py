@@ -64,7 +64,7 @@ class SolutionSet:
         options = replace(self._options, time_limit=seconds).less(perf_counter() - began)
         start = self._v if len(cost) == len(linear) else None
         outcome = solve(replace(self.problem, objective=Objective(cost)), options, start=start)
-        return End.of(outcome, known if outcome.point is None else min(known, cost @ outcome.point))
+        return End.of(outcome, float(known if outcome.point is None else min(known, cost @ outcome.point)))
 
     def _by_lp(self, cost: Vector) -> End | None:
         task, scaling = self._task, self._task.forms.scaling

@@ -27,7 +27,8 @@ class Functions:
         variables, coefficients = [form.variables for form in forms], [form.coefficients for form in forms]
         for row, part in ((row, form.mutable) for row, form in enumerate(forms) if form.mutable is not None):
             variables[row], coefficients[row] = variables[row][: part.start], coefficients[row][: part.start]
-            numbers[row] = part.constant, *(end if type(end) in native_numeric_types else 0.0 for end in part.bounds)
+            lower, upper = (end if type(end) in native_numeric_types else 0.0 for end in part.bounds)
+            numbers[row] = part.constant, lower, upper
             try:
                 on_tape += self._compiled(row, forms[row])
             except Exception as error:

@@ -51,7 +51,7 @@ class Shapes:
 
 
 def find_shapes(kind: Indices, lower: Vector, upper: Vector, parts: Parts, bare: Mask) -> Shapes:
-    """From the arrays of a `Table`. `bare` marks the rows that are a single variable, which make the better first side."""
+    """From a `Table`'s arrays. `bare` marks the rows that are a single variable, which make the better first side."""
     a = len(parts.constraints) + 2 * np.arange(len(parts.pairs))
     b, bounds = a + 1, np.isfinite(lower).astype(int) + np.isfinite(upper)
 

@@ -45,6 +45,7 @@ class Slopes:
         return table(("of", "wrt", "up", "down"), rows, self.up.size)
 
 
+@np.errstate(all="ignore")
 def sensitivity(model: Any, of: Any, wrt: Any, *, options: Mapping[str, Any] | None = None) -> Slopes:
     """The derivatives of expressions at the solution that the model holds, by mutable Params or fixed Vars.
 

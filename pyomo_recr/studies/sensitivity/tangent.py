@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from pyomo_recr.problem import Indices
+from pyomo_recr.problem import Indices, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +28,6 @@ class Tangent:
         return int(self.rows.shape[0]) - self.equations
 
 
-def has_values(rows: sp.csr_array) -> Indices:
+def has_values(rows: sp.csr_array) -> Mask:
     """Whether all of each row's entries are finite."""
     return np.isfinite(abs(rows) @ np.ones(rows.shape[1]))
