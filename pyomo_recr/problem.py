@@ -69,7 +69,7 @@ class Pairs:
     def join(self, other: "Pairs") -> "Pairs":
         return Pairs(*(np.append(getattr(self, part.name), getattr(other, part.name)) for part in fields(self)))
 
-    def shifted(self, n: int, count: int) -> "Pairs":
+    def renumbered(self, n: int, count: int) -> "Pairs":
         """For a problem that has gained so many variables after its n."""
         return replace(
             self, first=self.first + count * (self.first >= n), second=self.second + count * (self.second >= n)
@@ -239,6 +239,17 @@ class Problem:
         p = replace(p, first=np.searchsorted(items, p.first), second=np.searchsorted(items, p.second))
         integers = np.flatnonzero(np.isin(columns, self.integers))
         return Problem(matrix, self.lower[items], self.upper[items], p, integers, objective)
+
+    def shifted(self, offsets: Vector, reach: Vector | None = None) -> "Problem":
+        """With these taken off the bounds of the items. A bound that is then within `reach` of zero becomes that."""
+
+        def less(ends: Vector, at: Indices | slice) -> Vector:
+            found = ends - offsets[at]
+            return found if reach is None else np.where(np.abs(found) <= reach[at], 0.0, found)
+
+        p, every = self.pairs, slice(None)
+        pairs = replace(p, lower=less(p.lower, p.first), upper=less(p.upper, p.first), offset=less(p.offset, p.second))
+        return replace(self, lower=less(self.lower, every), upper=less(self.upper, every), pairs=pairs)
 
     def sizes(self, v: Vector) -> Vector:
         """For each item, the sum of the sizes of its terms."""

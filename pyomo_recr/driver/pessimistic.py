@@ -173,10 +173,10 @@ class _Rounds:
     def _worst(self, concern: Concern, v: Vector) -> tuple[Vector, bool]:
         """The worst response to the decision in v, or else a worse one; and whether the harm has no end."""
         reduced, gap = self._ties.against(concern, v), OWN_GAP * self._gap(concern.goal.value(v))
-        found = self._solve(reduced.problem, reduced.forward(v), abs_gap=gap, rel_gap=0.0)
+        found = self._solve(reduced.problem, np.zeros(reduced.problem.n), abs_gap=gap, rel_gap=0.0)
         if found.point is None or found.status not in (Status.SOLVED, Status.UNBOUNDED):
             raise Stop(found.status if found.status in LIMITS else Status.FEASIBLE)
-        return reduced.invert(found.point if found.ray is None else found.point + found.ray), found.ray is not None
+        return v + reduced.invert(found.point if found.ray is None else found.point + found.ray), found.ray is not None
 
     def _block(self, concern: Concern, v: Vector, worse: Vector) -> None:
         held = np.zeros(len(self._problem.lower), bool)

@@ -6,7 +6,7 @@ iterated Tikhonov regularisation, on the augmented system (Saunders, 1995).
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import lsqr, splu
 
 from pyomo_recr.linalg.storage import Indices, Mask, Vector
 
@@ -14,20 +14,25 @@ SHIFT = 1e-8  # a smaller singular value counts as zero; about the root of eps, 
 LEAST_PIVOT = 1e-3
 WORTHWHILE = 0.05  # of the rows, for a peel: each costs a pass over every right-hand side
 REFINEMENTS, SETTLED = 5, 1e-6  # a step this small leaves an error of about its square
-PASSES, MOST_SCALING = 6, 2.0**20  # the limit keeps a row of mere rounding from growing into an equation
+PASSES = 4  # of Ruiz's
+FIT_STEPS, DAMPING = 25, 0.05  # of the fit of logarithms: the damping keeps a long chain of ratios from multiplying up
 SAMPLES = 3  # random vectors, so that no entry is small by chance
 STILL = 1e-7  # of its terms: a smaller move along a null vector of normal entries is rounding
 
 
 def equilibration(matrix: sp.csr_array) -> tuple[Vector, Vector]:
-    """Factors on the rows and on the columns that bring the largest entry of each near to 1 (Ruiz, 2001)."""
-    entries, factors = matrix.tocoo(), [np.ones(size) for size in matrix.shape]
+    """Factors on the rows and on the columns. They fit all entries to 1 (Curtis and Reid, 1972), which makes up for any
+    units, and then bring the largest of each to 1 (Ruiz, 2001).
+    """
+    entries, (m, n) = matrix.tocoo(), matrix.shape
+    sizes, rows, columns = (part[entries.data != 0] for part in (np.abs(entries.data), entries.row, m + entries.col))
+    ends, count = np.column_stack([rows, columns]).ravel(), len(sizes)
+    incidence = sp.csr_array((np.ones(2 * count), ends, 2 * np.arange(count + 1)), (count, m + n))
+    factors = np.exp(lsqr(incidence, -np.log(sizes), DAMPING, iter_lim=FIT_STEPS)[0] if count else np.zeros(m + n))
     for _ in range(PASSES):
-        sizes = np.abs(entries.data) * factors[0][entries.row] * factors[1][entries.col]
-        for own, places in zip(factors, (entries.row, entries.col), strict=True):
-            np.maximum.at(largest := np.zeros(len(own)), places, sizes)
-            own[:] = np.clip(own / np.sqrt(largest + (largest == 0)), 1 / MOST_SCALING, MOST_SCALING)
-    return factors[0], factors[1]
+        np.maximum.at(largest := np.zeros(m + n), ends, np.repeat(sizes * factors[rows] * factors[columns], 2))
+        factors /= np.sqrt(largest + (largest == 0))
+    return factors[:m], factors[m:]
 
 
 class GeneralisedInverse:

@@ -221,26 +221,19 @@ class Point:
         """The linear problem in which each nonlinear term keeps its value here."""
         goal = self.nlp.linear.objective
         goal = None if goal is None else replace(goal, constant=goal.constant + float(self.terms[-1]))
-        return _shifted(replace(self.nlp.linear, objective=goal), np.append(np.zeros(len(self.v)), self.terms[:-1]))
+        return replace(self.nlp.linear, objective=goal).shifted(np.append(np.zeros(len(self.v)), self.terms[:-1]))
 
     def tangent(self, slopes: Vector) -> Problem:
         """The linear problem in the step from here, with these entries as the Jacobian."""
         jacobian = self.nlp.layout.matrix(slopes).copy()
         jacobian.eliminate_zeros()
         goal = None if self.nlp.linear.objective is None else Objective(jacobian[[-1]].toarray()[0])
-        return _shifted(replace(self.nlp.linear, matrix=jacobian[:-1], objective=goal), self.items)
+        return replace(self.nlp.linear, matrix=jacobian[:-1], objective=goal).shifted(self.items)
 
 
 def _rows(matrix: sp.csr_array) -> Indices:
     """Of each entry."""
     return np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr))
-
-
-def _shifted(problem: Problem, offsets: Vector) -> Problem:
-    """With these taken off the bounds of the items."""
-    p, first = problem.pairs, offsets[problem.pairs.first]
-    pairs = Pairs(p.first, p.lower - first, p.upper - first, p.second, p.sign, p.offset - offsets[p.second])
-    return replace(problem, lower=problem.lower - offsets, upper=problem.upper - offsets, pairs=pairs)
 
 
 def linear_conditions(problem: Problem, is_nonlinear: Mask) -> Problem:

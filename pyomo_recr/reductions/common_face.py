@@ -23,7 +23,7 @@ MAGNIFIED = 1e7  # times the point's error: a smaller slack may be due to that
 def common_face(problem: Problem, v: Vector) -> tuple[Vector, Vector] | None:
     """Bounds on the items of a scaled problem that v solves. None unless it is square and plainly monotone."""
     alignment = align(problem)
-    if not alignment.system.is_square:
+    if not (alignment.system.is_square and problem.n):
         return None
     system = alignment.system.mirrored()
     if not _is_monotone(system.K[: system.size]):

@@ -87,4 +87,4 @@ def _with_defined(problem: Problem, definitions: list[tuple[Indices, Vector]]) -
     )
     if goal is not None:
         goal = Objective(np.append(goal.linear, np.zeros(count)), padded(goal.hessian, n + count), goal.constant)
-    return Problem(matrix, lower, upper, p.shifted(n, count), problem.integers, goal)
+    return Problem(matrix, lower, upper, p.renumbered(n, count), problem.integers, goal)

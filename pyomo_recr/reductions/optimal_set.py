@@ -6,13 +6,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from pyomo_recr.linalg.storage import item_rows
+from pyomo_recr.linalg.sums import FEW_EPS
 from pyomo_recr.problem import ROUNDING, Objective, Pairs, Problem, Vector
 from pyomo_recr.reductions.optimality_conditions import optimality_conditions
 
 
 def at_most(problem: Problem, goal: Objective, v: Vector) -> Problem:
     """Where a linear goal is no more than at v, but for rounding."""
-    most = goal.linear @ v + ROUNDING * (np.abs(goal.linear) @ np.abs(v))
+    most = goal.linear @ v + FEW_EPS * (np.abs(goal.linear) @ np.abs(v))
     return _with_rows(problem, sp.csr_array(goal.linear[None, :]), np.array([-np.inf]), np.array([most]))
 
 
@@ -61,10 +62,10 @@ def one_sided(problem: Problem) -> Problem:
         np.insert(np.append(ends, zeros + free), n, zeros + free)
         for ends, free in ((problem.lower, -np.inf), (problem.upper, np.inf))
     )
-    first, sums = ranged.shifted(n, count).first, n + count + problem.m + np.arange(count)
+    first, sums = ranged.renumbered(n, count).first, n + count + problem.m + np.arange(count)
     at_lower = Pairs(first, ranged.lower, zeros + np.inf, sums, zeros + 1, ranged.sign * ranged.offset)
     at_upper = Pairs(first, zeros - np.inf, ranged.upper, n + np.arange(count), zeros - 1, zeros)
-    pairs = problem.pairs.take(~problem.pairs.ranged).shifted(n, count).join(at_lower).join(at_upper)
+    pairs = problem.pairs.take(~problem.pairs.ranged).renumbered(n, count).join(at_lower).join(at_upper)
     return Problem(matrix, lower, upper, pairs, problem.integers)
 
 

@@ -27,7 +27,9 @@ def optimality_conditions(problem: Problem) -> Problem:
 
     paired, p = np.flatnonzero((lower[items] < upper[items]) | (np.arange(count) >= len(own))), problem.pairs
     sides, zeros = np.where(items < n, items, items + count)[paired], np.zeros(len(paired))
-    pairs = Pairs(n + paired, zeros, zeros + np.inf, sides, slack_signs[paired], ends[paired]).join(p.shifted(n, count))
+    pairs = Pairs(n + paired, zeros, zeros + np.inf, sides, slack_signs[paired], ends[paired]).join(
+        p.renumbered(n, count)
+    )
     free = np.full(count, np.inf)
     lower = np.concatenate([lower[:n], -free, lower[n:], -objective.linear])
     upper = np.concatenate([upper[:n], free, upper[n:], -objective.linear])

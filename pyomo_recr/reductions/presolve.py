@@ -51,7 +51,7 @@ def presolve_squarely(problem: Problem, lower: Vector, upper: Vector) -> Presolv
 
 
 def without_fixed(problem: Problem) -> Presolved:
-    """The objective must not hold those variables, and loses its constant."""
+    """The objective loses its constant, and its terms in those variables."""
     if (removed := _remove_fixed(problem)) is None:
         return Presolved(problem, np.arange(problem.n), [])
     return Presolved(removed[0], np.flatnonzero(removed[1]), [removed[2]])

@@ -80,17 +80,16 @@ class Ties:
         return found
 
     def against(self, concern: Concern, v: Vector) -> Presolved:
-        """The problem of the worst response to the decision in v. Without the decision, it is plainly monotone."""
-        lower, upper, at = self.responses.lower.copy(), self.responses.upper.copy(), np.flatnonzero(self.stakes.decides)
-        lower[at] = upper[at] = v[at]
-        goal, is_fixed = concern.goal, (lower == upper)[: len(v)]
-        free, hessian = sp.diags_array(1.0 * ~is_fixed), None
-        if goal.hessian is not None:
-            hessian = sp.csr_array(-free @ goal.hessian @ free).sorted_indices()
-        turned = Objective(
-            -free @ goal.gradient(v * is_fixed), hessian if hessian is not None and hessian.nnz else None
-        )
-        return without_fixed(replace(self.responses, lower=lower, upper=upper, objective=turned))
+        """The problem of the step from v to the worst response. Without the decision, it is plainly monotone.
+
+        What is tight within the tolerance is exactly so in it, or rounding in the decision would break a tie.
+        """
+        p, goal = self.responses, concern.goal
+        p = p.shifted(p.items(v), self.tolerance + p.noise(v))
+        at = np.flatnonzero(self.stakes.decides)
+        p.lower[at] = p.upper[at] = 0.0
+        turned = Objective(-goal.gradient(v), None if goal.hessian is None else -goal.hessian)
+        return without_fixed(replace(p, objective=turned))
 
     def directions(self, concern: Concern, v: Vector, worse: Vector, held: Mask) -> Problem | None:
         """The LP of the shortest direction of harm from v, within a piece that also holds `worse`; None if none does.

@@ -58,7 +58,7 @@ def _expanded(item: Any, label: str | None) -> Iterator[Labelled]:
         for index, member in item.items():
             is_named = label is None and hasattr(member, "parent_block")
             yield Labelled(member, None if is_named else f"{label or item.name}[{index}]")
-    elif isinstance(item, Mapping):
+    elif isinstance(item, Mapping) or type(item).__name__ == "Series":
         for key, value in item.items():
             yield from _expanded(value, str(key))
     elif isinstance(item, Iterable) and not isinstance(item, str):

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from pyomo_recr.agents.subproblem import for_a_part, minimising
 from pyomo_recr.errors import ModelError
+from pyomo_recr.linalg.sums import FEW_EPS
 from pyomo_recr.monitor import Stop
 from pyomo_recr.options import Options
 from pyomo_recr.plugin.compiled_model import refuse_inexact_game, refuse_nonlinear
@@ -20,12 +21,12 @@ from pyomo_recr.plugin.reading.linear_terms import Form, Visitors, reason
 from pyomo_recr.plugin.reading.model_reading import Reading
 from pyomo_recr.plugin.reading.reader import Reader
 from pyomo_recr.plugin.reading.stand_ins import StandIn
-from pyomo_recr.problem import ROUNDING, Vector
+from pyomo_recr.problem import Vector
 from pyomo_recr.result import Outcome, Status
 from pyomo_recr.studies.questions import Labelled, labelled, table
 from pyomo_recr.studies.solution_set import End, SolutionSet
 
-FINE_GAP = 1e-9  # for the optimum: whatever is no worse counts as another
+FINE_GAP, LINEAR_GAP = 1e-9, 1e-13  # for the optimum, as whatever is no worse counts as another
 SHARE = 3  # times its even share of the time that is left, for one end, as most need none
 LINEAR = "A range needs linear conditions, and a linear or quadratic expression."
 
@@ -89,26 +90,29 @@ class _Study:
 
     def _first(self, reading: Reading) -> tuple[Vector, bool]:
         """A solution, and whether it is proved to be one, or an optimum."""
-        options = self._left()
-        outcome = _solved(reading, replace(options, rel_gap=min(options.rel_gap, FINE_GAP)))
+        options, goal = self._left(), reading.problem.objective
+        gap = LINEAR_GAP if goal is None or goal.hessian is None else FINE_GAP
+        outcome = _solved(reading, replace(options, rel_gap=min(options.rel_gap, gap)))
         if outcome.status in (Status.INFEASIBLE, Status.UNBOUNDED):
             raise ModelError(f"The model is {outcome.status}, so nothing has a range. A solve says why.")
         if outcome.point is None:
             raise Stop(outcome.status)
-        value = 0.0 if reading.problem.objective is None else reading.problem.objective.value(outcome.point)
+        value = 0.0 if goal is None else goal.value(outcome.point)
         is_closed = value - outcome.bound <= max(options.abs_gap, options.rel_gap * abs(value))
         return outcome.point, outcome.status is Status.SOLVED or is_closed
 
     def _by_reading(self, reading: Reading, v: Vector, entry: Labelled, sign: int, seconds: float | None) -> End:
         """For an expression that is no row of the problem: the model is read again, with that for its objective."""
         parts, goal, limits = reading.parts, reading.problem.objective, []
+        if any(entry.expression is own.expr for own in parts.objectives):
+            return End(sign * reading.objective_value(v), True)
         if goal is not None and goal.hessian is not None:
             raise ModelError(f"Over the optima of a quadratic objective, '{entry.label}' must be linear.")
         if goal is not None:
             own = parts.objectives[0]
-            most = goal.value(v) + ROUNDING * float(np.abs(goal.linear) @ np.abs(v))
+            most = goal.value(v) + FEW_EPS * float(np.abs(goal.linear) @ np.abs(v))
             limits.append(StandIn(own, "{}", reading.sense * own.expr <= most))
-        aim = minimising(sign * entry.expression, entry.label)
+        aim = minimising(sign * entry.expression, "the expression")
         other = _linear(
             self._reader.read_parts(replace(parts, constraints=parts.constraints + limits, objectives=[aim], game=None))
         )

@@ -38,6 +38,9 @@ class Residuals(Sequence[Residual]):
             return [self[k] for k in range(len(self))[index]]
         return _row(self._violations.entry(int(self._violations.order[index])))
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return list, (list(self),)
+
     def __repr__(self) -> str:
         return table(Residual._fields[:-1], (row[:-1] for row in self), len(self))
 

@@ -112,6 +112,18 @@ def test_the_margin_follows_the_followers_own_terms(budget, unit):
     assert 7.9 < m.goal() < 8
 
 
+def test_rounding_in_the_decision_breaks_no_tie():
+    """At x = -1 the follower is indifferent to y[0], which the leader needs. Any greater x gives it 15 as well."""
+    m = pyo.ConcreteModel()
+    m.x, m.follower = pyo.Var(bounds=(-1, 2)), Agent()
+    m.follower.y = y = pyo.Var(range(3), bounds=(0, 3))
+    m.follower.row = pyo.Constraint(expr=2 * m.x - y[0] - y[1] + 2 * y[2] <= 4)
+    m.follower.aim = pyo.Objective(expr=m.x * y[0] + y[0] - y[1] + y[2], sense=pyo.maximize)
+    m.goal = pyo.Objective(expr=m.x * (y[0] - y[1] - y[2]) + 2 * y[0] - 3 * y[1] + 3 * y[2], sense=pyo.maximize)
+    solved(m, options=PESSIMIST)
+    assert m.x.value > -1 + 1e-6 and m.goal() == pytest.approx(15)
+
+
 def test_a_pessimist_may_define_its_revenue():
     m = offer()
     m.revenue = pyo.Var()

@@ -104,3 +104,22 @@ def test_what_is_refused():
         solution_range(m, m.p)
     with pytest.raises(ModelError, match="integer variables"):
         solution_range(game := moore_bard(), game.x)
+
+
+def test_a_model_with_only_bounds():
+    m = model("x", "y")
+    m.x.bounds = m.y.bounds = -1, 2
+    check(m, [m.x, m.x * m.y], (-1, 2), (-2, 4))
+
+
+@pytest.mark.parametrize("domain", [pyo.UnitInterval, pyo.Binary])
+def test_a_large_cost_hides_no_small_one(domain):
+    m = model("x", "y", "z")
+    m.x.bounds, m.y.bounds, m.z.bounds, m.on = (0, 10), (0, 10), (1, 2), pyo.Var(within=domain)
+    m.balance, m.switch = pyo.Constraint(expr=m.x + m.y == 5), pyo.Constraint(expr=m.x <= 10 * m.on)
+    m.cost = pyo.Objective(expr=m.x + 1.01 * m.y + 1e8 * m.z)
+    assert solution_range(m, m.y)[0][1:] == (0, pytest.approx(0, abs=1e-4), True)
+
+
+def test_the_objective_itself():
+    check(m := offer(), m.profit, (1200, 1200))

@@ -1,5 +1,6 @@
 """The table of residuals, at values that are set by hand."""
 
+import pickle
 from math import inf
 
 import pandas
@@ -31,6 +32,7 @@ def test_the_worst_is_first_with_both_sides():
     assert rows(m) == expected
     table = residuals(m)
     assert table[0].component is m.balance and [row.name for row in table[-2:]] == ["cheap", "dear"]
+    assert pickle.loads(pickle.dumps(table))[0].violation == 2
     assert pandas.DataFrame(table).violation.tolist() == [2, 0.5, 0]
     assert str(table).splitlines()[2].split() == ["cheap", "pair", "0.5", "3", "-0.5"]
 

@@ -226,3 +226,44 @@ def test_what_is_refused():
     refused("do not make the Objective 'goal' stationary")
     solved(game := two_leaders())
     refused("Fix all but one leader", game.price, game.cost, game)
+
+
+def test_a_bound_of_a_variable_that_only_the_objective_holds():
+    m = model("x", cap=2)
+    m.x.bounds, m.goal = (0, m.cap), pyo.Objective(expr=4 * m.x, sense=pyo.maximize)
+    solved(m)
+    check(m, [m.x, m.goal], m.cap, [1, 4])
+
+
+@pytest.mark.parametrize("income", [1e-3, 1, 1e4, 1e7])
+def test_a_consumer_in_any_units(income):
+    m = model("x", "y", income=income)
+    m.budget = pyo.Constraint(expr=m.x + 4 * m.y <= m.income)
+    m.utility = pyo.Objective(expr=-1 / m.x - 1 / m.y, sense=pyo.maximize)
+    m.x.value, m.y.value = income / 3, income / 6
+    check(m, [m.x, m.y], m.income, [1 / 3, 1 / 6])
+
+
+@pytest.mark.parametrize(("unit", "other"), [(1e-7, 0), (1, 1e9)])
+def test_costs_of_any_size(unit, other):
+    m = model("x", "y", "z", demand=5)
+    m.x.bounds = m.y.bounds = m.z.bounds = 1, 10
+    m.balance = pyo.Constraint(expr=m.x + m.y == m.demand)
+    m.cost = pyo.Objective(expr=unit * (m.x + 1.01 * m.y) + other * m.z)
+    m.x.value, m.y.value, m.z.value = 4, 1, 1
+    check(m, [m.x, m.y], m.demand, [1, 0])
+
+
+def test_a_small_slack_of_an_exact_solution_is_no_kink():
+    m = capped_firm(4 + 1e-7)
+    m.q.value, m.p.value = 4, 6
+    check(m, m.q, m.cost, [-0.5])
+
+
+def test_a_term_that_jumps():
+    m = model("x", t=2.5)
+    m.c, m.x.value = pyo.Constraint(expr=m.x == pyo.floor(m.t)), 2
+    check(m, m.x, m.t, [0])
+    m.t.value = 2
+    with pytest.raises(ModelError, match=r"'c' has 'floor\(t\)', which jumps"):
+        sensitivity(m, m.x, m.t)

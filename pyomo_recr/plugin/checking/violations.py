@@ -68,7 +68,7 @@ class Violations:
     def _lacking(self, rows: list[int]) -> Any:
         graph = Graph()
         leaves = Functions([self.forms[row] for row in rows], lambda _: None, graph, ()).leaves
-        found = [leaf for leaf in leaves if self._values.get(id(leaf), leaf._value) is None]
+        found = [leaf for leaf in leaves if np.isnan(np.array(self._values.get(id(leaf), leaf._value), float))]
         found += compress(graph.data, np.isnan(graph.constants()[[graph.number[id(leaf)] for leaf in graph.data]]))
         return next((leaf for leaf in found if not leaf.is_expression_type()), None)
 

@@ -17,6 +17,7 @@ from pyomo_recr.agents.snapshot import changed
 from pyomo_recr.errors import ModelError
 from pyomo_recr.plugin.checking.functions import Evaluation, Functions
 from pyomo_recr.plugin.checking.violations import Violations, shapes_at
+from pyomo_recr.plugin.reading.expression_graph import Graph
 from pyomo_recr.plugin.reading.linear_terms import EQUATION, FREE, Form
 from pyomo_recr.plugin.reading.variables import read_variables, value_or_nan
 from pyomo_recr.problem import Indices, Mask, Vector
@@ -24,8 +25,9 @@ from pyomo_recr.studies.sensitivity.moving_graph import MovingGraph
 from pyomo_recr.studies.sensitivity.optimum import with_stationarity
 from pyomo_recr.studies.sensitivity.tangent import Tangent, has_values
 
-BLUR = 1e-9  # of a slack's terms, beside the tolerance: a smaller one is tight
-DUST = 1e-12  # a smaller value is a zero that rounding has left, whose products must not become coefficients
+BLUR = 1e-9  # of a slack's terms, and of 1: a smaller one is tight
+MAGNIFIED = 1000  # times the point's largest violation: a smaller slack may be due to that, up to the tolerance
+DUST = 1e-12  # a smaller value, or share of a sum's terms, is a zero that rounding has left, and must be no coefficient
 
 
 class Linearisation:
@@ -35,12 +37,14 @@ class Linearisation:
         self, checked: Violations, goals: list[Any], outputs: list[Any], parameters: list[Any], tolerance: float
     ) -> None:
         self._parts, self._goals, self._tolerance, self._count = checked.parts, goals, tolerance, len(parameters)
-        movable = [v for v in checked.leaves if not v._fixed and not _has_plain_bounds(v)]
+        aims = [Form(goal.expr, is_deferred=True) for goal in goals]
+        used = {id(v): v for v in checked.leaves + Functions(aims, goals.__getitem__, Graph(), ()).leaves}
+        movable = [v for v in used.values() if not v._fixed and not _has_plain_bounds(v)]
         implied = [
             *_moving_bounds(movable),
             *_products_at_zero(checked.forms[: len(self._parts.constraints)], tolerance),
         ]
-        more = [Form(source, is_deferred=True) for source in [*implied, *outputs, *(goal.expr for goal in goals)]]
+        more = [Form(source, is_deferred=True) for source in [*implied, *outputs]] + aims
         self._written, self._conditions = len(checked.forms), len(checked.forms) + len(implied)
         self._outputs, self._graph = self._conditions + np.arange(len(outputs)), MovingGraph(parameters)
         self._kinds = np.array([form.kind for form in checked.forms + more], int)
@@ -54,40 +58,43 @@ class Linearisation:
         self._kinks = np.array(self._graph.kinks, int).reshape(-1)
         self._bodies, self._slacks = self._operators()
 
-    def at(self, values: Mapping[int, float]) -> tuple[Tangent, Vector]:
-        """With the outputs' values."""
+    def at(self, values: Mapping[int, float], error: float) -> tuple[Tangent, Vector]:
+        """For a solution with this largest violation. The outputs' values come too."""
         x = self._functions.point(values)
         at, rough = Evaluation(self._functions, x * (np.abs(x) > DUST)), Evaluation(self._functions, x)
         at = at if np.isnan(at.body).sum() <= np.isnan(rough.body).sum() else rough
+        at.z[np.abs(at.z) < DUST * at.node_sizes] = 0.0
         self._check_switches(at)
-        columns = np.append(np.arange(self._count), self._unknown)
-        chain = sp.vstack([sp.eye_array(len(x), format="csr"), at.node_gradients], format="csr")[:, columns]
+        # An optimum may lie a little inside the bounds that hold it, and no violation shows that.
+        for reach in min(self._tolerance, BLUR + MAGNIFIED * error), self._tolerance:
+            if (tangent := self._tangent(at, reach)) is not None:
+                return tangent, rough.body[self._outputs]
+        raise ModelError(
+            f"The model's values are not a solution: they do not make the Objective '{self._goals[0].name}' "
+            "stationary. Solve the model first."
+        )
 
-        equations, sides, pairs = self._tight(at)
-        rows = sp.csr_array(self._slacks[np.append(equations, sides)] @ chain)
-        is_kept = has_values(rows) & ~_are_implied(rows, len(equations), self._count)
-        is_kept[len(equations) + pairs] = has_values(rows)[len(equations) + pairs]
-        places = np.cumsum(is_kept[len(equations) :]) - 1
-        pairs = places[pairs[is_kept[len(equations) + pairs].all(axis=1)]]
-        outputs, count = self._bodies[self._outputs] @ chain, int(is_kept[: len(equations)].sum())
-        tangent = Tangent(rows[np.flatnonzero(is_kept)], self._count, count, pairs, sp.csr_array(outputs))
+    def _tangent(self, at: Evaluation, reach: float) -> Tangent | None:
+        columns, size = np.append(np.arange(self._count), self._unknown), len(at.x)
+        chain = sp.vstack([sp.eye_array(size, format="csr"), at.node_gradients], format="csr")[:, columns]
+        equations, sides, pairs = self._tight(at, reach)
+        tight, count = self._slacks[np.append(equations, sides)], len(equations)
+        rows = _product(tight, chain)
+        is_kept = has_values(rows) & ~_are_implied(rows, count, self._count)
+        is_kept[count + pairs] = has_values(rows)[count + pairs]
+        pairs = (np.cumsum(is_kept[count:]) - 1)[pairs[is_kept[count + pairs].all(axis=1)]]
+        kept, outputs = np.flatnonzero(is_kept), _product(self._bodies[self._outputs], chain)
+        tangent = Tangent(rows[kept], self._count, int(is_kept[:count].sum()), pairs, outputs)
         if not self._goals:
-            return tangent, rough.body[self._outputs]
+            return tangent
 
-        goal, tight = int(self._goals[0].sense) * self._bodies[[-1]], self._slacks[np.append(equations, sides)[is_kept]]
+        goal = int(self._goals[0].sense) * self._bodies[[-1]]
 
         def hessian(multipliers: Vector) -> sp.csr_array:
-            weights = (goal.toarray()[0] - multipliers @ tight)[len(x) :]
-            return at.hessian(weights)[self._unknown][:, columns]
+            return at.hessian((goal.toarray()[0] - multipliers @ tight[kept])[size:])[self._unknown][:, columns]
 
-        gradient, point = (goal @ chain).toarray()[0, self._count :], np.nan_to_num(x[columns])
-        found = with_stationarity(tangent, gradient, hessian, point, self._tolerance)
-        if found is None:
-            raise ModelError(
-                f"The model's values are not a solution: they do not make the Objective '{self._goals[0].name}' "
-                "stationary. Solve the model first."
-            )
-        return found, rough.body[self._outputs]
+        gradient = _product(goal, chain).toarray()[0, self._count :]
+        return with_stationarity(tangent, gradient, hessian, np.nan_to_num(at.x[columns]), self._tolerance)
 
     def _operators(self) -> tuple[sp.csr_array, sp.csr_array]:
         """The expressions' bodies, and the slacks, as weights on the leaves and then on the tape's nodes."""
@@ -98,7 +105,7 @@ class Linearisation:
         own, kinks = picks[self._unknown], picks[len(functions.leaves) + self._kinks]
         return bodies, sp.vstack([bodies - lower, upper - bodies, own, -own, kinks], format="csr")
 
-    def _tight(self, at: Evaluation) -> tuple[Indices, Indices, Indices]:
+    def _tight(self, at: Evaluation, reach: float) -> tuple[Indices, Indices, Indices]:
         """The slacks that stay zero; those that may rise; and the pairs among the latter, by their places."""
         count, x, domains, kinks = len(self._kinds), at.x[self._unknown], self._domains, self._kinks
         shapes = shapes_at(at, self._kinds[: self._written], self._parts)
@@ -107,7 +114,7 @@ class Linearisation:
         lower[free] = upper[free] = 0.0
         slacks = np.concatenate([at.body - lower, upper - at.body, x - domains.lower, domains.upper - x, at.z[kinks]])
         sizes = np.concatenate([at.sizes, at.sizes, np.abs(x), np.abs(x), at.node_sizes[kinks]])
-        is_tight = slacks <= self._tolerance + BLUR * sizes
+        is_tight = slacks <= reach + BLUR * sizes
 
         is_bound, is_equation = np.arange(count) < self._conditions, self._kinds == EQUATION
         is_bound[len(self._parts.constraints) : self._written] = False
@@ -139,8 +146,8 @@ class Linearisation:
             slopes = at.node_gradients[then[is_at]] - at.node_gradients[otherwise[is_at]]
             if not np.abs(np.append(slopes.data, (at.z[then] - at.z[otherwise])[is_at])).max() <= self._tolerance:
                 raise ModelError(
-                    "The solution is just where an Expr_if switches between branches that differ. Write it with "
-                    "MaxExpression, MinExpression or abs, whose kinks have derivatives."
+                    "The solution is just where an Expr_if switches between branches whose values or slopes differ. "
+                    "Write it with MaxExpression, MinExpression or abs, whose kinks have derivatives."
                 )
 
     def _owner(self, row: int) -> Any:
@@ -149,6 +156,12 @@ class Linearisation:
         if self._goals and row == len(self._kinds) - 1:
             return self._goals[0]
         raise ModelError(f"Entry {row - self._conditions} of `of` has a term with no derivative. Rewrite it.")
+
+
+def _product(weights: sp.csr_array, gradients: sp.csr_array) -> sp.csr_array:
+    """Without the entries in which all has cancelled."""
+    found = sp.csr_array(weights @ gradients)
+    return sp.csr_array(found - found * (abs(found) < DUST * (abs(weights) @ abs(gradients))))
 
 
 def _has_plain_bounds(variable: Any) -> bool:

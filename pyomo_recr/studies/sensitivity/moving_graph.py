@@ -3,13 +3,17 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from pyomo.core import expr as E
 from pyomo.core.expr.visitor import identify_mutable_parameters
 
+from pyomo_recr.agents.snapshot import changed
 from pyomo_recr.nonlinear.functions.operations import CODES
 from pyomo_recr.plugin.reading.expression_graph import CONSTANT, RULES, Graph, Rule
+from pyomo_recr.plugin.reading.linear_terms import Unreadable, shortened
 from pyomo_recr.plugin.reading.stand_ins import Internal
 
+NUDGE = 1e-9  # of a parameter
 SIDES = {CODES["abs"]: 1.0, CODES["max"]: 1.0, CODES["min"]: -1.0}  # on which side of its branches a kink lies
 BRANCHES = CODES["if nonnegative"], CODES["if negative"]
 
@@ -22,6 +26,7 @@ class MovingGraph(Graph):
     def __init__(self, parameters: Sequence[Any]) -> None:
         super().__init__()
         self._moving, self._freed, self._then = set(map(id, parameters)), dict[int, int](), 0
+        self._parameters = parameters
         self.kinks, self.switches = list[tuple[int, int]](), list[tuple[int, int, int]]()
 
     def _is_datum(self, node: Any) -> bool:
@@ -29,6 +34,16 @@ class MovingGraph(Graph):
             return id(node) not in self._moving and super()._is_datum(node)
         leaves = [*E.identify_variables(node), *identify_mutable_parameters(node)] if node.is_fixed() else None
         return leaves is not None and self._moving.isdisjoint(map(id, leaves))
+
+    def _datum_or(self, node: Any, refusal: str) -> int:
+        """A term such as floor(t) is constant, except where it jumps."""
+        for parameter in self._parameters if node.is_fixed() and not self._is_datum(node) else ():
+            for step in np.array([NUDGE, -NUDGE]) * (1 + abs(parameter._value)):
+                before = node()
+                with changed([(parameter, "_value", parameter._value + step)]):
+                    if node() != before:
+                        raise Unreadable(f"has {shortened(node)}, which jumps at this value of '{parameter.name}'.")
+        return super()._datum_or(node, refusal)
 
     def _rule_for(self, node: Any) -> Rule:
         """An expression of Params alone has a class of its own."""

@@ -17,7 +17,7 @@ from pyomo_recr.studies.sensitivity.tangent import Tangent, has_values
 STATIONARY = (
     1e-3  # of the terms of a derivative: the root of the default gap, which is how near a flat optimum is found
 )
-BLUR = 1e-9  # of the gradient: a multiplier with less pull than this, and the tolerance, is zero
+BLUR = 1e-7  # of the terms of each derivative that it is in: a multiplier that adds less is zero
 
 Hessian = Callable[[Vector], sp.csr_array]
 """Of the Lagrangian, given the rows' multipliers: the unknowns' rows, and all columns."""
@@ -35,8 +35,8 @@ def with_stationarity(
         terms = np.abs(gradient) + np.abs(multipliers) @ abs(jacobian) + np.nan_to_num(abs(curvature) @ np.abs(point))
         missed, share = np.abs(gradient - multipliers @ jacobian), STATIONARY if curvature.nnz else tolerance
         if (missed <= share * terms + 10 * tolerance).all():
-            pull = multipliers * (abs(jacobian) @ np.ones(len(gradient)))
-            is_weak = is_signed & (pull <= tolerance + BLUR * np.abs(gradient).max(initial=0.0))
+            pull = multipliers * (abs(jacobian) @ (1 / np.where(terms > 0, terms, np.inf)))
+            is_weak = is_signed & (pull <= BLUR)
             return replace(_joined(own, curvature, is_weak), is_whole=is_signed is is_side)
     return None
 

@@ -70,7 +70,7 @@ class _Study:
         if parts.game and parts.game.inexact:
             raise ModelError(f"{parts.game.inexact} Their conditions have no derivatives. Fix all but one leader.")
         self._local = Linearisation(checked, parts.objectives, outputs, parameters, options.tolerance)
-        self._tangent, self._values = self._local.at(solution)
+        self._tangent, self._values = self._local.at(solution, checked.amounts.max(initial=0.0))
         self._here = Directions(self._tangent, options)
         self._is_loose = self._here.is_loose | np.isnan(self._values)
 
@@ -99,8 +99,10 @@ class _Study:
             reading, outcome = solve_parts(self._parts, replace(self._options, rel_gap=FINE_GAP), warmstart=True)
             if outcome.point is None or outcome.status not in ANSWERS:
                 return nothing, False
+            solution = by_id(reading.solution(outcome.point))
+            error = Violations(self._parts, solution, reading.forms).amounts.max(initial=0.0)
             try:
-                tangent, values = self._local.at(by_id(reading.solution(outcome.point)))
+                tangent, values = self._local.at(solution, error)
             except ModelError:
                 return nothing, False
         if (slopes := Directions(tangent, self._options).slopes(k, -int(np.sign(step)))) is None:
