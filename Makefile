@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-# The folder of reference problems. The benchmark leaves them out if there is none.
+# The folder of reference problems. Without it, the benchmark has only the paper's.
 REFERENCE ?= $(wildcard ../shared/reference)
 BENCH := $(BIN)/python -m benchmarks $(if $(REFERENCE),--reference $(REFERENCE))
 
@@ -24,7 +24,6 @@ lint: $(VENV)/with-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# Ipopt joins the peers after `make .venv/with-ipopt`, which needs Ipopt's headers and a compiler.
 bench: $(VENV)/with-bench
 	$(BENCH) --profile docs/images/profile.png $(ARGS)
 

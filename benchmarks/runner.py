@@ -1,16 +1,18 @@
-"""Runs each measurement in a process of its own, on one thread, under a time limit that cannot be overrun."""
+"""The one runner: each solve has a process of its own, one thread, and a time limit that it cannot overrun."""
 
 import gc
 import multiprocessing
 import os
-import resource
 import signal
-import sys
 from collections.abc import Callable
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from time import perf_counter
 from typing import Any, TypeVar
+
+from benchmarks.judge import Run, judged
+from benchmarks.problems import OURS, Problem
+from benchmarks.solvers import SOLVERS, Unsuited
 
 T = TypeVar("T")
 
@@ -27,11 +29,29 @@ class OutOfTime(Failed):
     """The measurement was killed at its time limit."""
 
 
+def run(solver: str, problem: Problem, limit: float) -> Run | None:
+    """None if the solver does not take this kind of problem."""
+    try:
+        return isolated(_measure, solver, problem, limit)
+    except Failed as error:
+        return Run(str(error), limit)
+
+
+def _measure(solver: str, problem: Problem, limit: float) -> Run | None:
+    model = (problem.build if solver.startswith(OURS) else problem.expert or problem.build)()
+    try:
+        solve = SOLVERS[solver].prepare(model, limit)
+    except Unsuited:
+        return None
+    claim, seconds = timed(solve, limit)
+    return judged(model, claim, seconds, problem.excess(model) if problem.excess else 0.0)
+
+
 def isolated(job: Callable[..., T], *arguments: Any) -> T:
     """The job's value, computed in a new process."""
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["benchmarks.sections"])
+    context.set_forkserver_preload(["benchmarks.preload"])
     receiver, sender = context.Pipe(duplex=False)
     process = context.Process(target=_serve, args=(sender, job, arguments))
     process.start()
@@ -64,11 +84,6 @@ def timed(work: Callable[[], T], limit: float = LONGEST) -> tuple[T, float]:
         return work(), perf_counter() - began
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)
-
-
-def peak_megabytes() -> float:
-    """The most memory that this process has held."""
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
 
 
 def _serve(sender: Connection, job: Callable[..., Any], arguments: tuple[Any, ...]) -> None:

@@ -4,17 +4,20 @@ import os
 import subprocess
 import sys
 import time
-from dataclasses import replace
 from functools import partial
+from math import inf
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from benchmarks import cases, families, peers, runner
-from benchmarks.contest import OURS, Entry, run
-from benchmarks.instances import Instance
-from benchmarks.judge import Claim, conditions
+from benchmarks import cases, runner
+from benchmarks.judge import Run, judged, violation
+from benchmarks.problems import Problem, ProblemSet
+from benchmarks.report import Contest, draw_profiles, print_summary
+from benchmarks.sets import paper
+from benchmarks.solvers import SOLVERS
+from tests.support import families
 
 FINGERPRINTS = {
     "P11": 80319.0,
@@ -51,47 +54,68 @@ def test_the_bilevel_family_depends_only_on_its_seed():
     assert families.bilevel(4, 1)["pairs"] != families.bilevel(4, 2)["pairs"]
 
 
-def test_the_judge_accepts_only_what_is_true():
-    judged, x = conditions(families.make("P13", 4)), 4 / np.arange(1, 5)
-    assert judged.judge(Claim("solved", x)) == "right"
-    assert judged.judge(Claim("undecided")) == "undecided"
-    assert judged.judge(Claim("infeasible")) == "wrong"
-    for point in x * 1.001, x * 0.999, -x, x * np.nan, None:
-        assert judged.judge(Claim("solved", point)) == "wrong"
-    parity = conditions(families.make("parity", 3))
-    assert parity.judge(Claim("infeasible")) == "right"
-    assert parity.violation(np.full(3, 0.5)) > 0.1 and parity.violation(np.ones(3)) > 0.1
+def box():
+    """v[0] is in [0, 2] against v[1], an integer. The optimum is 1, at zero."""
 
-
-def test_the_judge_knows_ranges_integers_and_objectives():
     def side(j, lower=None, upper=None):
         return {"coef": [[j, 1.0]], "constant": 0.0, "lower": lower, "upper": upper}
 
-    goal = {"sense": "min", "constant": 1.0, "linear": [[0, 1.0]], "quadratic": [[1, 1, 2.0]]}
-    pairs = [[side(1), side(0, 0, 2)]]
+    goal = {"sense": "min", "constant": 1.0, "linear": [[0, 1.0], [1, 0.5]], "quadratic": [[1, 1, 2.0]]}
     case = {"name": "box", "lower": [None, -5], "upper": [None, 5], "integer": [1], "constraints": []}
-    case |= {"pairs": pairs, "objective": goal, "expected": {"status": "optimal", "objective": 1.0}}
-    judged = conditions(case)
-    assert [judged.violation(np.array(v, float)) for v in ([0, 3], [1, 0], [2, -3])] == [0, 0, 0]
-    assert min(judged.violation(np.array(v, float)) for v in ([0, -3], [1, 1], [2, 3], [3, 0], [0, 6], [0, 0.5])) > 0.1
-    assert judged.judge(Claim("solved", np.zeros(2))) == "right"
-    assert judged.judge(Claim("solved", np.array([0.0, 1.0]))) == "wrong"
-    assert judged.judge(Claim("feasible", np.array([0.0, 1.0]))) == "undecided"
-    assert replace(judged, feasible=False).judge(Claim("solved", np.zeros(2))) == "wrong"
-    assert len(cases.to_pyomo(case).pair) == 1
+    return cases.to_pyomo(case | {"pairs": [[side(1), side(0, 0, 2)]], "objective": goal})
 
 
-@pytest.mark.parametrize("name", ["SCIP SOS1", "HiGHS big-M", "Ipopt"])
-def test_a_peer_is_given_the_right_problem(name):
-    if name not in peers.available():
+def at(model, variables, point):
+    for variable, value in zip(variables.values(), point, strict=True):
+        variable.set_value(value, skip_validation=True)
+    return model
+
+
+def test_the_judge_accepts_only_what_is_true():
+    m, x = paper.build("P13", 4), 4 / np.arange(1, 5)
+    assert violation(at(m, m.x, x)) < 1e-12
+    for point in x * 1.001, x * 0.999, -x, x * np.nan, [None] * 4:
+        assert judged(at(m, m.x, point), "optimal", 1).verdict(inf, True, False) == "wrong"
+    assert [Run("infeasible", 1).verdict(inf, is_feasible, False) for is_feasible in (True, False)] == [
+        "wrong",
+        "right",
+    ]
+
+
+def test_the_judge_knows_ranges_integers_and_objectives():
+    m = box()
+    assert [violation(at(m, m.v, v)) for v in ([0, 3], [1, 0], [2, -3])] == [0, 0, 0]
+    assert min(violation(at(m, m.v, v)) for v in ([0, -3], [1, 1], [2, 3], [3, 0], [0, 6], [0, 0.5])) > 0.1
+    for point, claim, is_local, verdict in [
+        ([0, 0], "optimal", False, "right"),
+        ([0, 1], "optimal", False, "wrong"),
+        ([0, 0], "feasible", False, "undecided"),
+        ([0, 0], "feasible", True, "right"),
+        ([0, 1], "feasible", True, "undecided"),
+    ]:
+        assert judged(at(m, m.v, point), claim, 1).verdict(1, True, is_local) == verdict
+
+
+@pytest.mark.parametrize(
+    ("name", "family"), [("SCIP", "P18"), ("HiGHS big-M", "P18"), ("Ipopt", "P18"), ("recr on matrices", "P21")]
+)
+def test_a_solver_is_given_the_right_problem(name, family):
+    if not SOLVERS[name].is_installed:
         pytest.skip(f"{name} is not installed")
-    assert run(Entry(name, 60), Instance("P18", 10)).verdict == "right"
+    found = runner.run(name, Problem(family, partial(paper.build, family, 10)), 60)
+    assert found.verdict(inf, True, True) == "right"
 
 
-@pytest.mark.parametrize("form", ["plain", "kkt", "shuffled", "scaled"])
-@pytest.mark.parametrize("family", ["P19", "P21"])
-def test_every_form_keeps_a_solution(family, form):
-    assert run(Entry(OURS, 60), Instance(family, 10, form=form)).verdict == "right"
+def test_the_summary_counts_a_better_point_against_a_claim(capsys, tmp_path):
+    runs = {
+        "recr": [Run("optimal", 0.1, 1.0), Run("feasible", 2, 1.0)],
+        "SCIP": [Run("optimal", 0.3, 1.0), Run("optimal", 1, 2.0)],
+    }
+    contest = Contest(ProblemSet("Two", list, ("SCIP",)), [Problem("a", box, 1.0), Problem("b", box, 2.0)], 2, runs)
+    print_summary([contest])
+    assert "| 2 s | 1 | SCIP: 1 (1 wrong) | 1.5 |" in capsys.readouterr().out
+    draw_profiles([contest], tmp_path / "profile.png")
+    assert (tmp_path / "profile.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_work_that_overruns_is_killed_and_a_crash_is_reported():
@@ -104,10 +128,7 @@ def test_work_that_overruns_is_killed_and_a_crash_is_reported():
 
 
 @pytest.mark.long
-def test_the_command_prints_targets_and_draws_the_profile(tmp_path):
-    picture = tmp_path / "profile.png"
-    command = [sys.executable, "-m", "benchmarks", "infeasible", "--quick", "--no-peers", "--profile", picture]
+def test_the_command_runs_without_reference_data():
+    command = [sys.executable, "-m", "benchmarks", "--quick", "--no-peers"]
     done = subprocess.run(command, cwd=Path(__file__).parents[1], capture_output=True, text=True, check=True)
-    assert "| recr | 2 | 0 | 0 |" in done.stdout
-    assert "| Work | Target | Measured | Met |" in done.stdout
-    assert picture.read_bytes().startswith(b"\x89PNG")
+    assert "| P11 |" in done.stdout and "undecided" not in done.stdout

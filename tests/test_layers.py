@@ -113,7 +113,7 @@ def test_the_verifier_uses_only_the_standard_library():
 
 
 def test_the_judge_of_the_benchmark_shares_no_code_with_the_solver():
-    for name in "judge", "cases", "families":
+    for name in "judge", "cases", "problems":
         assert not re.search(r"^\s*(from|import) pyomo_recr", (ROOT / "benchmarks" / f"{name}.py").read_text(), re.M)
 
 

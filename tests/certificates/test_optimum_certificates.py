@@ -11,7 +11,6 @@ import pytest
 from pyomo.mpec import Complementarity, complements
 
 import pyomo_recr
-from benchmarks import applied
 from pyomo_recr import OptionError, RecrError
 from pyomo_recr.certificates.optimum import OptimumCertificate
 from pyomo_recr.cli import main
@@ -20,6 +19,7 @@ from pyomo_recr.options import Options
 from tests.certificates.second_verifier import second_opinion
 from tests.certificates.specimens import TOLERANCE, Names, saved, status
 from tests.certificates.test_solver_proofs import drop_a_branch, drop_a_leaf, flip_a_sign, reuse_a_leaf
+from tests.support import applied
 from tests.support import rational_oracle as oracle
 from tests.support.rational_judge import ROUNDING, point_of
 from tests.support.rational_models import awkward, disguised, to_pyomo

@@ -9,7 +9,6 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from benchmarks.families import make
 from pyomo_recr import solve_slcc
 from pyomo_recr.certificates import verifier
 from pyomo_recr.driver.solve import solve
@@ -17,6 +16,7 @@ from pyomo_recr.options import Options
 from pyomo_recr.proof import PairSplit
 from tests.certificates.second_verifier import second_opinion
 from tests.certificates.specimens import INF, certify, farkas, lcp, make_problem, saved, status
+from tests.support.families import make
 from tests.support.systems import brute_force, random_problem
 
 

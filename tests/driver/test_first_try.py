@@ -8,8 +8,8 @@ import pytest
 import scipy.sparse as sp
 from pyomo.mpec import Complementarity, complements
 
-from benchmarks.families import make, residual
 from pyomo_recr import OptionError, solve_lcp
+from tests.support.families import make, residual
 
 
 @pytest.fixture

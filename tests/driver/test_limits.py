@@ -11,7 +11,6 @@ import pytest
 import scipy.sparse as sp
 from threadpoolctl import threadpool_info
 
-from benchmarks.families import FAMILIES, make, residual
 from pyomo_recr import solve_lcp, solve_slcc
 from pyomo_recr.driver.findings import Findings, LowerBound
 from pyomo_recr.driver.last_check import passes
@@ -21,6 +20,7 @@ from pyomo_recr.options import Options
 from pyomo_recr.problem import Objective, Pairs, Problem
 from pyomo_recr.result import Outcome, Status
 from pyomo_recr.search.task import Task
+from tests.support.families import FAMILIES, make, residual
 from tests.support.systems import INF, brute_force, check, knapsack, odd_sum, random_problem, violation
 
 

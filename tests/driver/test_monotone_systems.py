@@ -9,12 +9,12 @@ import pytest
 from pyomo.mpec import ComplementarityList, complements
 
 import pyomo_recr
-from benchmarks import applied, shapes
 from pyomo_recr.driver.solve import solve
 from pyomo_recr.options import Options
 from pyomo_recr.proof import Tangent
 from tests.certificates.second_verifier import second_opinion
 from tests.certificates.specimens import certify, saved
+from tests.support import applied, shapes
 from tests.support.markets import at_equilibrium, capped, market, with_rivals
 from tests.support.schedules import only_stages
 from tests.support.systems import brute_force, check, monotone_problem, random_problem

@@ -5,14 +5,14 @@ from collections import Counter
 import pyomo.environ as pyo
 import pytest
 
-from benchmarks import applied, shapes
-from benchmarks.families import make, residual
 from pyomo_recr import solve_slcc
 from pyomo_recr.driver.scheduler import Scheduler, Stage
 from pyomo_recr.linalg.work import METER, charge
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.options import Options
 from pyomo_recr.search.task import Task
+from tests.support import applied, shapes
+from tests.support.families import make, residual
 from tests.support.schedules import STAGES, only_stages
 from tests.support.systems import knapsack
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from benchmarks.families import make, residual
 from pyomo_recr import ModelError, OptionError, Status, solve_lcp, solve_slcc
 from pyomo_recr.matrices.input_checks import join, read_matrix
+from tests.support.families import make, residual
 
 M = np.array([[2, 1, 0], [1, 2, 0], [0, 1, 3]])
 q = np.array([-5, -4, 1])

@@ -2,8 +2,8 @@
 
 import pytest
 
-from benchmarks.families import make, residual
 from pyomo_recr import solve_lcp
+from tests.support.families import make, residual
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -14,7 +14,6 @@ from pyomo.mpec import Complementarity, complements
 from scipy.optimize import linprog
 
 import pyomo_recr
-from benchmarks.families import make
 from pyomo_recr.lcp_forms import Slcc
 from pyomo_recr.methods.paper.h_recr import h_recr
 from pyomo_recr.methods.paper.p_recr import p_recr, rectified
@@ -25,6 +24,7 @@ from pyomo_recr.options import Options
 from pyomo_recr.subsolvers.highs import Highs
 from pyomo_recr.subsolvers.piqp import Piqp
 from pyomo_recr.subsolvers.protocol import Answer, State
+from tests.support.families import make
 
 PAPER = Path(__file__).with_name("paper")
 METHODS = {"reqr": reqr, "h-recr": h_recr, "p-recr": p_recr, "pd-recr": pd_recr}

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from benchmarks.families import make, residual
-from benchmarks.variants import scaled, shuffled
 from pyomo_recr import solve_lcp
+from tests.support.families import make, residual
+from tests.support.variants import scaled, shuffled
 
 
 @pytest.mark.parametrize("rewrite", [lambda p, rng: p, scaled, shuffled])

@@ -7,10 +7,10 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from pyomo.core.expr import MaxExpression, MinExpression
 
-from benchmarks.economy import economy
 from pyomo_recr.nonlinear.equilibria.equations import Equations
 from pyomo_recr.nonlinear.equilibria.logarithms import Logarithms
 from pyomo_recr.plugin.reading.reader import Reader
+from tests.support.economy import economy
 
 
 def positive(a):

@@ -9,8 +9,8 @@ from pyomo.environ import exp, sqrt
 from pyomo.gdp import Disjunction
 from pyomo.mpec import ComplementarityList, complements
 
-from benchmarks import nonlinear_models
-from benchmarks.economy import economy
+from tests.support import nonlinear_models
+from tests.support.economy import economy
 from tests.support.model_judge import violation
 from tests.support.tiny_models import solve, tiny, verdict
 

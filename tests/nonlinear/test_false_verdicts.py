@@ -11,10 +11,10 @@ from pyomo.gdp import Disjunction
 from pyomo.mpec import Complementarity, complements
 
 import pyomo_recr  # noqa: F401 (registers the solver)
-from benchmarks.economy import economy
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.nonlinear.checks.judge import Judge
 from pyomo_recr.plugin.reading.reader import Reader
+from tests.support.economy import economy
 
 MORE = int(os.environ.get("RECR_SEEDS", 1))
 GUARD = 120

@@ -10,8 +10,8 @@ from pyomo.environ import exp, sqrt
 from pyomo.mpec import ComplementarityList, complements
 from scipy.optimize import brentq, minimize, minimize_scalar
 
-from benchmarks import nonlinear_models
-from benchmarks.economy import economy
+from tests.support import nonlinear_models
+from tests.support.economy import economy
 from tests.support.model_judge import violation
 from tests.support.tiny_models import solve, tiny, verdict
 

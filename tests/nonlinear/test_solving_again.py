@@ -13,9 +13,9 @@ from pyomo.environ import exp
 from pyomo.mpec import Complementarity, complements
 
 import pyomo_recr
-from benchmarks import nonlinear_models
 from pyomo_recr import ModelError
 from pyomo_recr.nonlinear.equilibria import attempts
+from tests.support import nonlinear_models
 from tests.support.tiny_models import solve, tiny, verdict
 
 

@@ -11,8 +11,10 @@ import pytest
 import scipy.sparse as sp
 from pyomo.mpec import ComplementarityList, complements
 
-from benchmarks import applied, model_peers
+from benchmarks.judge import goal_of
+from benchmarks.solvers.linear_peers import big_m
 from pyomo_recr.problem import Objective
+from tests.support import applied
 from tests.support.model_judge import violation
 
 COSTS, CAPACITIES, LOADS, MOST, ENERGY = [10, 17, 30, 55], [6, 5, 4, 20], [9, 17, 21], 12, 14
@@ -163,10 +165,10 @@ def test_duals_after_a_linear_rewriting(form):
 
 
 def test_bidding_agrees_with_big_m_on_the_model_rewritten_by_hand():
+    theirs = applied.bidding_linear(2, 0)
     with ThreadPoolExecutor(1) as pool:  # HiGHS keeps the number of threads that it first had in a thread
-        status, best = pool.submit(model_peers.big_m, applied.bidding_linear(2, 0), 120).result()
-    assert status == "optimal"
-    assert_proved(applied.bidding(2, 0), best)
+        assert pool.submit(lambda: big_m(theirs, 120)()).result() == "optimal"
+    assert_proved(applied.bidding(2, 0), goal_of(theirs)())
 
 
 @pytest.mark.parametrize(

@@ -15,8 +15,8 @@ import pytest
 import scipy.sparse as sp
 from pyomo.mpec import Complementarity, complements
 
-from benchmarks import cases, families, peers
-from benchmarks.instances import Instance
+from benchmarks import cases
+from benchmarks.solvers.linear_peers import scip
 from pyomo_recr.certificates.certificate import Certificate
 from pyomo_recr.driver.solve import solve
 from pyomo_recr.options import Options
@@ -34,6 +34,7 @@ from pyomo_recr.subsolvers.highs import Highs
 from tests.certificates.specimens import Names
 from tests.search.test_exact_oracle import verdict
 from tests.search.test_safe_bound import program_of
+from tests.support import families
 from tests.support import rational_oracle as oracle
 from tests.support.kernel import FAULTS, force_kernel, spoiler
 from tests.support.rational_judge import judge_optimum
@@ -204,9 +205,10 @@ def test_it_is_right_as_plain_python_too(monkeypatch, make, sparse):
 def test_bilevel_programs_have_the_optima_of_scip(monkeypatch, threads):
     pytest.importorskip("pyscipopt")
     runner = force_kernel(monkeypatch)
-    for instance in (Instance("bilevel", 18, seed) for seed in range(4)):
-        problem, theirs = bilevel(18, instance.seed), peers.scip(instance, 120)()
-        check(problem, solve(problem, Options(threads=threads)), "solved", instance.conditions.objective(theirs.point))
+    for seed in range(4):
+        problem, theirs = bilevel(18, seed), cases.to_pyomo(families.bilevel(18, seed))
+        assert scip(theirs, 120)() == "optimal"
+        check(problem, solve(problem, Options(threads=threads)), "solved", theirs.goal())
     assert runner.nodes > 1000
 
 

@@ -8,7 +8,6 @@ import pyomo.environ as pyo
 import pytest
 import scipy.sparse as sp
 
-from benchmarks import applied
 from pyomo_recr.driver.solve import solve
 from pyomo_recr.driver.stages import search as search_stage
 from pyomo_recr.monitor import Monitor
@@ -20,6 +19,7 @@ from pyomo_recr.search.relaxations.extended import Extended
 from pyomo_recr.search.relaxations.protocol import NodeSolver
 from pyomo_recr.search.separators.odd_cycles import Graph
 from pyomo_recr.search.task import Task
+from tests.support import applied
 from tests.support.schedules import only_plugins, only_stages
 from tests.support.systems import check, knapsack
 

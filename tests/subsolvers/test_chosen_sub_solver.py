@@ -11,13 +11,13 @@ import scipy.sparse as sp
 from pyomo.common.tee import capture_output
 
 import pyomo_recr
-from benchmarks.families import make
 from pyomo_recr.monitor import Monitor
 from pyomo_recr.subsolvers.choose import lo_factory
 from pyomo_recr.subsolvers.highs import Highs
 from pyomo_recr.subsolvers.piqp import Piqp
 from pyomo_recr.subsolvers.protocol import State
 from tests.subsolvers.test_subsolvers import GUROBI, needing
+from tests.support.families import make
 
 SIMPLEX = ["highspy", "highs", "appsi_highs", *GUROBI, *needing("cplex", "cplex_persistent")]
 

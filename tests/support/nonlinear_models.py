@@ -15,7 +15,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.mpec import ComplementarityList
 
-from benchmarks.applied import pair
+from tests.support.applied import pair
 
 SIZES = {
     "cournot": (5, 100, 1000),
