@@ -68,7 +68,7 @@ def to_pyomo(case: Case) -> Any:
         return {"v": m.v.__getitem__, "d": defined, "abs": abs}.get(head, vars(pyo).get(head))(term(rest[0]))
 
     def body(row: Case) -> Any:
-        terms = [a * m.v[j] for j, a in row.get("coef", row.get("linear", ()))] + list(
+        terms = [a * m.v[j] for j, a in row["coef" if "coef" in row else "linear"]] + list(
             map(term, row.get("nonlinear", ()))
         )
         terms += [a * m.v[i] * m.v[j] for i, j, a in row.get("quadratic", ())]

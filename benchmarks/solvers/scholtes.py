@@ -31,10 +31,12 @@ def prepare(model: Any, limit: float) -> Callable[[], str]:
     problem = {"x": x, "p": level, "f": f, "g": ca.vertcat(*(row[1] for row in rows))}
     miss = ca.Function("miss", [x], [ca.mmax(ca.vertcat(ca.SX(0), *(ca.fmin(a, b) for a, b in pairs)))])
     settings = SETTINGS | {"max_wall_time": float(limit)}
-    quiet: dict[str, Any] = {"print_time": False, "show_eval_warnings": False}
-    first = ca.nlpsol("nlp", "ipopt", problem, {"ipopt": settings} | quiet)
-    shared = {name: first.get_function(f"nlp_{known}") for name, known in DERIVATIVES.items()}
-    later = ca.nlpsol("nlp", "ipopt", problem, {"ipopt": settings | WARM} | quiet | shared)
+    options: dict[str, Any] = {"print_time": False, "show_eval_warnings": False, "ipopt": settings}
+    first = ca.nlpsol("nlp", "ipopt", problem, options)
+    options.update(
+        {name: first.get_function(f"nlp_{known}") for name, known in DERIVATIVES.items()}, ipopt=settings | WARM
+    )
+    later = ca.nlpsol("nlp", "ipopt", problem, options)
     bounds = {"lbx": own.lower, "ubx": own.upper}
     bounds |= {name: [end if row[k] is None else row[k] for row in rows] for name, k, end in _ROW_ENDS}
 

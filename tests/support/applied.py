@@ -230,31 +230,6 @@ def stackelberg(size: int, seed: int) -> Any:
     return m
 
 
-def hyperparameters(size: int, seed: int) -> Any:
-    """C and epsilon of a support vector regression on `size` samples in 3 folds (Bennett, Kunapuli, Pang 2008)."""
-    rng, m, features, folds = np.random.default_rng(seed), start("hyperparameters"), range(5), range(3)
-    x = rng.normal(size=(size, 5))
-    x, y = x.tolist(), (x @ rng.uniform(-1, 1, 5) + rng.laplace(0, 0.4, size)).tolist()
-    m.C, m.epsilon, m.weight = pyo.Var(bounds=(0.01, 100)), pyo.Var(bounds=(0, 1)), pyo.Var(folds, features)
-    m.loss, m.error = pyo.Var([(f, i) for f in folds for i in range(size) if i % 3 != f]), pyo.Var(range(size))
-    for f in folds:
-        dual = {}
-        for i in range(size):
-            miss = sum(x[i][j] * m.weight[f, j] for j in features) - y[i]
-            if i % 3 == f:
-                m.leader.add(m.error[i] >= miss)
-                m.leader.add(m.error[i] >= -miss)
-            else:
-                over, under = (multiplier(m, m.epsilon + m.loss[f, i] - sign * miss) for sign in (1, -1))
-                pair(m, m.loss[f, i], m.C - over - under)
-                dual[i] = over - under
-        for j in features:
-            m.stationarity.add(m.weight[f, j] + sum(x[i][j] * dual[i] for i in dual) == 0)
-    m.follower_cost = pyo.Expression(expr=m.C * sum(m.loss.values()) + sum(w**2 for w in m.weight.values()) / 2)
-    m.validation = pyo.Objective(expr=sum(m.error.values()) / size)
-    return m
-
-
 def _dispatch(name: str, size: int, seed: int, subsidised: bool = False) -> tuple[Any, float]:
     """Five plants, wind, a battery and elastic demand. Also returns a mean price that no equilibrium goes below."""
     rng, m, T, units = np.random.default_rng(seed), start(name), range(size), range(6)
@@ -287,7 +262,7 @@ def _dispatch(name: str, size: int, seed: int, subsidised: bool = False) -> tupl
 
 
 def capped_market(size: int, seed: int) -> Any:
-    """`year_market` with a cap on the mean price: infeasible, though its relaxation is not (Gabriel et al. 2013)."""
+    """A dispatch with a cap on the mean price: infeasible, though its relaxation is not (Gabriel et al. 2013)."""
     m, floor = _dispatch("capped_market", size, seed)
     m.cap = pyo.Constraint(expr=sum(m.price.values()) / size <= 0.99 * floor)
     return m
@@ -298,19 +273,6 @@ def target_market(size: int, seed: int) -> Any:
     m, floor = _dispatch("target_market", size, seed, subsidised=True)
     m.cap = pyo.Constraint(expr=sum(m.price.values()) / size <= 0.99 * floor)
     return m
-
-
-def least_subsidy(size: int, seed: int) -> Any:
-    """`target_market` with the least subsidy that meets the cap."""
-    m = target_market(size, seed)
-    m.subsidy.setlb(0)
-    m.amount = pyo.Objective(expr=m.subsidy)
-    return m
-
-
-def year_market(size: int, seed: int) -> Any:
-    """A competitive dispatch equilibrium with wind and storage over `size` hours (Schill and Kemfert 2011)."""
-    return _dispatch("year_market", size, seed)[0]
 
 
 def violation(model: Any) -> float:
