@@ -8,7 +8,7 @@ from pyomo_recr import all_solutions, sensitivity, solution_range
 from tests.support.games import dot, seeds
 from tests.support.parametric import KINDS, parametric, with_several_solutions
 
-STEP = 1e-4
+STEPS = np.array([1e-4, 1e-6])  # the second is for a kink within the first
 EXACT = {"rel_gap": 1e-12, "abs_gap": 1e-13, "tolerance": 1e-9}
 
 
@@ -35,14 +35,18 @@ def test_slopes_are_one_sided_differences(kind, seed):
     is_single = np.array([not may_be_many or is_unique(m, x, outputs, output) for output in outputs])
     assert np.isnan(slopes.up[:-1][~is_single[:-1]]).all()
     for k, parameter in enumerate(p):
-        for step, found in (STEP, slopes.up[:, k]), (-STEP, slopes.down[:, k]):
-            parameter.value += step
-            difference = (outputs_at_a_solution(m, outputs) - base) / step
-            for row in np.flatnonzero(np.isnan(found) & is_single):
-                assert may_be_many and not is_unique(m, x, outputs, outputs[row])
-            parameter.value = round(parameter.value - step)
-            known = ~np.isnan(found)
-            assert found[known] == pytest.approx(difference[known], abs=5e-3, rel=5e-3)
+        for sign, found in (1, slopes.up[:, k]), (-1, slopes.down[:, k]):
+            known, differences = ~np.isnan(found), []
+            for step in sign * STEPS:
+                parameter.value += step
+                differences.append(((outputs_at_a_solution(m, outputs) - base) / step)[known])
+                if step == sign * STEPS[0]:
+                    unknown = np.flatnonzero(~known & is_single)
+                    assert all(may_be_many and not is_unique(m, x, outputs, outputs[row]) for row in unknown)
+                parameter.value = round(parameter.value - step)
+                if differences[-1] == pytest.approx(found[known], abs=5e-3, rel=5e-3):
+                    break
+            assert found[known] == pytest.approx(differences[-1], abs=5e-3, rel=5e-3)
 
 
 @pytest.mark.parametrize("goal", ["none", "linear", "convex", "nonconvex"])

@@ -13,6 +13,7 @@ from pyomo.mpec import Complementarity, complements
 from pyomo_recr import ModelError, sensitivity
 from tests.agents.test_refusals import printed
 from tests.support.games import cournot, entry_game, moore_bard, offer, solved, two_leaders
+from tests.support.parametric import parametric
 
 
 def pair(a, b):
@@ -267,3 +268,11 @@ def test_a_term_that_jumps():
     m.t.value = 2
     with pytest.raises(ModelError, match=r"'c' has 'floor\(t\)', which jumps"):
         sensitivity(m, m.x, m.t)
+
+
+def test_rounding_gives_a_kink_no_solution_of_its_own():
+    """As the parameter falls, the solution jumps to the other end of a segment."""
+    m, x, p = parametric("singular", 62)
+    for variable, value in zip(x, [1, 2, 0, 2, 2], strict=True):
+        variable.value = value
+    check(m, x[:2], p[3], [2 / 9, 0], [-2, 0.5])

@@ -11,10 +11,11 @@ from pyomo_recr.driver.solve import solve
 from pyomo_recr.linalg.generalised_inverse import SAMPLES, STILL
 from pyomo_recr.options import Options
 from pyomo_recr.problem import Indices, Mask, Objective, Pairs, Problem, Vector
-from pyomo_recr.result import Outcome, Status
+from pyomo_recr.result import Status
 
 DUST = 1e-9  # an entry of the echelon form that rounding has left
 APART = 1e-5  # for a gap of 1: sides or outputs that differ by less are the same, as the solves have a tolerance
+STEEPEST = 1e6  # for a gap of 1: rounding in N gives a system with no solution one of about 1e15
 NODES = 10_000  # for one question; an output that it leaves open counts as not determined
 DIGITS = 9  # to which two gaps agree if they share an answer
 
@@ -59,7 +60,7 @@ class Kinks:
         while (asked := is_determined & may_move).any():
             cost = (self._rng.normal(size=asked.sum()) / self._scales[asked]) @ self._effects[asked]
             ends = [solve(replace(problem, objective=Objective(sign * cost)), self._options) for sign in (1, -1)]
-            steps = np.column_stack([_step(end, first) for end in ends])
+            steps = np.column_stack([0 * first if end.point is None else end.point - first for end in ends])
             differs = asked & (np.abs(self._effects @ steps).max(axis=1) > APART * self._scales)
             is_determined &= ~differs
             if not differs.any():
@@ -100,11 +101,5 @@ class Kinks:
         return scipy.linalg.solve_triangular(self._pivots, ends) if len(ends) else ends
 
     def _problem(self, rows: sp.csr_array, ends: Vector) -> Problem:
-        lower, upper = np.append(np.zeros(self._size), ends), np.append(np.full(self._size, np.inf), ends)
+        lower, upper = np.append(np.zeros(self._size), ends), np.append(np.full(self._size, STEEPEST), ends)
         return Problem(rows, lower, upper, self._pairs, np.zeros(0, int))
-
-
-def _step(end: Outcome, first: Vector) -> Vector:
-    if end.point is None:
-        return 0 * first
-    return end.point - first + (0 if end.ray is None else end.ray / np.abs(end.ray).max())
