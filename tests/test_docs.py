@@ -1,6 +1,7 @@
 """The manual is true: its code runs, its links lead somewhere, and its tables match the package."""
 
 import ast
+import inspect
 import re
 import subprocess
 import sys
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+import pyomo_recr
 from pyomo_recr import Status
 from pyomo_recr.options import METHODS, Options
 
@@ -57,6 +59,27 @@ def test_the_links_lead_to_files(page):
     prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(encoding="utf-8"), flags=re.S)
     links = re.findall(r"\]\((?!\w+:)([^)#]+)", prose)
     assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+@each_page
+def test_the_links_lead_to_headings(page):
+    for path, anchor in re.findall(r"\]\((?!\w+:)([^)#]*)#([^)]+)\)", page.read_text(encoding="utf-8")):
+        headings = re.findall(r"^#+ (.*)", (page.parent / path if path else page).read_text(encoding="utf-8"), re.M)
+        assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def test_the_public_names_have_their_signatures():
+    def written(name, function):
+        given = [own for own in inspect.signature(function).parameters.values() if own.name != "self"]
+        return name + str(inspect.Signature([own.replace(annotation=own.empty) for own in given]))
+
+    public = {name: getattr(pyomo_recr, name) for name in pyomo_recr.__all__ if name != "__version__"}
+    public |= {
+        f"Agent.{name}": own for name, own in vars(pyomo_recr.Agent._ComponentDataClass).items() if name[0] != "_"
+    }
+    table = (ROOT / "docs" / "api.md").read_text(encoding="utf-8").partition("\n## ")[0]
+    expected = {written(name, own) if inspect.isfunction(own) else name for name, own in public.items()}
+    assert set(re.findall(r"^\| `(.*?)` \|", table, re.M)) == expected
 
 
 def test_the_readme_lists_every_page():

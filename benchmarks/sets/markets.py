@@ -28,7 +28,7 @@ def market(reference: Path, buses: int, hours: int, cournot: bool, planner: bool
             sells[firm][d.units[g].bus, t] = sells[firm].get((d.units[g].bus, t), 0) + p
         if cournot:
             b.total = pyo.Var(d.T)
-            b.adding = pyo.Constraint(d.T, rule=lambda b, t: b.total[t] == sum(b.p[:, t]))
+            b.adding = pyo.Constraint(d.T, rule={t: b.total[t] == sum(b.p[g, t] for g in G) for t in d.T})
             cost[firm] += sum((CHOKE - 40) / float(2 * d.load[:, t].sum()) * b.total[t] ** 2 for t in d.T)
     b = m.agent["store"]
     b.into, b.out, b.level = (pyo.Var(d.stores, d.T, bounds=(0, k * d.power)) for k in (1, 1, 4))

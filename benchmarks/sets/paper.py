@@ -180,5 +180,5 @@ def _problems(_: Path) -> list[Problem]:
     return [Problem(name, partial(build, name), is_feasible=name not in INFEASIBLE) for name in FAMILIES]
 
 
-PEERS = "Lemke", "SCIP", "HiGHS big-M", "Ipopt"
-PAPER = ProblemSet("P11-P22", _problems, PEERS, is_local=True, ours=f"{OURS} on matrices")
+PEERS = "Lemke", "SCIP", "HiGHS big-M"  # CasADi takes minutes to build a dense problem for Ipopt
+PAPER = ProblemSet("P11-P22", _problems, PEERS, ours=f"{OURS} on matrices")

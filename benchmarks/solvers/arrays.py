@@ -44,7 +44,7 @@ class Arrays:
     def matrix(self) -> sp.csr_array:
         starts = np.cumsum([0, *(len(terms) for _, terms, _ in self.rows)])
         columns, values = np.reshape([entry for _, terms, _ in self.rows for entry in terms.items()], (-1, 2)).T
-        return sp.csr_array((values.copy(), columns.astype(int), starts), (len(self.rows), len(self.columns)))
+        return sp.csr_array((values.astype(float), columns.astype(int), starts), (len(self.rows), len(self.columns)))
 
     def _read(self, expression: Any, is_objective: bool = False) -> tuple[float, Terms, list[tuple[int, int, float]]]:
         found, index = generate_standard_repn(expression, quadratic=is_objective), self._index

@@ -1,4 +1,10 @@
-"""Gives the next step to the stage that is furthest behind its share of the work, until the findings make a verdict."""
+"""Gives the next step to the stage that is furthest behind its share of the work, until the findings make a verdict.
+
+A stage with no share runs to its end, in the table's order. The others take steps in turn, each with its share of the
+search's work. A share shrinks while its stage fails, and a better point or bound restores it. A step that cannot be
+paused waits until its share covers its estimate. With an objective, a stage that only looks for a point ends at the
+first. For the methods, integers are fixed at their values nearest zero, and a crossover follows their steps.
+"""
 
 import math
 from collections.abc import Callable, Iterator

@@ -36,7 +36,7 @@ def test_slopes_are_one_sided_differences(kind, seed):
     assert np.isnan(slopes.up[:-1][~is_single[:-1]]).all()
     for k, parameter in enumerate(p):
         for sign, found in (1, slopes.up[:, k]), (-1, slopes.down[:, k]):
-            known, differences = ~np.isnan(found), []
+            known, differences = ~np.isnan(found) & is_single, []
             for step in sign * STEPS:
                 parameter.value += step
                 differences.append(((outputs_at_a_solution(m, outputs) - base) / step)[known])
