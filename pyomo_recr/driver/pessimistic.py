@@ -37,7 +37,8 @@ UNPROVED = (
 )
 NONE = (
     "There is no solution: at every decision, a tie breaks a constraint of the leader or harms it without end. "
-    "There is no certificate of that."
+    "There is no certificate of that. If such a constraint is a market, which should respond, make the leader an "
+    "Agent and call add_follower."
 )
 
 

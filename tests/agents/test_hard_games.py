@@ -90,7 +90,8 @@ def test_a_pessimists_constraint_holds_for_every_tie():
     solved(m, options=PESSIMIST)
     assert (m.x.value, m.goal()) == pytest.approx((9, 1))
     m.limit.set_value(m.follower.z >= 1)
-    assert solved(m, "infeasible", options=PESSIMIST).certificate is None
+    results = solved(m, "infeasible", options=PESSIMIST)
+    assert results.certificate is None and "make the leader an Agent" in results.solver.message
 
 
 def test_a_value_that_is_only_approached():
