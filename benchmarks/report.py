@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from math import inf
+from math import ceil, inf
 from pathlib import Path
 from statistics import geometric_mean
 
@@ -82,11 +82,8 @@ def draw_profiles(contests: list[Contest], path: Path) -> None:
 
     shown = [contest for contest in contests if contest.best_peer]
     colours = {name: f"C{k}" for k, name in enumerate(dict.fromkeys(name for each in shown for name in each.runs))}
-    figure, lines, height = (
-        Figure(figsize=(10, 0.8 + 2 * -(-len(shown) // 4)), layout="constrained"),
-        {},
-        -(-len(shown) // 4),
-    )
+    height, lines = ceil(len(shown) / 4), {}
+    figure = Figure(figsize=(10, 0.8 + 2 * height), layout="constrained")
     for place, contest in enumerate(shown, 1):
         axes, times = figure.add_subplot(height, 4, place), {name: contest.times(name) for name in contest.runs}
         fastest = list(map(min, *times.values()))

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from pyomo_recr.linalg.storage import Indices, Mask, Vector
+from pyomo_recr.linalg.storage import Indices, Mask, Vector, padded
 from pyomo_recr.linalg.sums import FEW_EPS
 
 ROUNDING = 1e-12
@@ -103,6 +103,10 @@ class Objective:
 
     def value(self, v: Vector) -> float:
         return float(self.constant + (self.linear + self.gradient(v)) @ v / 2)
+
+    def padded(self, size: int) -> "Objective":
+        """For a problem that has gained variables, which it does not depend on."""
+        return Objective(np.pad(self.linear, (0, size - len(self.linear))), padded(self.hessian, size), self.constant)
 
     def falls(self, v: Vector, ray: Vector, error: float = 0.0) -> bool:
         """Whether it falls without end, clear of rounding: it bends down, or is straight and slopes down.

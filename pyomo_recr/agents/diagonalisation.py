@@ -12,13 +12,15 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_recr.agents.best_response import SETTLED
 from pyomo_recr.agents.players import Players
 from pyomo_recr.agents.roles import CHOICES, Role, integers_of
 from pyomo_recr.agents.stake import Stake
-from pyomo_recr.agents.subproblem import Answer, Point, Subproblem, by_id, minimising
+from pyomo_recr.agents.subproblem import Answer, Subproblem, minimising
 from pyomo_recr.certificates.text import count
 from pyomo_recr.monitor import Log, Stop
 from pyomo_recr.options import Options
+from pyomo_recr.plugin.reading.games import Point, by_id
 from pyomo_recr.plugin.reading.model_reading import Reading
 from pyomo_recr.problem import ROUNDING, Vector
 from pyomo_recr.result import History, Iteration, Outcome, Status
@@ -31,7 +33,6 @@ OWN_GAP = 0.25  # of the gap, for each agent's own solve; its gain may take the 
 SIDE_NODES = 200  # for a start, and for the choice among ties: any point will do
 DIGITS = 7  # to which two points agree, if the rounds have come back to one
 SHOWN = 6  # agents' regrets in a line of the log
-SETTLED = Status.SOLVED, Status.LOCALLY_OPTIMAL
 ENDINGS = Status.TIME_LIMIT, Status.INTERRUPTED, Status.MEMORY_LIMIT
 
 

@@ -13,14 +13,14 @@ from pyomo_recr.agents.players import Players
 from pyomo_recr.agents.review import Review
 from pyomo_recr.agents.roles import Role
 from pyomo_recr.agents.stake import Stake
-from pyomo_recr.agents.subproblem import Point, by_id, for_a_part
+from pyomo_recr.agents.subproblem import for_a_part
 from pyomo_recr.agents.supported import beyond_conditions, check_options
 from pyomo_recr.certificates.text import count, listing
 from pyomo_recr.monitor import Log
 from pyomo_recr.options import Options
 from pyomo_recr.plugin.posed import Posed
 from pyomo_recr.plugin.reading.active_components import listed
-from pyomo_recr.plugin.reading.games import Values
+from pyomo_recr.plugin.reading.games import Point, Values, by_id
 from pyomo_recr.plugin.reading.model_reading import Reading
 from pyomo_recr.plugin.reading.variables import value_or_nan
 from pyomo_recr.result import Outcome

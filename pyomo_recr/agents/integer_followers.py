@@ -11,6 +11,7 @@ from scipy.optimize import linprog
 from pyomo_recr.agents.players import Player, Players
 from pyomo_recr.errors import ModelError
 from pyomo_recr.plugin.reading.active_components import Parts, listed, refusal
+from pyomo_recr.plugin.reading.games import by_id
 from pyomo_recr.plugin.reading.model_reading import Reading
 from pyomo_recr.plugin.reading.reader import Reader
 from pyomo_recr.plugin.reading.stand_ins import StandIn
@@ -33,7 +34,7 @@ def integer_followers(game: Players, reading: Reading) -> tuple[Follower, ...]:
 
 def _follower(game: Players, player: Player, whole: Reading, columns: dict[int, int]) -> Follower | None:
     conditions, name = player.conditions, player.agent.name
-    held = {id(variable): value for variable, value in whole.fixed}
+    held = by_id(whole.fixed)
     own, objective = conditions.variables, conditions.rows[-1].component
     stated = [row.component for row in conditions.rows[:-1]]
     slopes = [StandIn(objective, "{}", slope == 0) for slope in conditions.slopes]
@@ -72,8 +73,7 @@ def _without_unused(reading: Reading, size: int) -> tuple[Problem, list[Any]]:
     """Its problem and variables, but for those after the first `size` whose coefficients are all zero."""
     p = reading.problem
     kept = np.union1d(np.arange(size), p.matrix.indices)
-    items, integers = np.append(kept, p.n + np.arange(p.m)), np.flatnonzero(np.isin(kept, p.integers))
-    problem = Problem(p.matrix[:, kept].sorted_indices(), p.lower[items], p.upper[items], p.pairs, integers)
+    problem = p.restricted(np.append(kept, p.n + np.arange(p.m)), np.zeros(0, int))
     return problem, [reading.variables[j] for j in kept]
 
 

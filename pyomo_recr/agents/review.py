@@ -12,10 +12,10 @@ from pyomo_recr.agents.diagonalisation import Regret
 from pyomo_recr.agents.players import Player, Players
 from pyomo_recr.agents.roles import Role
 from pyomo_recr.agents.stake import Stake
-from pyomo_recr.agents.subproblem import by_id, for_a_part
+from pyomo_recr.agents.subproblem import for_a_part
 from pyomo_recr.agents.worst_case import WorstCase, worst_case
 from pyomo_recr.options import Options
-from pyomo_recr.plugin.reading.games import Values
+from pyomo_recr.plugin.reading.games import Values, by_id
 from pyomo_recr.plugin.reading.variables import value_or_nan
 from pyomo_recr.result import Outcome, Status
 

@@ -13,17 +13,14 @@ from pyomo_recr.agents.integer_followers import integer_followers
 from pyomo_recr.agents.players import Players
 from pyomo_recr.agents.snapshot import changed
 from pyomo_recr.options import Options
-from pyomo_recr.plugin.model_cache import Cache
 from pyomo_recr.plugin.one_solve import concluded, solve_parts
 from pyomo_recr.plugin.reading.active_components import Parts
 from pyomo_recr.plugin.reading.expression_table import NonlinearModel
-from pyomo_recr.plugin.reading.games import Values
+from pyomo_recr.plugin.reading.games import Point, by_id
 from pyomo_recr.plugin.reading.model_reading import Reading
+from pyomo_recr.plugin.reading.reader import Reader
 from pyomo_recr.plugin.reading.variables import value_or_nan
 from pyomo_recr.result import Outcome, Status
-
-Point = dict[int, float]
-"""Values by the variables' ids."""
 
 
 class Answer(NamedTuple):
@@ -46,7 +43,7 @@ class Subproblem:
         self, game: Players, parts: Parts, variables: list[Any], held: Collection[int], loose: Sequence[Any] = ()
     ) -> None:
         self._game, self._parts, self._variables, self._loose = game, parts, variables, loose
-        self._free, self._cache = set(map(id, variables)).difference(held), Cache()
+        self._free, self._reader = set(map(id, variables)).difference(held), Reader()
 
     def value(self, point: Point) -> float:
         """The objective's."""
@@ -60,7 +57,7 @@ class Subproblem:
     def begin(self, point: Point, options: Options, executor: Any) -> Callable[[], Answer]:
         """Reads it here, and gives it to the executor if there is one. The result waits for the answer."""
         with self._at(point):
-            reading = self._cache.reader.read_parts(self._parts)
+            reading = self._reader.read_parts(self._parts)
             posed, value = reading.posed(warmstart=True), value_or_nan(self._parts.objectives[0])
             if abs(value - reading.constant) < abs(value):  # a large constant must not widen the gap
                 options = replace(options, rel_gap=options.rel_gap * abs(1 - reading.constant / value))
@@ -94,10 +91,6 @@ class Subproblem:
 def for_a_part(options: Options) -> Options:
     """Without what is meant for the model's own solve."""
     return replace(options, method="auto", prove_optimum=False, followers="optimistic", node_limit=None, executor=None)
-
-
-def by_id(solution: Values) -> Point:
-    return {id(variable): value for variable, value in solution}
 
 
 def minimising(expression: Any, name: str) -> Any:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from pyomo_recr.agents.players import Players
 from pyomo_recr.agents.stake import Stake
-from pyomo_recr.agents.subproblem import Subproblem, by_id, minimising
+from pyomo_recr.agents.subproblem import Subproblem, minimising
 from pyomo_recr.options import Options
-from pyomo_recr.plugin.reading.games import Values
+from pyomo_recr.plugin.reading.games import Values, by_id
 from pyomo_recr.result import Status
 
 

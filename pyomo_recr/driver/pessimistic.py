@@ -160,10 +160,9 @@ class _Rounds:
         for concern, own in responses.items():
             goal, (worse, is_endless) = concern.goal, self._worst(concern, own)
             allowed = goal.value(own) + self._gap(goal.value(own)) if concern.is_objective else self._options.tolerance
-            if is_harmed := is_endless or goal.value(worse) > allowed:
+            if is_endless or goal.value(worse) > allowed:
                 self._block(concern, own, worse)
-            is_worst &= not is_harmed
-            if is_harmed:
+                is_worst = False
                 candidate = worse if concern.is_objective and not is_endless else None
         if candidate is not None and self._problem.residual(candidate) <= self._options.tolerance:
             value = 0.0 if self._problem.objective is None else self._problem.objective.value(candidate)

@@ -10,8 +10,8 @@ A *code* names an item apart from the halved problem: it is the original's item,
 import numpy as np
 import scipy.sparse as sp
 
-from pyomo_recr.linalg.storage import item_rows, padded
-from pyomo_recr.problem import Indices, Objective, Pairs, Problem, Vector
+from pyomo_recr.linalg.storage import item_rows
+from pyomo_recr.problem import Indices, Pairs, Problem, Vector
 
 
 class Halves:
@@ -59,7 +59,8 @@ class Halves:
         second[at_upper], sign[at_upper], offset[at_upper] = self.items(-1 - at_upper), -1, 0
         ends = np.where(choices.at_upper, -np.inf, p.lower), np.where(choices.at_upper, p.upper, np.inf)
         pairs = Pairs(self.items(p.first), *ends, second, sign, offset)
-        return Problem(matrix, lower, upper, pairs, original.integers, _padded(original.objective, n + count))
+        goal = original.objective and original.objective.padded(n + count)
+        return Problem(matrix, lower, upper, pairs, original.integers, goal)
 
 
 def sources(problem: Problem, codes: Indices) -> Indices:
@@ -67,10 +68,3 @@ def sources(problem: Problem, codes: Indices) -> Indices:
     items = codes.copy()
     items[codes < 0] = problem.choices.item[-1 - codes[codes < 0], 1]
     return items
-
-
-def _padded(objective: Objective | None, size: int) -> Objective | None:
-    if objective is None:
-        return None
-    linear = np.pad(objective.linear, (0, size - len(objective.linear)))
-    return Objective(linear, padded(objective.hessian, size), objective.constant)

@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from pyomo_recr.linalg.storage import Mask, padded
+from pyomo_recr.linalg.storage import Mask
 from pyomo_recr.linalg.whole_numbers import common_unit
-from pyomo_recr.problem import Follower, Indices, Objective, Problem, Vector
+from pyomo_recr.problem import Follower, Indices, Problem, Vector
 
 WHOLE = 1e-9  # a link's room that is this near a whole number reaches it
 
@@ -86,5 +86,5 @@ def _with_defined(problem: Problem, definitions: list[tuple[Indices, Vector]]) -
         for ends, free in ((problem.lower, -np.inf), (problem.upper, np.inf))
     )
     if goal is not None:
-        goal = Objective(np.append(goal.linear, np.zeros(count)), padded(goal.hessian, n + count), goal.constant)
+        goal = goal.padded(n + count)
     return Problem(matrix, lower, upper, p.renumbered(n, count), problem.integers, goal)

@@ -42,11 +42,7 @@ def of_any(problem: Problem, v: Vector) -> Problem:
     ones = np.ones(len(binary))
     pairs = problem.pairs.join(Pairs(binary, lower[binary], ones * np.inf, binary, -ones, upper[binary]))
     wider = one_sided(replace(problem, lower=lower, upper=upper, pairs=pairs, integers=j[:0]))
-    hessian = goal.hessian.copy()
-    hessian.resize(wider.n, wider.n)
-    found = optimality_conditions(
-        replace(wider, objective=Objective(np.append(goal.linear, np.zeros(wider.n - len(v))), hessian))
-    )
+    found = optimality_conditions(replace(wider, objective=replace(goal, constant=0.0).padded(wider.n)))
     assert found.objective is not None
     most = goal.value(v) - goal.constant + ROUNDING * np.abs(v) @ (np.abs(goal.linear) + abs(goal.hessian) @ np.abs(v))
     return _with_rows(found, sp.csr_array(found.objective.linear[None, :]), np.array([-np.inf]), np.array([most]))

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from pyomo_recr.linalg.storage import item_rows, padded
+from pyomo_recr.linalg.storage import item_rows
 from pyomo_recr.problem import Indices, Mask, Objective, Pairs, Problem, Vector
 from pyomo_recr.reductions.presolve import Presolved, without_fixed
 
@@ -192,10 +192,7 @@ class Ties:
             added.rows(sp.csr_array(_view(weights, size).sum(axis=0)[None, :]), 1.0, 1.0)
         excesses, zeros = first + np.arange(count), np.zeros(count)
         added.pairs = added.pairs.join(Pairs(excesses + count, zeros, zeros + np.inf, excesses, zeros + 1, zeros))
-        goal = p.objective and Objective(
-            np.append(p.objective.linear, np.zeros(size - p.n)), padded(p.objective.hessian, size), p.objective.constant
-        )
-        return added.problem(goal), views
+        return added.problem(p.objective and p.objective.padded(size)), views
 
     def _pieces_at(self, v: Vector) -> Problem:
         p, lower, upper = self.problem, self.problem.lower.copy(), self.problem.upper.copy()

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pyomo_recr.linalg.sums import EPS
 from pyomo_recr.linalg.whole_numbers import common_unit
 from pyomo_recr.monitor import Stop
 from pyomo_recr.options import Options
@@ -51,7 +52,12 @@ class FollowerCheck:
         self._responses = task.responses = Responses(links, implied)
         task.incumbent.admits = self._admits
 
-    def _admits(self, v: Vector) -> bool:
+    def _admits(self, v: Vector, ray: Vector | None) -> bool:
+        """A ray must not raise a follower's cost."""
+        costs = [search.follower.value for search in self._searches]
+        return self._is_response(v) and (ray is None or bool((ray[costs] <= EPS * np.abs(ray).max()).all()))
+
+    def _is_response(self, v: Vector) -> bool:
         """Of a point in the original's units. One that fails is offered again, with the followers' responses."""
         tolerance, responded = self._task.options.tolerance, v.copy()
         if len(self._responses.broken(self._scaling.forward(v), tolerance * self._scaling.factors[: len(v)])):
@@ -110,7 +116,7 @@ class _OwnSearch:
         at, (lower, upper) = slice(self.follower.size, task.problem.n), np.array(task.problem.relaxation)
         lower[at] = upper[at] = given
         best.forget()
-        best.admits = lambda v: np.array_equal(np.round(v[at]), given)
+        best.admits = lambda v, _: np.array_equal(np.round(v[at]), given)
         best.offer(task.forms.scaling.forward(own))
         search = Search(task, whole.relaxation, whole.policy, (), (lower, upper), Node(depth=1), self._work > START)
         search.costs[:] = whole.costs

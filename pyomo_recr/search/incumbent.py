@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import cast
 
 import numpy as np
 
@@ -12,7 +11,6 @@ from pyomo_recr.linalg.semidefinite import Curvature
 from pyomo_recr.linalg.sums import EPS
 from pyomo_recr.options import Options
 from pyomo_recr.problem import Vector
-from pyomo_recr.reductions.links import Linked
 from pyomo_recr.reductions.scaling import Scaling
 
 CLEARLY = 1.25  # times its rounding: a new point must win by this, so that a tie leaves the old one and its multipliers
@@ -40,7 +38,8 @@ class Incumbent:
 
     def __init__(self, scaling: Scaling, options: Options, curvature: Curvature | None = None) -> None:
         self.scaling, self.options, self._curvature = scaling, options, curvature
-        self.admits: Callable[[Vector], bool] | None = None  # a further check, on a point in the original's units
+        # A further check, on a point in the original's units and any ray from it.
+        self.admits: Callable[[Vector, Vector | None], bool] | None = None
         self.forget()
 
     def forget(self) -> None:
@@ -78,12 +77,9 @@ class Incumbent:
         return True
 
     def _is_admitted(self, found: Vector, point: Vector, ray: Vector | None) -> bool:
-        """The check is costly, and is spared for a point that is no better. A ray must not raise a follower's cost."""
+        """The check is costly, and is spared for a point that is no better."""
         assert self.admits is not None
-        if ray is None:
-            return self._evaluate(point)[0] <= self.ceiling and self.admits(found)
-        followers = cast(tuple[Linked, ...], self.scaling.original.followers)
-        return self.admits(found) and all(ray[f.value] <= EPS * np.abs(ray).max() for f in followers)
+        return (ray is not None or self._evaluate(point)[0] <= self.ceiling) and self.admits(found, ray)
 
     def lower_to(self, value: float, ceiling: float) -> None:
         self.value, self.ceiling, self.cutoff = value, ceiling, ceiling - self.gap(value)

@@ -1,6 +1,7 @@
 """What the questions after a solve have in common: the model's conditions, labelled expressions, a short table."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import islice
 from math import inf
 from typing import Any, NamedTuple
 
@@ -73,7 +74,7 @@ _SLICE = "IndexedComponent_slice"  # it has every attribute
 
 def table(titles: Sequence[str], rows: Iterable[Sequence[Any]], count: int) -> str:
     """The first rows of so many. Text is aligned to the left, and numbers to the right."""
-    shown = [row for row, _ in zip(rows, range(SHOWN), strict=False)]
+    shown = list(islice(rows, SHOWN))
     is_text = [isinstance(cell, str) for cell in (shown or [titles])[0]]
     cells = [titles, *([cell if isinstance(cell, str) else f"{cell + 0.0:.6g}" for cell in row] for row in shown)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]

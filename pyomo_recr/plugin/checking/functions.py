@@ -61,7 +61,7 @@ class Functions:
         multiples = zip(part.factors, form.variables[part.start :], strict=False)
         terms = [(weight, ProductExpression((factor, variable))) for (weight, factor), variable in multiples]
         found = [(row, add(term), weight) for weight, term in terms + part.offsets + part.others]
-        ends = (pair for pair in zip((LOWER, UPPER), part.bounds, strict=True))
+        ends = zip((LOWER, UPPER), part.bounds, strict=True)
         return found + [
             (k * self._count + row, add(end), 1.0) for k, end in ends if type(end) not in native_numeric_types
         ]

@@ -1,6 +1,7 @@
 """How far some values are from meeting each constraint, pair and bound."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import compress
 from typing import Any, NamedTuple
@@ -13,7 +14,7 @@ from pyomo_recr.plugin.reading.active_components import Parts
 from pyomo_recr.plugin.reading.expression_graph import Graph
 from pyomo_recr.plugin.reading.linear_terms import FREE, RANGE, Form
 from pyomo_recr.plugin.reading.pairs import Shapes, find_shapes
-from pyomo_recr.plugin.reading.variables import read_variables
+from pyomo_recr.plugin.reading.variables import read_domains
 from pyomo_recr.problem import ROUNDING, Indices, Vector
 
 
@@ -80,8 +81,7 @@ class Violations:
         a, b = shapes.first, shapes.second
         ranged = np.maximum(at.body[a] - at.upper[a], np.minimum(at.body[a] - at.lower[a], at.body[b]))
         of_pairs[(a - count) // 2] = np.abs(np.where(shapes.ranged, ranged, np.minimum(slack[a], slack[b])))
-        tight = np.append(shapes.zeroed, shapes.undecided[self._kinds[shapes.undecided] == FREE])
-        missed[tight] = np.abs(at.body[tight])
+        missed[shapes.zeroed] = np.abs(at.body[shapes.zeroed])
         of_pairs[(shapes.plain - count) // 2] = missed[shapes.plain]
         shown = np.where(np.isin(self._kinds, (FREE, RANGE)), at.body, slack)[count:] + 0.0
         sizes = np.append(at.sizes[:count], at.sizes[count:].reshape(-1, 2).max(axis=1))
@@ -92,7 +92,7 @@ class Violations:
         """One that no condition uses counts only if it has a value."""
         used = {id(variable): variable for variable in self.leaves + self.parts.members()}
         variables = list(({id(v): v for v in self.parts.variables if v._value is not None} | used).values())
-        domains = read_variables(variables, np.zeros(len(variables), bool), holds_fixed=False)
+        domains = read_domains(variables)
         x = np.array([self._values.get(id(variable), variable._value) for variable in variables], float)
         missed, nearer = _missed(x, domains.lower, domains.upper)
         is_fraction = domains.integer & (np.abs(x - np.round(x)) > missed)
@@ -103,9 +103,10 @@ class Violations:
 
 
 def shapes_at(at: Evaluation, kinds: Indices, parts: Parts) -> Shapes:
-    """A bound with no value counts as finite."""
+    """A bound with no value counts as finite, and a free side opposite a True as `zeroed`."""
     lower, upper = (np.where(np.isnan(ends), 0.0, ends)[: len(kinds)] for ends in (at.lower, at.upper))
-    return find_shapes(kinds, lower, upper, parts, np.zeros(len(kinds), bool))
+    shapes = find_shapes(kinds, lower, upper, parts, np.zeros(len(kinds), bool))
+    return replace(shapes, zeroed=np.append(shapes.zeroed, shapes.undecided[kinds[shapes.undecided] == FREE]))
 
 
 def _missed(values: Vector, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:

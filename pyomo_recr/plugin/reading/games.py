@@ -10,6 +10,12 @@ from pyomo_recr.options import Options
 from pyomo_recr.result import Outcome
 
 Values = list[tuple[Any, float]]
+Point = dict[int, float]
+"""Values by the variables' ids."""
+
+
+def by_id(solution: Values) -> Point:
+    return {id(variable): value for variable, value in solution}
 
 
 class AgentBlock(BlockData):

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.common.numeric_types import native_numeric_types
@@ -28,11 +28,25 @@ class Variables:
     kept: Mask
 
 
-def read_variables(variables: list[Any], used: Mask, holds_fixed: bool = True) -> Variables:
-    fixed = np.array([variable._fixed for variable in variables], bool) & holds_fixed
+class Domains(NamedTuple):
+    """What each variable's domain and bounds allow, whether or not it is fixed."""
+
+    lower: Vector
+    upper: Vector
+    integer: Mask
+
+
+def read_domains(variables: list[Any], used: Mask | bool = False) -> Domains:
+    """A domain that cannot be read is an error only for those that are `used`."""
     lower, upper, integer = _domains(variables, used)
     lower = np.maximum(lower, _bounds(variables, [variable._lb for variable in variables], -inf))
     upper = np.minimum(upper, _bounds(variables, [variable._ub for variable in variables], inf))
+    return Domains(lower, upper, integer)
+
+
+def read_variables(variables: list[Any], used: Mask) -> Variables:
+    fixed = np.array([variable._fixed for variable in variables], bool)
+    lower, upper, integer = read_domains(variables, used)
     values = np.zeros(len(variables))
     if fixed.any():
         values[fixed] = np.array([variables[j]._value for j in np.flatnonzero(fixed).tolist()], float)
@@ -69,7 +83,7 @@ def value_or_nan(expression: Any) -> float:
         return np.nan
 
 
-def _domains(variables: list[Any], used: Mask) -> tuple[Vector, Vector, Mask]:
+def _domains(variables: list[Any], used: Mask | bool) -> tuple[Vector, Vector, Mask]:
     ids = np.array([id(variable._domain) for variable in variables], np.uint64)
     _, examples, which = np.unique(ids, return_index=True, return_inverse=True)
     table = np.empty((len(examples), 3))

@@ -6,6 +6,7 @@ import numpy as np
 
 from pyomo_recr.certificates.text import listing
 from pyomo_recr.plugin.checking.violations import Violations
+from pyomo_recr.plugin.reading.games import by_id
 from pyomo_recr.plugin.reading.kkt_origins import described
 from pyomo_recr.plugin.reading.model_reading import Reading
 from pyomo_recr.result import Outcome
@@ -18,8 +19,7 @@ def with_most_violated(reading: Reading, outcome: Outcome, tolerance: float) -> 
     if outcome.best_try is None:
         return outcome
     point = reading.completed(outcome.best_try[: len(reading.variables)])
-    values = {id(variable): value for variable, value in reading.solution(point)}
-    violations = Violations(reading.parts, values, reading.forms)
+    violations = Violations(reading.parts, by_id(reading.solution(point)), reading.forms)
     broken = np.split(violations.beyond(tolerance), [np.isinf(violations.amounts).sum()])
     undefined, worst = (list(map(violations.entry, part[:NAMED].tolist())) for part in broken)
     sentences = [outcome.message]

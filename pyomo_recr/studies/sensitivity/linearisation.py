@@ -18,8 +18,8 @@ from pyomo_recr.errors import ModelError
 from pyomo_recr.plugin.checking.functions import Evaluation, Functions
 from pyomo_recr.plugin.checking.violations import Violations, shapes_at
 from pyomo_recr.plugin.reading.expression_graph import Graph
-from pyomo_recr.plugin.reading.linear_terms import EQUATION, FREE, Form
-from pyomo_recr.plugin.reading.variables import read_variables, value_or_nan
+from pyomo_recr.plugin.reading.linear_terms import EQUATION, Form
+from pyomo_recr.plugin.reading.variables import read_domains, value_or_nan
 from pyomo_recr.problem import Indices, Mask, Vector
 from pyomo_recr.studies.sensitivity.moving_graph import MovingGraph
 from pyomo_recr.studies.sensitivity.optimum import with_stationarity
@@ -54,7 +54,7 @@ class Linearisation:
         variables = [functions.leaves[j] for j in self._unknown.tolist()]
         ends = ((v, end) for v in movable for end in ("_lb", "_ub") if type(getattr(v, end)) not in native_types)
         with changed((variable, end, None) for variable, end in ends):
-            self._domains = read_variables(variables, np.zeros(len(variables), bool))
+            self._domains = read_domains(variables)
         self._kinks = np.array(self._graph.kinks, int).reshape(-1)
         self._bodies, self._slacks = self._operators()
 
@@ -109,8 +109,7 @@ class Linearisation:
         """The slacks that stay zero; those that may rise; and the pairs among the latter, by their places."""
         count, x, domains, kinks = len(self._kinds), at.x[self._unknown], self._domains, self._kinks
         shapes = shapes_at(at, self._kinds[: self._written], self._parts)
-        zeroed = np.append(shapes.zeroed, shapes.undecided[self._kinds[shapes.undecided] == FREE])
-        lower, upper, free = at.lower.copy(), at.upper.copy(), np.append(shapes.second[shapes.ranged], zeroed)
+        lower, upper, free = at.lower.copy(), at.upper.copy(), np.append(shapes.second[shapes.ranged], shapes.zeroed)
         lower[free] = upper[free] = 0.0
         slacks = np.concatenate([at.body - lower, upper - at.body, x - domains.lower, domains.upper - x, at.z[kinks]])
         sizes = np.concatenate([at.sizes, at.sizes, np.abs(x), np.abs(x), at.node_sizes[kinks]])
@@ -119,7 +118,7 @@ class Linearisation:
         is_bound, is_equation = np.arange(count) < self._conditions, self._kinds == EQUATION
         is_bound[len(self._parts.constraints) : self._written] = False
         is_bound[np.concatenate([shapes.plain, shapes.first, shapes.second[~shapes.ranged]])] = True
-        is_equation[zeroed], is_pinned = True, domains.lower == domains.upper
+        is_equation[shapes.zeroed], is_pinned = True, domains.lower == domains.upper
         stays = np.concatenate(
             [is_bound & is_equation, np.zeros(count, bool), is_pinned, np.zeros(len(x) + len(kinks), bool)]
         )

@@ -9,14 +9,15 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.core import Param
 
 from pyomo_recr.agents.snapshot import changed
-from pyomo_recr.agents.subproblem import Point, by_id, for_a_part
+from pyomo_recr.agents.subproblem import for_a_part
 from pyomo_recr.errors import ModelError
 from pyomo_recr.options import Options
 from pyomo_recr.plugin.checking.violations import Violations
 from pyomo_recr.plugin.one_solve import solve_parts
 from pyomo_recr.plugin.reading.active_components import Parts, find_parts
+from pyomo_recr.plugin.reading.games import Point, by_id
 from pyomo_recr.plugin.reading.kkt_origins import described
-from pyomo_recr.plugin.reading.variables import read_variables, value_or_nan
+from pyomo_recr.plugin.reading.variables import read_domains, value_or_nan
 from pyomo_recr.problem import Vector
 from pyomo_recr.result import Status
 from pyomo_recr.studies.questions import Labelled, conditions_of, labelled, table
@@ -54,7 +55,7 @@ def sensitivity(model: Any, of: Any, wrt: Any, *, options: Mapping[str, Any] | N
     settings, variables = for_a_part(Options.read(options or {})), find_parts(model).variables
     outputs, given = labelled(model, of, "of"), labelled(model, wrt, "wrt")
     parameters = list({id(entry.item): _parameter(entry) for entry in given}.values())
-    is_integer = read_variables(variables, np.zeros(len(variables), bool), holds_fixed=False).integer
+    is_integer = read_domains(variables).integer
     held = [variables[j] for j in np.flatnonzero(is_integer).tolist() if variables[j].value is not None]
     with PauseGC(), changed((variable, "_fixed", True) for variable in held):
         study = _Study(conditions_of(model), [entry.expression for entry in outputs], parameters, settings)
